@@ -1,0 +1,39 @@
+"""Algebraic control theory in SageMath."""
+
+from . import _compat  # noqa: F401
+
+# isort: split
+from . import arma, estimation, forms, linear, nonlinear, operators, planning, rational
+from .arma import *
+from .errors import (
+    FlatnessError,
+    InadmissibleError,
+    InputError,
+    InputTypeError,
+    NotFlatError,
+    NotHyperRegularError,
+    NotInvertibleError,
+    PlanningError,
+    UndecidedError,
+)
+from .estimation import *
+from .forms import *
+from .linear import *
+from .nonlinear import *
+from .operators import *
+from .planning import *
+from .rational import *
+
+__all__ = [
+    "FlatnessError",
+    "InadmissibleError",
+    "InputError",
+    "InputTypeError",
+    "NotFlatError",
+    "NotHyperRegularError",
+    "NotInvertibleError",
+    "PlanningError",
+    "UndecidedError",
+]
+for _part in (operators, linear, forms, nonlinear, planning, estimation, rational, arma):
+    __all__ += _part.__all__

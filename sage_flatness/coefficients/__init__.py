@@ -1,0 +1,3 @@
+"""Coefficients."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Estimation."""
+
+__all__: list[str] = []

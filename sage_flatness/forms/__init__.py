@@ -1,0 +1,3 @@
+"""Forms."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Nonlinear."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Rational."""
+
+__all__: list[str] = []
