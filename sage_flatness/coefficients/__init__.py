@@ -1,3 +1,5 @@
-"""Coefficients."""
+"""The field of coefficients: normal form, zero test, derivative and shift, to and from expressions."""
 
-__all__: list[str] = []
+from .field import Coefficient, CoefficientField
+
+__all__ = ["Coefficient", "CoefficientField"]

@@ -1,0 +1,420 @@
+r"""
+The coefficient field
+
+`K` holds rational functions of time, of parameters, of arbitrary functions with their derivatives
+and shifts, and of elementary functions. Nothing is declared, and a decimal means the number that it
+prints as. An element is zero only if it cancels, and not zero only if that is proved.
+
+EXAMPLES::
+
+    sage: from sage_flatness import *
+    sage: t, tau = var("t tau")
+    sage: K = OperatorRing(t).coefficient_field()
+    sage: K(exp(t - tau)*exp(tau)*(sin(t)^2 + cos(t)^2) - 0.5*exp(t))
+    exp(t)/2
+    sage: K(arctan(t) + arctan(1/t) - pi/2).is_zero()
+    Traceback (most recent call last):
+    ...
+    UndecidedError: cannot decide whether ... is zero: ...
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from typing import Any
+
+from sage.categories.fields import Fields
+from sage.misc.latex import latex
+from sage.misc.prandom import choice, randint
+from sage.rings.integer_ring import ZZ
+from sage.rings.rational_field import QQ
+from sage.structure.element import FieldElement
+from sage.structure.parent import Parent
+from sage.structure.richcmp import op_EQ, op_NE
+from sage.structure.unique_representation import UniqueRepresentation
+from sage.symbolic.ring import SR
+
+from ..errors import InputError, InputTypeError
+from ..storage import Immutable, stored_as
+from . import elementary, printing
+from .atoms import Atom
+from .maps import Derivation, Substitution
+from .quotient import ONE, Quotient, generator, rational, total
+from .reading import read
+
+
+def leaf(value: Any) -> Atom:
+    """Return the atom of a symbol, or of an arbitrary function or one of its derivatives."""
+    found = elementary.as_atom(value.value if isinstance(value, Coefficient) else read(value))
+    if found is None or found.kind not in ("symbol", "applied"):
+        raise InputError(f"expected a symbol or an arbitrary function, not {value}")
+    return found
+
+
+@cache
+def partial_derivation(a: Atom) -> Derivation:
+    """Return the derivative in one leaf; an arbitrary function of time does not depend on another."""
+    return Derivation(lambda b: ONE if b is a else None)
+
+
+def is_derivative_of(a: Atom, b: Atom) -> bool:
+    """Return whether ``a`` is the arbitrary function ``b`` or a derivative of it, at any arguments."""
+    return (
+        a.kind == b.kind == "applied"
+        and a.datum[0] == b.datum[0]
+        and len(a.args) == len(b.args)
+        and all(i >= j for i, j in zip(a.datum[1], b.datum[1]))
+    )
+
+
+def substitution(values: Mapping[Atom, Quotient]) -> Substitution:
+    """Return the map that replaces leaves, all at once.
+
+    A function whose arguments are distinct leaves is replaced with its derivatives and at all arguments.
+    """
+
+    def rule(a: Atom) -> Quotient | None:
+        if a in values:
+            return values[a]
+        for key in sorted(values, key=lambda b: -sum(b.datum[1]) if b.kind == "applied" else 0):
+            dummies = [b for x in key.args if (b := elementary.as_atom(x))]
+            if is_derivative_of(a, key) and len(set(dummies)) == len(a.args):
+                image = values[key]
+                for dummy, have, want in zip(dummies, key.datum[1], a.datum[1]):
+                    for _ in range(want - have):
+                        image = partial_derivation(dummy)(image)
+                places = {b: result(x) for b, x in zip(dummies, a.args)}
+                return Substitution(places.get)(image)
+        return None
+
+    result = Substitution(rule)
+    return result
+
+
+class Coefficient(Immutable, FieldElement):
+    r"""
+    An element of the coefficient field.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: t = var("t"); K = OperatorRing(t).coefficient_field()
+        sage: K(t^2 - 1) / (t - 1)
+        t + 1
+    """
+
+    def __init__(self, parent: CoefficientField, value: Quotient) -> None:
+        FieldElement.__init__(self, parent)
+        self.value = value
+
+    def _like(self, value: Quotient) -> Coefficient:
+        return type(self)(self.parent(), value)
+
+    def _add_(self, other: Coefficient) -> Coefficient:
+        return self._like(self.value + other.value)
+
+    def _sub_(self, other: Coefficient) -> Coefficient:
+        return self._like(self.value - other.value)
+
+    def _mul_(self, other: Coefficient) -> Coefficient:
+        return self._like(self.value * other.value)
+
+    def _div_(self, other: Coefficient) -> Coefficient:
+        return self._like(self.value / other.value)
+
+    def _neg_(self) -> Coefficient:
+        return self._like(-self.value)
+
+    def __invert__(self) -> Coefficient:
+        return self._like(~self.value)
+
+    def __pow__(self, exponent: Any, modulus: None = None) -> Coefficient:
+        return self._like(elementary.power(self.value, self.parent()(exponent).value))
+
+    def __bool__(self) -> bool:
+        return bool(self.value)
+
+    def _richcmp_(self, other: Coefficient, op: int) -> Any:
+        return (self.value == other.value) == (op == op_EQ) if op in (op_EQ, op_NE) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self.value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_as(self.parent(), self.expression())
+
+    def _repr_(self) -> str:
+        return self.parent().text(self.value)
+
+    def _latex_(self) -> str:
+        return latex(self.expression())
+
+    def _symbolic_(self, ring: Any) -> Any:
+        return self.expression()
+
+    def _rational_(self) -> Any:
+        if not self.value.is_rational():
+            raise InputTypeError(f"{self} is not a rational number")
+        return self.value.scale
+
+    def _integer_(self, ring: Any = None) -> Any:
+        return ZZ(self._rational_())
+
+    def expression(self) -> Any:
+        r"""
+        Return this coefficient in Sage's symbolic ring.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); K = OperatorRing(t).coefficient_field()
+            sage: K(0.25*sin(t + pi/2)).expression()
+            1/4*cos(t)
+        """
+        return printing.expression(self.value)
+
+    def numerator(self) -> Coefficient:
+        r"""
+        Return the numerator, which carries the rational factor.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); K = OperatorRing(t).coefficient_field()
+            sage: K(1/t + tan(t)).numerator()
+            t*sin(t) + cos(t)
+        """
+        return self._like(self.value.numerator())
+
+    def denominator(self) -> Coefficient:
+        r"""
+        Return the denominator.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); K = OperatorRing(t).coefficient_field()
+            sage: K(1/t + tan(t)).denominator()
+            t*cos(t)
+        """
+        return self._like(self.value.denominator())
+
+    def derivative(self, order: int = 1) -> Coefficient:
+        r"""
+        Return the derivative in time.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); s = function("s"); K = OperatorRing(t).coefficient_field()
+            sage: K(s(t - 1)^2).derivative()
+            2*s(t - 1)*diff(s(t - 1), t)
+        """
+        if order not in ZZ or order < 0:
+            raise InputError(f"the order of a derivative must be a natural number, not {order}")
+        value = self.value
+        for _ in range(int(order)):
+            value = self.parent().derivation(value)
+        return self._like(value)
+
+    def partial_derivative(self, variable: Any) -> Coefficient:
+        r"""
+        Return the derivative in a symbol, or in a function or one of its derivatives as a coordinate.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); x = function("x")(t); K = OperatorRing(t).coefficient_field()
+            sage: K(sin(x)*diff(x, t)).partial_derivative(x)
+            diff(x(t), t)*cos(x(t))
+        """
+        return self._like(partial_derivation(leaf(variable))(self.value))
+
+    def shift(self, length: Any) -> Coefficient:
+        r"""
+        Return this coefficient delayed by a constant ``length``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); K = OperatorRing(t).coefficient_field()
+            sage: K(t*cos(2*pi*t)).shift(1)
+            t*cos(2*pi*t) - cos(2*pi*t)
+        """
+        return self._like(self.parent().shift_map(read(length))(self.value))
+
+    def subs(self, values: Mapping[Any, Any]) -> Coefficient:
+        r"""
+        Replace symbols and arbitrary functions, the latter with their derivatives and shifts.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t, a = var("t a"); s = function("s"); K = OperatorRing(t).coefficient_field()
+            sage: K(a*diff(s(t - 1), t)).subs({s(t): t^2, a: 3})
+            6*t - 6
+        """
+        field = self.parent()
+        images = {leaf(key): field(value).value for key, value in values.items()}
+        return self._like(field.restrict(substitution(images)(self.value)))
+
+    def variables(self) -> list[Any]:
+        r"""
+        Return the symbols and arbitrary functions that occur.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t, a = var("t a"); s = function("s"); K = OperatorRing(t).coefficient_field()
+            sage: K(sin(a*s(t))).variables()
+            [s(t), a, t]
+        """
+        return [printing.expression(generator(a)) for a in sorted(self.value.leaves(), key=lambda a: a.key)]
+
+
+class CoefficientField(UniqueRepresentation, Parent):
+    r"""
+    The field of coefficients, with its derivative in ``time``.
+
+    INPUT:
+
+    - ``time`` -- a symbol
+    - ``rules`` -- a mapping from derivatives of arbitrary functions to their values. It restricts the
+      field to the solutions of these differential equations. No value may lead back to its own key.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: from sage_flatness.coefficients import CoefficientField
+        sage: t = var("t"); x = function("x")(t)
+        sage: K = CoefficientField(t, {diff(x, t): x^2})
+        sage: K(diff(x, t, 2))
+        2*x(t)^3
+    """
+
+    Element = Coefficient
+
+    @staticmethod
+    def __classcall_private__(cls: type, time: Any, rules: Any = ()) -> CoefficientField:
+        if not (getattr(time, "parent", lambda: None)() is SR and time.is_symbol()):
+            raise InputTypeError(f"time must be a symbol, made with var(...), not {time!r}")
+        pairs = rules.items() if isinstance(rules, Mapping) else rules
+        exact = [(leaf(key), v.value if isinstance(v, Coefficient) else read(v)) for key, v in pairs]
+        return cls.__classcall__(cls, leaf(time), frozenset(exact))  # type: ignore[attr-defined]
+
+    def __init__(self, time: Any, rules: Any = ()) -> None:
+        Parent.__init__(self, base=QQ, category=Fields())
+        self.time_atom: Atom = time
+        self.rules: dict[Atom, Quotient] = dict(sorted(rules, key=lambda rule: rule[0].key))
+        for key in self.rules:
+            if key.kind != "applied" or key.args != (generator(time),):
+                raise InputError(f"a rule must give a derivative in {self.time()}, not {generator(key)}")
+        #: Replaces each derivative that a rule gives, and those above it.
+        self.restrict: Callable[[Quotient], Quotient] = Substitution(self._ruled) if rules else lambda x: x
+        #: The derivative in time, on values.
+        self.derivation = Derivation(self._rate)
+        self.shift_map = cache(self._shift_map)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        rules = [(printing.expression(generator(a)), printing.expression(x)) for a, x in self.rules.items()]
+        return stored_as(CoefficientField, self.time(), rules)
+
+    def _ruled(self, a: Atom) -> Quotient | None:
+        if a in self.rules:
+            return self.restrict(self.rules[a])
+        if any(is_derivative_of(a, key) and a.args == key.args for key in self.rules):
+            name, (order,) = a.datum
+            return self.derivation(self.restrict(elementary.applied(name, (order - 1,), list(a.args))))
+        return None
+
+    def _rate(self, a: Atom) -> Quotient | None:
+        if a is self.time_atom:
+            return ONE
+        if self.rules and a.kind == "applied" and a.args == (generator(self.time_atom),):
+            return self.restrict(elementary.slope(a, 0))
+        return None
+
+    def _shift_map(self, length: Quotient) -> Substitution:
+        if not self.is_constant(length):
+            raise InputError(f"a shift must be constant, but {self.text(length)} depends on {self.time()}")
+        earlier = generator(self.time_atom) - length
+        return Substitution(lambda a: earlier if a is self.time_atom else None)
+
+    def is_constant(self, value: Quotient) -> bool:
+        """Return whether time occurs nowhere in a value."""
+        return all(self.time_atom not in a.leaves for a in value.atoms())
+
+    def text(self, value: Quotient) -> str:
+        """Return Sage input for a value."""
+        return printing.text(value, self.time_atom)
+
+    def assumptions(self, divisors: Iterable[Quotient]) -> list[Any]:
+        """Return the distinct factors of these polynomials that can vanish, as expressions."""
+        found: dict[Quotient, None] = {}
+        for x in sorted(dict.fromkeys(divisors), key=Quotient.size):
+            for f in found:  # a known factor is cheaper to divide out than to find again
+                while not x.is_rational() and (rest := x / f).is_polynomial():
+                    x = rest
+            for f, _ in printing.sines_restored(x.factors()):
+                a = elementary.as_atom(f)
+                if a and a.kind == "root":
+                    found |= {g: None for g, _ in a.args[0].factors() if g.leaves()}
+                elif f.leaves() and not (a and a.kind == "exp"):
+                    found[f] = None
+        return sorted(map(printing.expression, found), key=lambda f: (len(str(f)), str(f)))
+
+    def time(self) -> Any:
+        r"""
+        Return the symbol for time.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: OperatorRing(var("t")).coefficient_field().time()
+            t
+        """
+        return SR.symbol(self.time_atom.datum)
+
+    def _element_constructor_(self, x: Any) -> Coefficient:
+        if hasattr(x, "_coefficient_"):
+            x = x._coefficient_()
+        value = x.value if isinstance(x, Coefficient) else x if isinstance(x, Quotient) else read(x)
+        return self.element_class(self, self.restrict(value))
+
+    def _coerce_map_from_(self, source: Any) -> bool:
+        if isinstance(source, CoefficientField):
+            return source.time_atom is self.time_atom and not source.rules
+        return source is SR or SR.has_coerce_map_from(source)
+
+    def _repr_(self) -> str:
+        rules = ", ".join(f"{self.text(generator(a))} == {self.text(x)}" for a, x in self.rules.items())
+        return f"Field of coefficients in {self.time()}" + (f" with {rules}" if rules else "")
+
+    def _latex_(self) -> str:
+        return "K"
+
+    def _an_element_(self) -> Coefficient:
+        return self(self.time() + 1)
+
+    def characteristic(self) -> Any:
+        """Return 0."""
+        return ZZ.zero()
+
+    def is_exact(self) -> bool:
+        """Return ``True``."""
+        return True
+
+    def is_finite(self) -> bool:
+        """Return ``False``."""
+        return False
+
+    def some_elements(self) -> list[Coefficient]:
+        """Return a few elements, for Sage's ``TestSuite``."""
+        t = self.time()
+        return [self(x) for x in (0, 1, t + 1, 1 / t, t.sin() / (2 + t.cos()), (t / 2).exp())]
+
+    def random_element(self) -> Coefficient:
+        """Return a polynomial in time of degree at most 1, with small integer coefficients."""
+        slope = generator(self.time_atom).scaled(choice((-1, 0, 0, 1, 2)))
+        return self(total([rational(randint(-3, 3)), slope]))

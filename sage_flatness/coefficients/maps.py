@@ -1,0 +1,124 @@
+"""Derivations and substitutions. Each is given on leaves, extends to all atoms, and remembers them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from . import elementary
+from .atoms import Atom
+from .frame import EMPTY, Frame, join
+from .quotient import ONE, ZERO, Quotient, common_denominator, common_frame, fraction, generator, total
+
+#: The image of an atom, or ``None`` for the one that follows from its arguments.
+Rule = Callable[[Atom], Quotient | None]
+
+
+class Derivation:
+    """A derivation of the field: the time derivative, a partial derivative or a vector field."""
+
+    def __init__(self, rule: Rule) -> None:
+        self._rule = rule
+        self._images: dict[Atom, Quotient] = {}
+        self._plans: dict[frozenset[Atom], tuple[Quotient, list[tuple[Atom, Quotient]]]] = {}
+
+    def of_atom(self, a: Atom) -> Quotient:
+        if a not in self._images:
+            image = self._rule(a)
+            self._images[a] = self._chain_rule(a) if image is None else image
+        return self._images[a]
+
+    def _chain_rule(self, a: Atom) -> Quotient:
+        rates = [(i, self(x)) for i, x in enumerate(a.args)]
+        image = total(elementary.slope(a, i) * rate for i, rate in rates if rate.scale)
+        if a.kind == "root":
+            below = a.args[0].denominator()
+            image = image * below + generator(a) * self(below) / below
+        return image
+
+    def __call__(self, x: Quotient) -> Quotient:
+        if x.is_rational():
+            return ZERO
+        atoms = x.atoms()
+        if atoms not in self._plans:
+            rates = [(a, self.of_atom(a)) for a in sorted(atoms, key=lambda a: a.key)]
+            below = common_denominator(rate for _, rate in rates)
+            self._plans[atoms] = ~below, [(a, rate * below) for a, rate in rates if rate.scale]
+        factor, rates = self._plans[atoms]
+
+        def derived(polynomial: Any) -> Quotient:
+            return total(
+                fraction(x.frame, polynomial._derivative(x.frame.gen(a))) * rate for a, rate in rates
+            )
+
+        if not rates:
+            return ZERO
+        result = derived(x.num).scaled(x.scale)
+        if not x.is_polynomial():
+            below = x.denominator()
+            growth = derived(x.den) / below
+            above, rest = growth.numerator(), growth.denominator()
+            result = (result * rest - x.numerator() * above) / (below * rest)
+        return result * factor
+
+
+class Substitution:
+    """A homomorphism of the field: a shift in time, or values for symbols and functions."""
+
+    def __init__(self, rule: Rule) -> None:
+        self._rule = rule
+        self._images: dict[Atom, Quotient] = {}
+
+    def of_atom(self, a: Atom) -> Quotient:
+        if a not in self._images:
+            image = self._rule(a)
+            self._images[a] = self._rebuilt(a) if image is None else image
+        return self._images[a]
+
+    def _rebuilt(self, a: Atom) -> Quotient:
+        args = [self(x) for x in a.args]
+        if all(new is old for new, old in zip(args, a.args)):
+            return generator(a)
+        factor = self(a.args[0].denominator()) if a.kind == "root" else ONE
+        return factor * elementary.rebuild(a, args)
+
+    def __call__(self, x: Quotient) -> Quotient:
+        """Return the image, which is the same object if no atom changes."""
+        images = {a: self.of_atom(a) for a in x.frame.atoms if a in x.atoms()}
+        if all(image is generator(a) for a, image in images.items()):
+            return x
+        frame = common_frame(images.values())
+        if frame is not EMPTY and all(y.is_polynomial() and y.scale.is_integer() for y in images.values()):
+            wide = join(frame, x.frame)
+            if x.frame <= wide and frame <= wide and not any(a.args and a.kind != "applied" for a in images):
+                return _composed(x, images, wide)
+        return (_evaluated(x.num, x.frame, images) / _evaluated(x.den, x.frame, images)).scaled(x.scale)
+
+
+def _composed(x: Quotient, images: dict[Atom, Quotient], frame: Frame) -> Quotient:
+    """Substitute polynomials with integer coefficients, inside Singular."""
+    values = list(frame.gens)
+    for a, image in images.items():
+        values[frame.index[a]] = image.scale * image.moved(frame).num
+    x = x.moved(frame)
+    num, den = (frame.ring(p(*values)) for p in (x.num, x.den))
+    if frame.algebraic or frame.doubtful or not den:
+        return fraction(frame, num, None, x.scale) / fraction(frame, den)
+    return fraction(frame, num, den, x.scale)
+
+
+def _evaluated(polynomial: Any, source: Frame, images: dict[Atom, Quotient]) -> Quotient:
+    """Evaluate by Horner's rule in one changed atom after the other."""
+    changed = [(source.gen(a), image) for a, image in images.items() if image is not generator(a)]
+
+    def horner(part: Any, depth: int) -> Quotient:
+        while depth < len(changed) and part.degree(changed[depth][0]) <= 0:
+            depth += 1
+        if depth == len(changed):
+            return fraction(source, part)
+        (variable, image), result = changed[depth], ZERO
+        for k in range(part.degree(variable), -1, -1):
+            result = result * image + horner(part.coefficient({variable: k}), depth + 1)
+        return result
+
+    return horner(polynomial, 0)

@@ -1,0 +1,208 @@
+"""Evaluation at random points: modulo a prime as a guide, in ball arithmetic as a proof."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from sage.rings.finite_rings.finite_field_constructor import GF
+from sage.rings.integer_ring import ZZ
+from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
+from sage.rings.rational_field import QQ
+from sage.rings.real_arb import RealBallField
+
+from .atoms import Atom
+from .frame import Frame, chord_polynomial
+
+if TYPE_CHECKING:
+    from .quotient import Quotient
+
+# (p - 1)/2 and (p + 1)/12 are prime too, so the squares and a subgroup of the unit circle have unique
+# n-th roots: exp(q/3), sin(q/2) and x^(1/4) get values that agree with those of their powers.
+PRIME = 2305843009213744163
+_SQUARES, _CIRCLE = (PRIME - 1) // 2, (PRIME + 1) // 12
+
+
+class OutsideDomain(ArithmeticError):
+    """A point is a pole, or lies where an atom has no value."""
+
+
+def _draw(*key: object) -> int:
+    """A number below 2^128 that depends on the key alone."""
+    return int.from_bytes(hashlib.blake2b(repr(key).encode(), digest_size=16).digest(), "big")
+
+
+def _residue(number: Any, modulus: int = PRIME) -> int:
+    return int(number.numerator() % modulus) * pow(int(number.denominator()), -1, modulus) % modulus
+
+
+def _circle_power(z: tuple[int, int], n: int) -> tuple[int, int]:
+    (a, b), c, s = z, 1, 0
+    while n:
+        if n & 1:
+            c, s = (c * a - s * b) % PRIME, (c * b + s * a) % PRIME
+        a, b, n = (a * a - b * b) % PRIME, 2 * a * b % PRIME, n >> 1
+    return c, s
+
+
+class ModularPoint:
+    """A homomorphism to the integers modulo ``PRIME``, which takes doubtful atoms as independent.
+
+    Points with one ``seed`` agree on the atoms that depend on none of the leaves in ``moving``.
+    """
+
+    def __init__(self, seed: object = 0, moving: frozenset[Atom] = frozenset(), step: int = 0) -> None:
+        self._seed, self._moving, self._step = seed, moving, step
+        self._values: dict[Atom, int] = {}
+
+    def value(self, a: Atom) -> int:
+        if a not in self._values:
+            self._values[a] = self._choose(a)
+        return self._values[a]
+
+    def _choose(self, a: Atom) -> int:
+        r = _draw(self._seed, a.family, self._step if a.leaves & self._moving else None) % PRIME
+        if a.kind == "exp":
+            return pow(r * r, _residue(a.unit, _SQUARES), PRIME)
+        if a.kind in ("sin", "cos"):
+            scale = pow(1 + r * r, -1, PRIME)
+            point = ((1 - r * r) * scale, 2 * r * scale)
+            return _circle_power(point, 12 * _residue(a.unit, _CIRCLE))[a.kind == "sin"]
+        if a.kind == "root":
+            radicand, value = a.args[0], self(a.args[0])
+            if pow(value, _SQUARES, PRIME) != 1:
+                raise OutsideDomain
+            factor = self.polynomial(radicand.den, radicand.frame) if radicand.frame.atoms else 1
+            return factor * pow(value, _residue(a.unit, _SQUARES), PRIME) % PRIME
+        if a.kind == "chord":
+            roots = PolynomialRing(GF(PRIME), "x")(chord_polynomial(a.datum)).roots(multiplicities=False)
+            if not roots:
+                raise OutsideDomain
+            return int(roots[0])
+        return r
+
+    def terms(self, polynomial: Any, frame: Frame) -> Iterator[tuple[Any, int]]:
+        """Yield the exponents and the value of each term of a polynomial with integer coefficients."""
+        powers: dict[tuple[int, int], int] = {}
+        for exponents, coefficient in polynomial.dict().items():
+            term = int(coefficient)
+            for key in exponents.sparse_iter():
+                if key not in powers:
+                    powers[key] = pow(self.value(frame.atoms[key[0]]), key[1], PRIME)
+                term = term * powers[key] % PRIME
+            yield exponents, term
+
+    def polynomial(self, polynomial: Any, frame: Frame) -> int:
+        return sum(term for _, term in self.terms(polynomial, frame)) % PRIME
+
+    def __call__(self, x: Quotient) -> int:
+        num, den = int(x.scale.numerator() % PRIME), int(x.scale.denominator() % PRIME)
+        if x.frame.atoms:
+            num *= self.polynomial(x.num, x.frame)
+            den = den * self.polynomial(x.den, x.frame) % PRIME
+        if not den:
+            raise OutsideDomain
+        return num * pow(den, -1, PRIME) % PRIME
+
+
+class RealPoint:
+    """A real point, at which coefficients evaluate to balls.
+
+    Leaves without an entry in ``values`` are drawn from ``(low, high)``.
+    """
+
+    def __init__(
+        self,
+        seed: object = 0,
+        bits: int = 200,
+        low: float = 0.2,
+        high: float = 0.9,
+        values: Mapping[Atom, Any] | None = None,
+    ) -> None:
+        self.field = RealBallField(bits)
+        self._seed, self._range = seed, (low, high)
+        self._values: dict[Atom, Any] = dict(values or {})
+
+    def value(self, a: Atom) -> Any:
+        if a not in self._values:
+            value = self._compute(a, [self(x) for x in a.args])
+            if not value.is_finite():
+                raise OutsideDomain
+            self._values[a] = value
+        return self._values[a]
+
+    def _compute(self, a: Atom, args: list[Any]) -> Any:
+        if a.kind in ("symbol", "delay", "applied"):
+            # An arbitrary function has one value at one place, however the place is written.
+            place = () if a.free and not args else [f"{float(x.mid()):.9e}" for x in args]
+            low, high = self._range
+            share = _draw(self._seed, a.datum, place) / ZZ(2) ** 128
+            return self.field(QQ(low) + QQ(high - low) * share)
+        if a.kind == "pi":
+            return self.field.pi()
+        if a.kind == "chord":
+            return 2 * (self.field.pi() / a.datum).cos()
+        if a.kind == "root":
+            radicand = a.args[0]
+            factor = self.polynomial(radicand.den, radicand.frame) if radicand.frame.atoms else 1
+            return factor * (args[0].log() * a.unit).exp()
+        if a.kind == "arctan2":
+            y, x = args
+            return 2 * (y / ((x * x + y * y).sqrt() + x)).arctan()
+        return getattr(args[0] * a.unit, a.kind)()
+
+    def polynomial(self, polynomial: Any, frame: Frame) -> Any:
+        total = self.field.zero()
+        powers: dict[tuple[int, int], Any] = {}
+        for exponents, coefficient in polynomial.dict().items():
+            term = self.field(coefficient)
+            for key in exponents.sparse_iter():
+                if key not in powers:
+                    powers[key] = self.value(frame.atoms[key[0]]) ** key[1]
+                term *= powers[key]
+            total += term
+        return total
+
+    def __call__(self, x: Quotient) -> Any:
+        if not x.frame.atoms:
+            return self.field(x.scale)
+        value = self.polynomial(x.num, x.frame) / self.polynomial(x.den, x.frame) * x.scale
+        if not value.is_finite():
+            raise OutsideDomain
+        return value
+
+
+#: Where points are sought, in this order, until all the atoms are real.
+RANGES: Sequence[tuple[float, float]] = (
+    [(0.2, 0.9)] * 8 + [(1.1, 4)] * 8 + [(-3, 3)] * 60 + [(0, 0.05), (-40, 40), (-2000, 2000)] * 20
+)
+
+
+@cache
+def _real_point(attempt: int, bits: int) -> RealPoint:
+    return RealPoint(attempt, bits, *RANGES[attempt])
+
+
+def _is_visibly_nonzero(x: Quotient, start: int) -> bool | None:
+    """Test the first point from ``start`` on at which ``x`` is real; ``None`` if there is none."""
+    for attempt in range(start, len(RANGES)):
+        try:
+            return any(
+                _real_point(attempt, bits).polynomial(x.num, x.frame).is_nonzero() for bits in (200, 4000)
+            )
+        except OutsideDomain:
+            continue
+    return None
+
+
+def is_confirmed_nonzero(x: Quotient) -> bool:
+    """Return whether ball arithmetic shows that ``x`` is not zero.
+
+    A function with branches can vanish on a part of its domain, so it gets a second point further out.
+    """
+    if not _is_visibly_nonzero(x, 0):
+        return False
+    entire = all(a.free or not a.leaves for a in x.atoms())
+    return entire or _is_visibly_nonzero(x, 8) is not False

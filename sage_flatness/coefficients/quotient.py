@@ -1,0 +1,322 @@
+"""Arithmetic on fractions of polynomials in atoms: the values behind the coefficient field."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from functools import cache, reduce
+from typing import Any
+
+from sage.rings.rational_field import QQ
+
+from ..errors import InputError, NotInvertibleError, UndecidedError
+from .atoms import Atom
+from .cancellation import cancel, lowest_terms, primitive
+from .frame import EMPTY, Frame, frame_of, join
+from .points import ModularPoint, OutsideDomain, is_confirmed_nonzero
+
+#: The highest power that a user may ask for, of a coefficient or of an operator.
+MAX_DEGREE = 10_000
+
+_HASH_POINT = ModularPoint("hash")
+
+
+class Quotient:
+    """The value ``scale*num/den``. It is immutable, and knows nothing of time or of Sage's parents.
+
+    ``num`` and ``den`` are coprime primitive polynomials of ``frame`` that lead positive: Singular
+    multiplies integers many times faster than fractions. A rational number has the empty frame, and no
+    ``num`` or ``den``.
+    """
+
+    __slots__ = ("_atoms", "_checked", "_moved", "den", "frame", "num", "scale")
+
+    def __init__(self, scale: Any, frame: Frame = EMPTY, num: Any = None, den: Any = None) -> None:
+        self.scale, self.frame, self.num, self.den = scale, frame, num, den
+        self._checked = not frame.doubtful
+        self._atoms: frozenset[Atom] | None = None
+        self._moved: Quotient | None = None
+
+    def atoms(self) -> frozenset[Atom]:
+        """Return the atoms that occur, without those inside their arguments."""
+        if self._atoms is None:
+            degrees = zip(self.num.degrees(), self.den.degrees()) if self.num is not None else ()
+            self._atoms = frozenset(a for a, (i, j) in zip(self.frame.atoms, degrees) if i or j)
+        return self._atoms
+
+    def leaves(self) -> frozenset[Atom]:
+        """Return the symbols and arbitrary functions that occur at any depth."""
+        return frozenset().union(*(a.leaves for a in self.atoms()))
+
+    def is_rational(self) -> bool:
+        return self.num is None
+
+    def is_one(self) -> bool:
+        return self.num is None and self.scale == 1
+
+    def is_polynomial(self) -> bool:
+        return self.num is None or self.den.is_constant()
+
+    def is_monomial(self) -> bool:
+        """Return whether this is one term over one term."""
+        return self.num is None or self.num.number_of_terms() == self.den.number_of_terms() == 1
+
+    def size(self) -> int:
+        """Return a measure of complexity: terms and degrees, and 0 for a number."""
+        if self.num is None:
+            return 0
+        return sum(p.number_of_terms() + p.total_degree() for p in (self.num, self.den)) - 2
+
+    def numerator(self) -> Quotient:
+        """Return the numerator, with the rational factor."""
+        return self if self.num is None else _settled(self.scale, self.frame, self.num, self.frame.one)
+
+    def denominator(self) -> Quotient:
+        return ONE if self.num is None else _settled(QQ.one(), self.frame, self.den, self.frame.one)
+
+    def terms(self) -> Iterator[tuple[Any, dict[Atom, int]]]:
+        """Yield the coefficient and the powers of each term of the numerator, leading term first."""
+        if self.num is None:
+            if self.scale:
+                yield self.scale, {}
+            return
+        for exponents, c in zip(self.num.exponents(), self.num.coefficients()):
+            yield self.scale * c, {self.frame.atoms[i]: k for i, k in exponents.sparse_iter()}
+
+    def factors(self) -> list[tuple[Quotient, int]]:
+        """Return the irreducible factors, with negative exponents for the denominator's."""
+        if self.num is None:
+            return []
+        return [
+            (_settled(QQ.one(), self.frame, primitive(f * f.denominator())[1], self.frame.one), sign * k)
+            for sign, polynomial in ((1, self.num), (-1, self.den))
+            if not polynomial.is_constant()
+            for f, k in polynomial.factor()
+        ]
+
+    def label(self) -> str:
+        """Return a text that identifies this value as it is written, whatever its frame."""
+        parts = (self, self.denominator())
+        return "/".join(str([(c, list(powers.items())) for c, powers in x.terms()]) for x in parts)
+
+    def trimmed(self) -> Quotient:
+        """Return the same value in a frame without the atoms that it does not use."""
+        if self.num is None:
+            return self
+        frame = frame_of(self.atoms())
+        if frame is self.frame or not frame <= self.frame:
+            return self
+        kept = [self.frame.index[a] for a in frame.atoms]
+        pair = ({tuple(e[i] for i in kept): c for e, c in p.dict().items()} for p in (self.num, self.den))
+        return Quotient(self.scale, frame, *map(frame.ring, pair))
+
+    def shortened(self) -> Quotient:
+        """Return the same value in its shortest known form, for people to read."""
+        if self.num is None or not self.frame.algebraic:
+            return self
+        return _normalised(self.scale, self.frame, *lowest_terms(self.num, self.den, self.frame, True))
+
+    def moved(self, frame: Frame) -> Quotient:
+        """Return the same value in a frame that covers this one, with polynomials even if it is a number."""
+        if self.frame is frame:
+            return self
+        if self.num is None:
+            return Quotient(self.scale, frame, frame.one, frame.one)
+        if self._moved is None or self._moved.frame is not frame:
+            pair = frame.convert(self.num, self.frame), frame.convert(self.den, self.frame)
+            if self.frame <= frame:
+                self._moved = Quotient(self.scale, frame, *pair)
+            else:
+                self._moved = fraction(frame, *pair, self.scale).moved(frame)
+        return self._moved
+
+    def __bool__(self) -> bool:
+        if self.num is None:
+            return bool(self.scale)
+        if not self._checked:
+            if self.atoms() & self.frame.doubtful and not is_confirmed_nonzero(self):
+                raise UndecidedError(
+                    f"cannot decide whether {self.numerator()!r} is zero: it does not cancel, and ball "
+                    "arithmetic found no real point that shows otherwise; write the model so that it "
+                    "does not rest on this identity"
+                )
+            self._checked = True
+        return True
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Quotient) and not self - other)
+
+    def __hash__(self) -> int:
+        if self.num is None:
+            return hash(self.scale)
+        if self.atoms() & {self.frame.atoms[i] for i in self.frame.roots}:
+            return 1  # a root may have no value modulo the prime
+        try:
+            return _HASH_POINT(self)
+        except OutsideDomain:
+            return 1
+
+    def __repr__(self) -> str:
+        from .printing import text
+
+        return text(self)
+
+    def __neg__(self) -> Quotient:
+        return self.scaled(-1)
+
+    def scaled(self, factor: Any) -> Quotient:
+        """Return the product with a rational number."""
+        if not factor:
+            return ZERO
+        result = Quotient(self.scale * factor, self.frame, self.num, self.den)
+        result._checked, result._atoms = self._checked, self._atoms
+        return result
+
+    def __add__(self, other: Quotient) -> Quotient:
+        if not other.scale:
+            return self
+        if not self.scale:
+            return other
+        if self.num is None and other.num is None:
+            return Quotient(self.scale + other.scale)
+        a, b = _aligned(self, other)
+        frame, ratio = a.frame, a.scale / b.scale
+        p, q = ratio.numerator(), ratio.denominator()
+        scale = b.scale / q
+        if a.den == b.den:
+            num, den, shared = p * a.num + q * b.num, a.den, a.den
+        else:
+            left, right = cancel(a.den, b.den)
+            num, den, shared = p * a.num * right + q * b.num * left, a.den * right, a.den // left
+        if frame.algebraic and not den.is_constant():
+            return fraction(frame, num, den, scale)
+        if not num:
+            return ZERO
+        num, rest = cancel(num, shared)  # only what the denominators share can cancel
+        return _normalised(scale, frame, num, den if rest is shared else den // shared * rest)
+
+    def __sub__(self, other: Quotient) -> Quotient:
+        return self + other.scaled(-1)
+
+    def __mul__(self, other: Quotient) -> Quotient:
+        if other.num is None:
+            return self.scaled(other.scale)
+        if self.num is None:
+            return other.scaled(self.scale)
+        a, b = _aligned(self, other)
+        (num1, den2), (num2, den1) = cancel(a.num, b.den), cancel(b.num, a.den)
+        if a.frame.algebraic:
+            return fraction(a.frame, num1 * num2, den1 * den2, a.scale * b.scale)
+        return _settled(a.scale * b.scale, a.frame, num1 * num2, den1 * den2)
+
+    def __invert__(self) -> Quotient:
+        if not self:
+            raise NotInvertibleError("division by zero")
+        if self.frame.algebraic:
+            return fraction(self.frame, self.den, self.num, ~self.scale)
+        return Quotient(~self.scale, self.frame, self.den, self.num)
+
+    def __truediv__(self, other: Quotient) -> Quotient:
+        return self * ~other
+
+    def __pow__(self, n: int) -> Quotient:
+        degree = 0 if self.num is None else max(*self.num.degrees(), *self.den.degrees())
+        check_degree(abs(n) * max(degree, 1))
+        if n < 0:
+            return (~self) ** -n
+        if self.num is None or n == 0:
+            return Quotient(self.scale**n)
+        if not self.frame.algebraic:
+            return Quotient(self.scale**n, self.frame, self.num**n, self.den**n)
+        half = self ** (n // 2)
+        return half * half * self if n % 2 else half * half
+
+
+ZERO, ONE = Quotient(QQ.zero()), Quotient(QQ.one())
+
+
+def check_degree(degree: int) -> None:
+    if degree > MAX_DEGREE:
+        raise InputError(f"degree {degree} is above the limit of {MAX_DEGREE}")
+
+
+def _aligned(a: Quotient, b: Quotient) -> tuple[Quotient, Quotient]:
+    if a.frame is b.frame:
+        return a, b
+    frame = join(a.frame, b.frame)
+    return a.moved(frame), b.moved(frame)
+
+
+def _settled(scale: Any, frame: Frame, num: Any, den: Any) -> Quotient:
+    return Quotient(scale) if num.is_constant() and den.is_constant() else Quotient(scale, frame, num, den)
+
+
+def _normalised(scale: Any, frame: Frame, num: Any, den: Any) -> Quotient:
+    if not num:
+        return ZERO
+    (above, num), (below, den) = primitive(num), primitive(den)
+    return _settled(scale * above / below, frame, num, den)
+
+
+def fraction(frame: Frame, num: Any, den: Any = None, scale: Any = QQ.one()) -> Quotient:
+    """Return ``scale*num/den``, for polynomials of the frame with integer coefficients."""
+    return _normalised(scale, frame, *lowest_terms(num, frame.one if den is None else den, frame))
+
+
+def rational(number: Any) -> Quotient:
+    return Quotient(QQ(number))
+
+
+@cache
+def generator(a: Atom) -> Quotient:
+    frame = frame_of([a])
+    if a in frame.index:
+        return Quotient(QQ.one(), frame, frame.gen(a), frame.one)
+    raise UndecidedError("nested roots of one radicand are not supported")
+
+
+def common_frame(values: Iterable[Quotient]) -> Frame:
+    return reduce(join, dict.fromkeys(x.frame for x in values), EMPTY)
+
+
+def total(values: Iterable[Quotient]) -> Quotient:
+    """Return the sum. Adding in pairs keeps long sums fast."""
+    terms = list(values)
+    while len(terms) > 1:
+        terms = [a + b for a, b in zip(terms[::2], terms[1::2])] + terms[len(terms) & ~1 :]
+    return terms[0] if terms else ZERO
+
+
+def product(values: Iterable[Quotient]) -> Quotient:
+    return reduce(Quotient.__mul__, values, ONE)
+
+
+def monomial(powers: dict[Atom, int]) -> Quotient:
+    return product(generator(a) ** k for a, k in powers.items())
+
+
+def common_denominator(values: Iterable[Quotient]) -> Quotient:
+    """Return a polynomial whose product with each value is a polynomial."""
+    result = ONE
+    for x in values:
+        while not (rest := x * result).is_polynomial():
+            result *= rest.denominator()
+    return result
+
+
+def content(values: Iterable[Quotient]) -> Quotient:
+    """Return the ``c`` for which the values over ``c`` are coprime polynomials over the integers.
+
+    The first of them that is not zero then leads positive.
+    """
+    nonzero = [x for x in values if x.scale]
+    if not nonzero:
+        return ONE
+    below = common_denominator(nonzero)
+    cleared = [x * below for x in nonzero]
+    frame = common_frame(cleared)
+    cleared = [x.moved(frame) for x in cleared]
+    scale = reduce(lambda a, b: a.gcd(b), (x.scale for x in cleared)).abs() * cleared[0].scale.sign()
+    if frame is EMPTY:
+        return Quotient(scale) / below
+    common = reduce(lambda a, b: a.gcd(b), (x.num for x in cleared))
+    return _settled(scale, frame, primitive(common * common.denominator())[1], frame.one) / below
