@@ -1,3 +1,5 @@
-"""Operators."""
+"""Operators in the time derivative and in delays, their matrices, and the reduction of matrices."""
 
-__all__: list[str] = []
+from .ring import OperatorRing
+
+__all__ = ["OperatorRing"]

@@ -1,0 +1,144 @@
+"""Fast linear algebra where the values commute: modulo a prime, on Sage's matrices, and fraction-free.
+
+``elimination`` is the plain method that these are tested against.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sage.arith.functions import LCM_list
+from sage.matrix.constructor import matrix
+from sage.rings.integer_ring import ZZ
+from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
+from sage.rings.rational_field import QQ
+
+from ..coefficients.frame import Frame
+from ..coefficients.points import PRIME
+from ..coefficients.quotient import ZERO, Quotient, common_denominator, common_frame, fraction
+from ..errors import NotInvertibleError
+from ..progress import Progress
+from .elimination import Vector, dot
+
+
+class ModularSpan:
+    """The span of vectors of residues modulo ``PRIME``."""
+
+    def __init__(self) -> None:
+        self._rows: list[tuple[int, list[int]]] = []
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def add(self, vector: Sequence[int]) -> bool:
+        """Add a vector unless it is in the span already."""
+        for pivot, row in self._rows:
+            if factor := vector[pivot] % PRIME:
+                vector = [x - factor * y for x, y in zip(vector, row)]
+        for pivot, x in enumerate(vector):
+            if x % PRIME:
+                inverse = pow(x, -1, PRIME)
+                self._rows.append((pivot, [y * inverse % PRIME for y in vector]))
+                return True
+        return False
+
+
+def _are_rational(vectors: Sequence[Vector]) -> bool:
+    return all(isinstance(x, Quotient) and x.num is None for vector in vectors for x in vector)
+
+
+def _rational_matrix(vectors: Sequence[Vector]) -> Any:
+    return matrix(QQ, len(vectors), len(vectors[0]), [x.scale for vector in vectors for x in vector])
+
+
+def _vectors(rows: Any) -> list[list[Quotient]]:
+    entries, width = list(map(Quotient, rows.list())), rows.ncols()
+    return [entries[i * width : (i + 1) * width] for i in range(rows.nrows())]
+
+
+def linear_map(scalars: Any, rows: Sequence[Vector]) -> Callable[[Sequence[Vector]], list[list[Any]]]:
+    """Return the function that multiplies each of some column vectors by a matrix."""
+    numbers = _rational_matrix(rows).transpose() if rows and _are_rational(rows) else None
+
+    def apply(columns: Sequence[Vector]) -> list[list[Any]]:
+        if numbers is not None and columns and _are_rational(columns):
+            return _vectors(_rational_matrix(columns) * numbers)
+        return [[dot(scalars, row, column) for row in rows] for column in columns]
+
+    return apply
+
+
+def solve(rows: Sequence[Vector], right_sides: Sequence[Vector]) -> list[tuple[list[Quotient], Quotient]]:
+    """Solve a square system for each right side. Return the numerators and their denominator, uncancelled."""
+    n = len(rows)
+    if _are_rational(rows) and _are_rational(right_sides):
+        solutions = _rational_matrix(rows).solve_right(_rational_matrix(right_sides).transpose(), check=False)
+        cleared = [(column, column.denominator()) for column in solutions.columns()]
+        return [([Quotient(x * den) for x in column], Quotient(QQ(den))) for column, den in cleared]
+    # Each column gets a denominator of its own, as those of a Krylov basis differ widely.
+    columns = [[row[j] for row in rows] for j in range(n)] + list(right_sides)
+    scales = [_clearing_factor(column) for column in columns]
+    columns = [[x * scale for x in column] for column, scale in zip(columns, scales)]
+    frame = common_frame(x for column in columns for x in column)
+    lower, lift = _polynomial_ring(frame)
+    numerators, determinant = _bareiss([[lower(column[i]) for column in columns] for i in range(n)])
+    if not (den := lift(determinant)):
+        raise NotInvertibleError("the matrix is singular")
+    return [
+        ([lift(x) * scale for x, scale in zip(solution, scales)], den * own)
+        for solution, own in zip(numerators, scales[n:])
+    ]
+
+
+def _clearing_factor(values: Vector) -> Quotient:
+    factor = common_denominator(values)
+    return factor.scaled(LCM_list([(x * factor).scale.denominator() for x in values]))
+
+
+def _polynomial_ring(frame: Frame) -> tuple[Callable[[Quotient], Any], Callable[[Any], Quotient]]:
+    """Return maps to and from the fastest ring for polynomials with integer coefficients."""
+    if len(frame.atoms) > 1:
+        return (lambda x: x.scale * x.moved(frame).num), (lambda p: fraction(frame, p))
+    ring = PolynomialRing(ZZ, "x")
+
+    def lower(x: Quotient) -> Any:
+        return (
+            ring(x.scale)
+            if x.num is None
+            else ring({e[0]: c for e, c in x.moved(frame).num.dict().items()}) * ZZ(x.scale)
+        )
+
+    def lift(p: Any) -> Quotient:
+        if p.degree() < 1:
+            return Quotient(QQ(p[0])) if p else ZERO
+        return fraction(frame, frame.ring({(k,): c for k, c in p.dict().items()}))
+
+    return lower, lift
+
+
+def _bareiss(rows: list[list[Any]]) -> tuple[list[list[Any]], Any]:
+    """Eliminate with exact divisions, and return each solution times the determinant, and the determinant."""
+    n, previous = len(rows), None
+    with Progress("solving a linear system") as progress:
+        for k in range(n):
+            progress(f"column {k + 1} of {n}")
+            live = [i for i in range(k, n) if rows[i][k]]
+            if not live:
+                raise NotInvertibleError("the matrix is singular")
+            best = min(live, key=lambda i: rows[i][k].number_of_terms())
+            rows[k], rows[best] = rows[best], rows[k]
+            top = rows[k]
+            for row in rows[k + 1 :]:
+                crossed = [top[k] * x - row[k] * y for x, y in zip(row[k + 1 :], top[k + 1 :])]
+                row[k + 1 :] = crossed if previous is None else [x // previous for x in crossed]
+            previous = top[k]
+        solutions = []
+        for j in range(n, len(rows[0])):
+            solution = [rows[-1][j]] * n
+            for i in reversed(range(n - 1)):
+                progress(f"unknown {i + 1} of {n}")
+                rest = previous * rows[i][j] - sum(rows[i][k] * solution[k] for k in range(i + 1, n))
+                solution[i] = rest // rows[i][i]
+            solutions.append(solution)
+    return solutions, previous

@@ -1,0 +1,278 @@
+"""The skew field K(delta1, ..., deltak) on raw values.
+
+A value that is free of delays, or free of time, is a ``Quotient``: there everything commutes, a delay is
+one more atom, and one gcd gives lowest terms. Any other value is a ``Fraction`` in the last delay that
+it holds, with values in the earlier ones as coefficients.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, partial, reduce
+from typing import Any
+
+from sage.matrix.constructor import matrix
+from sage.rings.finite_rings.finite_field_constructor import GF
+
+from ..coefficients import CoefficientField
+from ..coefficients.atoms import Atom, atom
+from ..coefficients.maps import Substitution
+from ..coefficients.points import PRIME, ModularPoint, OutsideDomain
+from ..coefficients.quotient import ONE, ZERO, Quotient, fraction, generator, product, total
+from .skew import Opposite, Polynomial, SkewPolynomials, term, trimmed
+
+Exponents = tuple[int, ...]
+
+
+class Fraction:
+    """``den^-1*num`` in the delay number ``level``, from 1: in lowest terms, ``den`` monic, never zero."""
+
+    __slots__ = ("den", "level", "num")
+
+    def __init__(self, level: int, den: Polynomial, num: Polynomial) -> None:
+        self.level, self.den, self.num = level, den, num
+
+    def scaled(self, factor: Any) -> Fraction:
+        return Fraction(self.level, self.den, tuple(x.scaled(factor) for x in self.num))
+
+    def __neg__(self) -> Fraction:
+        return self.scaled(-1)
+
+    def size(self) -> int:
+        return sum(x.size() + 1 for x in self.den + self.num)
+
+    def __hash__(self) -> int:
+        return hash((self.den, self.num))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Fraction) and (self.level, self.den, self.num) == (
+            other.level,
+            other.den,
+            other.num,
+        )
+
+
+Scalar = Quotient | Fraction
+
+
+def level(x: Scalar) -> int:
+    """Return the number of the last delay in a value, or 0."""
+    if isinstance(x, Fraction):
+        return x.level
+    return max((a.datum for a in x.atoms() if a.kind == "delay"), default=0) if x.frame.has_delay else 0
+
+
+def _is_monomial(p: Polynomial) -> bool:
+    return not any(p[:-1])
+
+
+class _ShiftedPoint(ModularPoint):
+    """Evaluates a shifted value without shifting it."""
+
+    def __init__(self, base: ModularPoint, shift: Substitution) -> None:
+        super().__init__()
+        self._base, self._shift = base, shift
+
+    def _choose(self, a: Atom) -> int:
+        return self._base(self._shift.of_atom(a))
+
+
+class DelayAlgebra:
+    """Arithmetic on the values, for delays of given lengths."""
+
+    def __init__(self, field: CoefficientField, lengths: Sequence[Quotient]) -> None:
+        self.field, self.lengths = field, lengths
+        self.gens = [generator(atom("delay", k + 1)) for k in range(len(lengths))]
+        self.rings = {k: SkewPolynomials(self, partial(self.shift, k)) for k in range(1, len(lengths) + 1)}
+        self.opposite = Opposite(self)
+        self._shift_map = cache(lambda k, n: field.shift_map(lengths[k - 1].scaled(n)))
+        base = ModularPoint("delays")
+        self._point = cache(lambda k, n: _ShiftedPoint(base, self._shift_map(k, n)))
+        if not lengths:
+            self.add, self.mul = Quotient.__add__, Quotient.__mul__  # type: ignore[assignment]
+
+    def is_constant(self, x: Scalar) -> bool:
+        return isinstance(x, Quotient) and self.field.is_constant(x)
+
+    def commute(self, values: Sequence[Any]) -> bool:
+        """Return whether the values lie in one commutative field of quotients."""
+        return not any(map(level, values)) or all(map(self.is_constant, values))
+
+    def shift(self, k: int, x: Scalar, n: int) -> Scalar:
+        """Return ``delta_k^n * x * delta_k^-n``."""
+        if n == 0:
+            return x
+        if isinstance(x, Fraction):
+            return Fraction(x.level, *(tuple(self.shift(k, c, n) for c in p) for p in (x.den, x.num)))
+        return x if x.is_rational() else self._shift_map(k, n)(x)
+
+    def split(self, x: Scalar, k: int) -> tuple[Polynomial, Polynomial]:
+        """Return the denominator and the numerator in delay ``k``, which is not before the last of ``x``."""
+        if level(x) < k:
+            return (ONE,), term(x)
+        if isinstance(x, Fraction):
+            return x.den, x.num
+        z = x.frame.gen(atom("delay", k))
+        den, num = (
+            [fraction(x.frame, p.coefficient({z: i})) for i in range(p.degree(z) + 1)] for p in (x.den, x.num)
+        )
+        return tuple(c / den[-1] for c in den), tuple(c.scaled(x.scale) / den[-1] for c in num)
+
+    def join(self, k: int, den: Polynomial, num: Polynomial) -> Scalar:
+        """Return ``den^-1*num``, for coprime polynomials in delay ``k``."""
+        if not num:
+            return ZERO
+        if all(map(self.is_constant, den + num)):
+            below, above = (
+                total(c * self.gens[k - 1] ** i for i, c in enumerate(p) if c) for p in (den, num)
+            )
+            return above / below
+        if not (isinstance(den[-1], Quotient) and den[-1].is_one()):
+            unit = (self.inverse(den[-1]),)
+            den, num = (*self.rings[k].mul(unit, den[:-1]), ONE), self.rings[k].mul(unit, num)
+            return self.join(k, den, num)
+        return num[0] if len(den) == len(num) == 1 else Fraction(k, den, num)
+
+    def _cancelled(self, k: int, den: Polynomial, num: Polynomial) -> Scalar:
+        if not num:
+            return ZERO
+        low = next(i for i, pair in enumerate(zip(den, num)) if any(pair))
+        den, num = (tuple(self.shift(k, c, -low) for c in p[low:]) for p in (den, num))
+        if not (_is_monomial(den) or _is_monomial(num) or self._look_coprime(k, den, num)):
+            ring = self.rings[k].opposite
+            if len(common := ring.gcd(den, num)) > 1:
+                den, num = ring.quo_rem(den, common)[0], ring.quo_rem(num, common)[0]
+        return self.join(k, den, num)
+
+    def _look_coprime(self, k: int, a: Polynomial, b: Polynomial) -> bool:
+        """Return ``True`` if the skew resultant is not zero modulo a prime, which spares Euclid's growth."""
+        if any(level(c) or c.frame.doubtful & c.atoms() - self._harmless(c) for c in a + b):
+            return False
+        size = len(a) + len(b) - 2
+        rows = []
+        try:
+            for p in (a, b):
+                for i in range(size + 1 - len(p)):
+                    values = [self._point(k, -i - j)(c) for j, c in enumerate(p)]
+                    rows.append([0] * i + values + [0] * (size - i - len(p)))
+        except OutsideDomain:
+            return False
+        return bool(matrix(GF(PRIME), rows).rank() == size)
+
+    @staticmethod
+    def _harmless(x: Quotient) -> set[Atom]:
+        # Constants such as exp(1) and sin(1) come with numeric delays, and no equation among them is known.
+        return {a for a in x.atoms() if not a.leaves and a.kind in ("exp", "sin", "cos")}
+
+    def add(self, a: Any, b: Any) -> Scalar:
+        if not (a and b):
+            return a or b
+        if self.commute((a, b)):
+            return a + b
+        k = max(level(a), level(b))
+        ring, (den1, num1), (den2, num2) = self.rings[k], self.split(a, k), self.split(b, k)
+        if den1 == den2:
+            return self._cancelled(k, den1, ring.add(num1, num2))
+        r, s = ring.cofactors(den1, den2)
+        return self._cancelled(k, ring.mul(r, den1), ring.add(ring.mul(r, num1), ring.mul(s, num2)))
+
+    def sub(self, a: Scalar, b: Scalar) -> Scalar:
+        return self.add(a, -b)
+
+    def mul(self, a: Any, b: Any) -> Scalar:
+        for x, y in ((a, b), (b, a)):
+            if isinstance(x, Quotient) and x.is_rational():
+                return y.scaled(x.scale) if x else ZERO
+        if self.commute((a, b)):
+            return a * b
+        k = max(level(a), level(b))
+        ring, (den1, num1), (den2, num2) = self.rings[k], self.split(a, k), self.split(b, k)
+        r, s = ring.cofactors(num1, den2) if len(den2) > 1 else ((ONE,), num1)
+        finish = self.join if min(level(a), level(b)) < k else self._cancelled  # a unit keeps lowest terms
+        return finish(k, ring.mul(r, den1), ring.mul(s, num2))
+
+    def inverse(self, x: Scalar) -> Scalar:
+        return self.join(x.level, x.num, x.den) if isinstance(x, Fraction) else ~x
+
+    def derivative(self, x: Scalar) -> Scalar:
+        """Return ``D*x - x*D``."""
+        if isinstance(x, Quotient):
+            return self.field.derivation(x)
+        ring = self.rings[x.level]
+        den_rate, num_rate = (trimmed(map(self.derivative, p)) for p in (x.den, x.num))
+        if not den_rate:
+            return self._cancelled(x.level, x.den, num_rate)
+        r, s = ring.cofactors(den_rate, x.den)
+        return self._cancelled(
+            x.level, ring.mul(r, x.den), ring.sub(ring.mul(r, num_rate), ring.mul(s, x.num))
+        )
+
+    def is_polynomial(self, x: Scalar) -> bool:
+        if isinstance(x, Fraction):
+            return len(x.den) == 1 and all(map(self.is_polynomial, x.num))
+        return not level(x.denominator())
+
+    def denominator(self, values: Iterable[Scalar]) -> Scalar:
+        """Return a monic polynomial that clears the values from the left: the least, with one delay."""
+        result: Scalar = ONE
+        pending = [x for x in values if not self.is_polynomial(x)]
+        for x in sorted(pending, key=lambda x: -len(self.split(x, level(x))[0])):
+            if not self.is_polynomial(x := self.mul(result, x)):
+                den, num = self.split(x, level(x))
+                own = self.mul(self.denominator(den + num), self.join(level(x), (ONE,), den))
+                result = self.mul(own, result)
+        return result
+
+    def terms(self, x: Scalar, k: int | None = None) -> dict[Exponents, Quotient]:
+        """Return the coefficients of a polynomial by the exponents of ``k`` delays, lowest first."""
+        k = len(self.gens) if k is None else k
+        if k == 0:
+            return {(): x} if isinstance(x, Quotient) and x else {}
+        num = self.split(x, k)[1]
+        return {(*e, i): c for i, part in enumerate(num) for e, c in self.terms(part, k - 1).items()}
+
+    def monomial(self, exponents: Iterable[int]) -> Quotient:
+        return product(delay ** int(n) for delay, n in zip(self.gens, exponents))
+
+    def from_terms(self, terms: Mapping[Exponents, Quotient]) -> Scalar:
+        return reduce(self.add, [ZERO, *(self.mul(c, self.monomial(e)) for e, c in terms.items())])
+
+    def left_fraction(self, x: Scalar) -> tuple[Scalar, Scalar]:
+        """Return polynomials with ``x = den^-1*num``."""
+        den = self.denominator([x])
+        return den, self.mul(den, x)
+
+    def adjoint(self, x: Scalar) -> Scalar:
+        """Reverse all products and turn each delay into an advance."""
+        if not level(x):
+            return x
+        den, num = (
+            reduce(self.add, (self.mul(~self.monomial(e), c) for e, c in self.terms(p).items()))
+            for p in self.left_fraction(x)
+        )
+        return self.mul(num, self.inverse(den))
+
+    def right_fraction(self, x: Scalar) -> tuple[Scalar, Scalar]:
+        """Return polynomials with ``x = num*den^-1``."""
+        pair = self.left_fraction(self.adjoint(x))
+        top = self.monomial(map(max, zip(*(e for p in pair for e in self.terms(p)))))
+        den, num = (self.mul(self.adjoint(p), top) for p in pair)
+        exponents, lead = list(self.terms(den).items())[-1]
+        power = self.monomial(exponents)
+        unit = self.mul(self.inverse(self.mul(lead, power)), power)
+        return self.mul(num, unit), self.mul(den, unit)
+
+    def coefficients(self, x: Scalar) -> list[Quotient]:
+        """Return the elements of K in the left fraction of a value."""
+        if isinstance(x, Quotient) and not level(x):
+            return [x]
+        return [c for p in self.left_fraction(x) for c in self.terms(p).values()]
+
+    def cost(self, x: Scalar) -> tuple[int, int, int]:
+        """Rank a pivot: first by what its inverse does to pi, then by its assumptions, then by length."""
+        if not level(x):
+            return 0, (not self.is_constant(x)) + bool(x.numerator().size()), x.size()  # type: ignore[union-attr]
+        den, num = self.split(x, level(x))
+        inner = [self.cost(c) for c in num if c]
+        harm = 1 if _is_monomial(num) else len(num)
+        return max(harm, *(c[0] for c in inner)), max(c[1] for c in inner), x.size() + len(den)

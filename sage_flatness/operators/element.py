@@ -1,0 +1,419 @@
+r"""
+Operators
+
+An operator is a sum of terms ``c*D^k``, where ``c`` is a left fraction of polynomials in the delays.
+Coefficients stand on the left, and an operator acts on what stands to its right.
+
+The side in a method's name is that of the divisor: ``a.right_quo_rem(b)`` gives ``a = q*b + r``, and
+``a.left_quo_rem(b)`` gives ``a = b*q + r``. A left lcm is a multiple from the left, ``u*a = v*b``.
+Division is in ``D``, except for elements of :meth:`~sage_flatness.OperatorRing.delay_ring`, where it is
+in the delay.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from sage.rings.integer_ring import ZZ
+from sage.structure.element import RingElement, coerce_binop
+from sage.structure.richcmp import op_EQ, op_NE
+
+from ..coefficients.quotient import ONE, ZERO, Quotient, check_degree
+from ..errors import InputError, InputTypeError, NotInvertibleError
+from ..storage import Immutable, stored_as
+from .action import act
+from .delays import level
+from .skew import Polynomial, term, trimmed
+
+
+def _checked(name: str) -> Callable[[Any, Any], Any]:
+    """Wrap one of Sage's binary operations so that a clash of rings is explained."""
+    method = getattr(RingElement, name)
+
+    def operation(self: Any, other: Any) -> Any:
+        if isinstance(other, OperatorElement) and other.parent() is not self.parent():
+            self.parent().require_compatible(other.parent())
+        return method(self, other)
+
+    return operation
+
+
+class OperatorElement(Immutable, RingElement):
+    r"""
+    What operators, delay polynomials and delay fractions share: arithmetic, division and application.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: t, tau = var("t tau"); s = function("s")
+        sage: O.<D, delta> = OperatorRing(t, delays=[tau])
+        sage: D*delta*s(t)
+        s(t - tau)*delta*D + diff(s(t - tau), t)*delta
+    """
+
+    def __init__(self, parent: Any, coefficients: Polynomial) -> None:
+        RingElement.__init__(self, parent)
+        #: The coefficients of the powers of ``D``, as raw values.
+        self.value = coefficients
+
+    __add__, __sub__, __mul__, __truediv__ = map(_checked, ("__add__", "__sub__", "__mul__", "__truediv__"))
+
+    def _like(self, coefficients: Polynomial) -> Any:
+        return type(self)(self.parent(), coefficients)
+
+    def _add_(self, other: OperatorElement) -> Any:
+        return self._like(self.parent().skew.add(self.value, other.value))
+
+    def _sub_(self, other: OperatorElement) -> Any:
+        return self._like(self.parent().skew.sub(self.value, other.value))
+
+    def _neg_(self) -> Any:
+        return self._like(self.parent().skew.neg(self.value))
+
+    def _mul_(self, other: OperatorElement) -> Any:
+        return self._like(self.parent().skew.mul(self.value, other.value))
+
+    def _div_(self, other: OperatorElement) -> Any:
+        return self * ~other
+
+    def __invert__(self) -> Any:
+        if len(self.value) != 1:
+            raise NotInvertibleError(
+                f"{self} has no inverse, as it contains {self.parent().names[0]}"
+                if self
+                else "division by zero"
+            )
+        return self._with_fractions((self.parent().scalars.inverse(self.value[0]),))
+
+    def _with_fractions(self, coefficients: Polynomial) -> Any:
+        return self._like(coefficients)
+
+    def __pow__(self, exponent: Any, modulus: None = None) -> Any:
+        if exponent not in ZZ:
+            raise InputError(f"the power of an operator must be an integer, not {exponent}")
+        n, scalars = int(ZZ(exponent)), self.parent().scalars
+        if n < 0:
+            return (~self) ** -n
+        lengths = [len(p) for c in self.value for p in scalars.split(c, level(c) or 1)]
+        check_degree(n * max(len(self.value) - 1, max(lengths, default=1) - 1, 1))
+        if n == 0:
+            return self.parent().one()
+        half = self ** (n // 2)
+        return half * half * self if n % 2 else half * half
+
+    def __bool__(self) -> bool:
+        return bool(self.value)
+
+    def _richcmp_(self, other: OperatorElement, op: int) -> Any:
+        if op not in (op_EQ, op_NE):
+            return NotImplemented
+        equal = self.value == other.value or not self.parent().skew.sub(self.value, other.value)
+        return equal == (op == op_EQ)
+
+    def __hash__(self) -> int:
+        return hash(self.value if len(self.value) > 1 else self._scalar())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_as(self.parent(), self._arguments())
+
+    def _arguments(self) -> Any:
+        """Return what the parent builds this element from."""
+        raise NotImplementedError
+
+    def _scalar(self) -> Any:
+        return self.value[0] if self.value else ZERO
+
+    def _coefficient_(self) -> Quotient:
+        if len(self.value) > 1 or level(self._scalar()):
+            raise InputTypeError(f"{self} is an operator, not a coefficient")
+        return self._scalar()
+
+    def _symbolic_(self, ring: Any) -> Any:
+        return self.parent().coefficient_field()(self).expression()
+
+    def _repr_(self) -> str:
+        return self.parent().printer.operator(self.value)
+
+    def _latex_(self) -> str:
+        return self.parent().latex_printer.operator(self.value)
+
+    def __call__(self, signal: Any) -> Any:
+        r"""
+        Apply this operator to an expression.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D, delta> = OperatorRing(t, delays=[1])
+            sage: (t*D + delta^-1)(sin(t))
+            t*cos(t) + sin(t + 1)
+        """
+        return act(self.parent(), self.value, signal)
+
+    def is_unit(self) -> bool:
+        r"""
+        Return whether this element has an inverse in its ring.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: O.<D, delta> = OperatorRing(var("t"), delays=[1])
+            sage: D.is_unit(), delta.is_unit(), O.delay_ring()(delta).is_unit()
+            (False, True, False)
+        """
+        return len(self.value) == 1
+
+    def denominator(self) -> Any:
+        r"""
+        Return the monic polynomial in the delays that clears this element from the left.
+
+        With one delay it is the least such polynomial.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D, delta> = OperatorRing(t, delays=[1])
+            sage: (t*(1 - delta)^-1*D).denominator()
+            delta + (-t + 1)/t
+        """
+        return self.parent().delay_ring().wrap(term(self.parent().scalars.denominator(self.value)))
+
+    def numerator(self) -> Any:
+        r"""
+        Return the product of :meth:`denominator` and this element.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D, delta> = OperatorRing(t, delays=[1])
+            sage: (t*delta^-1*D).numerator()
+            (t - 1)*D
+        """
+        return self.denominator() * self
+
+    def derivative(self) -> Any:
+        r"""
+        Return the derivative of the coefficients in time, which is ``D*self - self*D``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D, delta> = OperatorRing(t, delays=[1])
+            sage: (t^2*delta).derivative()
+            2*t*delta
+        """
+        return self._like(trimmed(map(self.parent().scalars.derivative, self.value)))
+
+    def adjoint(self) -> Any:
+        r"""
+        Return the formal adjoint: products are reversed, ``D`` changes sign, and delays become advances.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D, delta> = OperatorRing(t, delays=[1])
+            sage: (t*D + t*delta).adjoint()
+            -t*D - 1 + (t + 1)*delta^-1
+        """
+        skew, result = self.parent().skew, ()
+        for c in reversed(self.value):
+            result = skew.add(skew.mul((ZERO, -ONE), result), term(skew.scalars.adjoint(c)))
+        return self._with_fractions(result)
+
+    def _euclid(self, other: Any, name: str, left: bool) -> list[Any]:
+        """Run a method of the Euclidean ring, for divisors on one side."""
+        ring = self.parent().skew
+        return [self._like(p) for p in euclid(ring, name, left, self.value, other.value)]
+
+    @coerce_binop
+    def right_quo_rem(self, other: Any) -> tuple[Any, ...]:
+        r"""
+        Return `q` and `r` with ``self == q*other + r``, where `r` has lower degree than ``other``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D> = OperatorRing(t)
+            sage: D.right_quo_rem(t)
+            (1/t*D - 1/t^2, 0)
+        """
+        return tuple(self._euclid(other, "quo_rem", False))
+
+    @coerce_binop
+    def left_quo_rem(self, other: Any) -> tuple[Any, ...]:
+        r"""
+        Return `q` and `r` with ``self == other*q + r``, where `r` has lower degree than ``other``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); delta = OperatorRing(t, delays=[1]).delay_ring().gen()
+            sage: (delta^2).left_quo_rem(t*delta + 1)
+            (1/(t + 1)*delta - 1/((t + 1)*(t + 2)), 1/((t + 1)*(t + 2)))
+        """
+        return tuple(self._euclid(other, "quo_rem", True))
+
+    @coerce_binop
+    def right_gcd(self, other: Any) -> Any:
+        r"""
+        Return the monic greatest common right divisor.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D> = OperatorRing(t)
+            sage: (D^2).right_gcd(t*D - 1)
+            D - 1/t
+        """
+        return self._euclid(other, "gcd", False)[0]
+
+    @coerce_binop
+    def left_gcd(self, other: Any) -> Any:
+        r"""
+        Return the monic greatest common left divisor.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D> = OperatorRing(t)
+            sage: (D^2).left_gcd(t*D + 2)
+            D + 1/t
+        """
+        return self._euclid(other, "gcd", True)[0]
+
+    @coerce_binop
+    def right_xgcd(self, other: Any) -> tuple[Any, ...]:
+        r"""
+        Return the right gcd `g` with `u` and `v` such that ``g == u*self + v*other``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D> = OperatorRing(t)
+            sage: D.right_xgcd(D + t)
+            (1, -1/t, 1/t)
+        """
+        return tuple(self._euclid(other, "xgcd", False))
+
+    @coerce_binop
+    def left_xgcd(self, other: Any) -> tuple[Any, ...]:
+        r"""
+        Return the left gcd `g` with `u` and `v` such that ``g == self*u + other*v``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D> = OperatorRing(t)
+            sage: g, u, v = D.left_xgcd(D + t)
+            sage: D*u + (D + t)*v
+            1
+        """
+        return tuple(self._euclid(other, "xgcd", True))
+
+    @coerce_binop
+    def left_lcm(self, other: Any) -> Any:
+        r"""
+        Return the monic least common left multiple, ``u*self == v*other``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D> = OperatorRing(t)
+            sage: D.left_lcm(t*D - 1)
+            D^2
+        """
+        return self._euclid(other, "lcm", False)[0]
+
+    @coerce_binop
+    def right_lcm(self, other: Any) -> Any:
+        r"""
+        Return the monic least common right multiple, ``self*u == other*v``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D> = OperatorRing(t)
+            sage: D.right_lcm(t*D + 2)
+            D^2
+        """
+        return self._euclid(other, "lcm", True)[0]
+
+
+def euclid(ring: Any, name: str, left: bool, a: Polynomial, b: Polynomial) -> list[Polynomial]:
+    """Return the results of a method of a skew ring, for left or for right divisors."""
+    result = getattr(ring.opposite if left else ring, name)(a, b)
+    return [result] if name in ("gcd", "lcm") else list(result)
+
+
+class Operator(OperatorElement):
+    r"""
+    An element of `K(\delta)[D]`.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: t = var("t"); O.<D, delta> = OperatorRing(t, delays=[1])
+        sage: (t*delta^2 - t*delta)^-1*D
+        (delta^2 - delta)^-1*(1/t)*D
+    """
+
+    def _arguments(self) -> Any:
+        return [c._arguments() for c in self.list()]
+
+    def degree(self) -> Any:
+        r"""
+        Return the degree in ``D``, which is -1 for zero.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: O.<D, delta> = OperatorRing(var("t"), delays=[1])
+            sage: (D^2 + delta^3).degree()
+            2
+        """
+        return ZZ(len(self.value) - 1)
+
+    def __getitem__(self, k: int) -> Any:
+        return self.parent().delay_field().wrap(term(self.value[k]) if 0 <= k < len(self.value) else ())
+
+    __iter__ = None  # the powers of D never end
+
+    def leading_coefficient(self) -> Any:
+        r"""
+        Return the coefficient of the highest power of ``D``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D> = OperatorRing(t)
+            sage: (D*t).leading_coefficient()
+            t
+        """
+        return self[len(self.value) - 1]
+
+    def laurent_series(self) -> Any:
+        r"""
+        Return the Laurent series in the last delay of an operator that is free of ``D``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: O.<D, delta> = OperatorRing(var("t"), delays=[1])
+            sage: ((delta - delta^2)^-1).laurent_series()
+            delta^-1 + 1 + delta + delta^2 + delta^3 + O(delta^4)
+        """
+        return self.parent().laurent_series_ring()(self)
+
+    def list(self) -> Any:
+        r"""
+        Return the coefficients of the powers of ``D``, lowest first.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D> = OperatorRing(t)
+            sage: (D^2*t).list()
+            [0, 2, t]
+        """
+        return [self[k] for k in range(len(self.value))]

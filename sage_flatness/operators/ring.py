@@ -1,0 +1,407 @@
+r"""
+Rings of operators
+
+:class:`OperatorRing` builds `K(\delta)[D]`, and leads to `K`, `K[\delta]`, `K(\delta)` and `K((\delta))`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache, reduce
+from typing import Any
+
+from sage.categories.division_rings import DivisionRings
+from sage.categories.domains import Domains
+from sage.misc.prandom import randint
+from sage.rings.integer_ring import ZZ
+from sage.structure.parent import Parent
+from sage.structure.unique_representation import UniqueRepresentation
+
+from ..coefficients import CoefficientField
+from ..coefficients.quotient import ONE, ZERO, Quotient
+from ..errors import InputError, InputTypeError
+from ..storage import stored_as
+from .delay_element import DelayFraction, DelayPolynomial
+from .delays import DelayAlgebra, Scalar
+from .element import Operator, OperatorElement
+from .laurent import LaurentSeries
+from .lengths import check_lengths
+from .matrix import OperatorMatrix
+from .printing import LatexPrinter, TextPrinter
+from .skew import Polynomial, SkewPolynomials, term, trimmed
+
+
+@cache
+def _skew_ring(field: CoefficientField, lengths: tuple[Quotient, ...]) -> SkewPolynomials:
+    check_lengths(field, lengths)
+    algebra = DelayAlgebra(field, lengths)
+    return SkewPolynomials(algebra, derivative=algebra.derivative)
+
+
+class OperatorParent(UniqueRepresentation, Parent):
+    r"""
+    What the rings of one family of operators share. Each leads to the others.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: O = OperatorRing(var("t"), delays=[1])
+        sage: O.delay_ring().operator_ring() is O
+        True
+    """
+
+    _is_field = False
+    _title: str
+    _symbols: str
+    _accessor: str
+    _subrings: tuple[str, ...] = ()
+
+    def __init__(self, time: Any, delays: Any = (), names: Any = None) -> None:
+        field, lengths = time, delays  # normalised by OperatorRing.__classcall_private__
+        self._key = field, lengths, names
+        self.names = names
+        #: Arithmetic on raw values: of operators, and of their coefficients.
+        self.skew = _skew_ring(field, lengths)
+        self.scalars = self.skew.scalars
+        self.printer, self.latex_printer = TextPrinter(self.scalars, names), LatexPrinter(self.scalars, names)
+        Parent.__init__(self, category=DivisionRings() if self._is_field else Domains())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr(OperatorRing, self._accessor), (self.operator_ring(),)
+
+    def wrap(self, coefficients: Polynomial) -> Any:
+        """Return the element with this raw value."""
+        return self.element_class(self, coefficients)
+
+    def _includes(self, other: OperatorParent) -> bool:
+        """Whether the other's generators are among these, with the same meaning."""
+        delays = dict(zip(self.names[1:], self.scalars.lengths))
+        return (
+            self.names[0] == other.names[0]
+            and self.coefficient_field().has_coerce_map_from(other.coefficient_field())
+            and all(delays.get(name) == x for name, x in zip(other.names[1:], other.scalars.lengths))
+        )
+
+    def require_compatible(self, other: OperatorParent) -> None:
+        """Raise an error unless the elements of two rings can be combined."""
+        if not (self._includes(other) or other._includes(self)):
+            raise InputTypeError(f"cannot combine operators from different rings: {self}, and {other}")
+
+    def _coerce_map_from_(self, source: Any) -> bool:
+        if isinstance(source, OperatorParent):
+            return source._accessor in (self._accessor, *self._subrings) and self._includes(source)
+        return bool(self.coefficient_field().has_coerce_map_from(source))
+
+    def _element_constructor_(self, x: Any) -> Any:
+        return self.wrap(self._admitted(self.read(x)))
+
+    def _admitted(self, value: Polynomial) -> Polynomial:
+        if len(value) > 1:
+            raise InputTypeError(
+                f"{self.printer.operator(value)} contains {self.names[0]}, so it is not in {self}"
+            )
+        return value
+
+    def read(self, x: Any) -> Polynomial:
+        """Return the raw value for an operator, a coefficient, or the data that a pickle holds."""
+        if isinstance(x, OperatorElement):
+            source = x.parent()
+            if source._key == self._key:
+                return x.value
+            if not self._includes(source):
+                raise InputTypeError(f"{x} is from a different ring: it is in {source}, not in {self}")
+            return trimmed(self._imported(c, source) for c in x.value)
+        if isinstance(x, list):
+            return trimmed(map(self._scalar, x))
+        if isinstance(x, dict):
+            field = self.coefficient_field()
+            return term(self.scalars.from_terms({e: field(c).value for e, c in x.items()}))
+        if isinstance(x, tuple):
+            den, num = map(self._scalar, x)
+            return term(self.scalars.mul(self.scalars.inverse(den), num))
+        return term(self.coefficient_field()._element_constructor_(x).value)
+
+    def _scalar(self, x: Any) -> Scalar:
+        return (*OperatorParent._admitted(self.delay_field(), self.read(x)), ZERO)[0]
+
+    def _imported(self, x: Scalar, source: OperatorParent) -> Scalar:
+        def renamed(exponents: tuple[int, ...]) -> tuple[int, ...]:
+            powers = dict(zip(source.names[1:], exponents))
+            return tuple(powers.get(name, 0) for name in self.names[1:])
+
+        parts = map(source.scalars.terms, source.scalars.left_fraction(x))
+        return self._scalar(tuple({renamed(e): c for e, c in terms.items()} for terms in parts))
+
+    def _repr_(self) -> str:
+        names = ", ".join(self.names[-self.ngens() :]) if self.ngens() else "no delay"
+        lengths = ", ".join(map(str, self.delays()))
+        return f"{self._title} in {names} over {self.coefficient_field()}" + (
+            f" with delay{'s' * (len(self.names) > 2)} {lengths}" if lengths else ""
+        )
+
+    def _latex_(self) -> str:
+        derivative, *delays = self.latex_printer.names
+        symbols = self._symbols if delays else self._symbols.replace("(#)", "").replace("[#]", "")
+        return symbols.replace("#", ", ".join(delays)).replace("@", derivative)
+
+    def _an_element_(self) -> Any:
+        return self.some_elements()[-1]
+
+    def some_elements(self) -> list[Any]:
+        """Return a few elements, for Sage's ``TestSuite``."""
+        t = self(self.time())
+        return [self.zero(), self.one(), t, *self.gens(), t * sum(self.gens()) + 2]
+
+    def random_element(self, degree: int = 1) -> Any:
+        """Return a polynomial in the generators with small coefficients."""
+        field = self.coefficient_field()
+        monomials = (
+            reduce(lambda a, g: a * g ** randint(0, degree), self.gens(), self.one())
+            for _ in range(degree + 2)
+        )
+        return sum((field.random_element() * x for x in monomials), self.zero())
+
+    def characteristic(self) -> Any:
+        """Return 0."""
+        return ZZ.zero()
+
+    def is_commutative(self) -> bool:
+        """Return whether the ring has no generator."""
+        return not self.ngens()
+
+    def is_exact(self) -> bool:
+        """Return ``True``."""
+        return True
+
+    def gens(self) -> tuple[Any, ...]:
+        r"""
+        Return the generators: ``D``, if the ring has it, and the delays.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: OperatorRing(var("t"), delays=[1, pi]).gens()
+            (D, delta1, delta2)
+        """
+        return tuple(self.wrap((delay,)) for delay in self.scalars.gens)
+
+    def gen(self, i: int = 0) -> Any:
+        """Return one of :meth:`gens`."""
+        return self.gens()[i]
+
+    def ngens(self) -> int:
+        """Return the number of :meth:`gens`."""
+        return len(self.gens())
+
+    def variable_names(self) -> tuple[str, ...]:
+        """Return the names of :meth:`gens`."""
+        return tuple(map(str, self.gens()))
+
+    def _first_ngens(self, n: int) -> tuple[Any, ...]:
+        return self.gens()[:n]
+
+    def time(self) -> Any:
+        """Return the symbol for time."""
+        return self.coefficient_field().time()
+
+    def delays(self) -> list[Any]:
+        r"""
+        Return the lengths of the delays.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: OperatorRing(var("t"), delays=[0.5, var("tau")]).delays()
+            [1/2, tau]
+        """
+        return [self.coefficient_field()(x).expression() for x in self.scalars.lengths]
+
+    def coefficient_field(self) -> CoefficientField:
+        r"""
+        Return `K`.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: OperatorRing(var("t")).coefficient_field()
+            Field of coefficients in t
+        """
+        return self._key[0]
+
+    def delay_ring(self) -> DelayRing:
+        r"""
+        Return `K[\delta]`.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: OperatorRing(var("t"), delays=[1]).delay_ring()
+            Polynomials in delta over Field of coefficients in t with delay 1
+        """
+        return DelayRing(*self._key)
+
+    def delay_field(self) -> DelayField:
+        r"""
+        Return `K(\delta)`.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: OperatorRing(var("t"), delays=[1]).delay_field()
+            Fractions in delta over Field of coefficients in t with delay 1
+        """
+        return DelayField(*self._key)
+
+    def laurent_series_ring(self) -> DelaySeriesRing:
+        r"""
+        Return `K((\delta))`, as far as it holds the series of fractions.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: OperatorRing(var("t"), delays=[1]).laurent_series_ring()
+            Laurent series in delta over Field of coefficients in t with delay 1
+        """
+        if not self.scalars.gens:
+            raise InputError(f"there is no delay to expand in: {self}")
+        return DelaySeriesRing(*self._key)
+
+    def operator_ring(self) -> OperatorRing:
+        r"""Return `K(\delta)[D]`."""
+        return OperatorRing.__classcall__(OperatorRing, *self._key)
+
+    def matrix(self, rows: Any, ncols: int | None = None) -> OperatorMatrix:
+        r"""
+        Return a matrix of operators from a list of rows, a Sage matrix or a NumPy array.
+
+        ``ncols`` is needed only where there is no row.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D> = OperatorRing(t)
+            sage: O.matrix([[D, -1], [0.5, t*D]])
+            [  D  -1]
+            [1/2 t*D]
+        """
+        return OperatorMatrix(self.operator_ring(), rows, ncols)
+
+    def identity_matrix(self, n: int) -> OperatorMatrix:
+        r"""
+        Return the identity matrix of size ``n``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: OperatorRing(var("t")).identity_matrix(2)
+            [1 0]
+            [0 1]
+        """
+        return OperatorMatrix.identity(self.operator_ring(), n)
+
+
+class DelayRing(OperatorParent):
+    r"""The ring `K[\delta]`; see :meth:`OperatorParent.delay_ring`."""
+
+    Element = DelayPolynomial
+    _title, _symbols, _accessor = "Polynomials", "K[#]", "delay_ring"
+
+    def _element_constructor_(self, x: Any) -> Any:
+        if isinstance(x, list) and self.ngens() == 1:
+            x = {(k,): c for k, c in enumerate(x)}
+        return super()._element_constructor_(x)
+
+    def _admitted(self, value: Polynomial) -> Polynomial:
+        if not all(map(self.scalars.is_polynomial, value)):
+            raise InputTypeError(f"{self.printer.operator(value)} is not a polynomial in the delays")
+        return super()._admitted(value)
+
+
+class DelayField(OperatorParent):
+    r"""The skew field `K(\delta)`; see :meth:`OperatorParent.delay_field`."""
+
+    Element = DelayFraction
+    _is_field = True
+    _title, _symbols, _accessor, _subrings = "Fractions", "K(#)", "delay_field", ("delay_ring",)
+
+
+class DelaySeriesRing(OperatorParent):
+    r"""The skew field `K((\delta))`; see :meth:`OperatorParent.laurent_series_ring`."""
+
+    Element = LaurentSeries
+    _is_field = True
+    _title, _symbols, _accessor = "Laurent series", "K((#))", "laurent_series_ring"
+    _subrings = ("delay_ring", "delay_field", "operator_ring")  # so that ``delta`` of any of them serves
+
+
+class OperatorRing(OperatorParent):
+    r"""
+    The ring `K(\delta)[D]` of linear operators in the time derivative and in delays.
+
+    ``D*f(t) == f(t)*D + diff(f(t), t)`` and ``delta*f(t) == f(t - tau)*delta``. Every operator that is
+    free of ``D`` and not zero has an inverse.
+
+    INPUT:
+
+    - ``time`` -- a symbol; every other symbol is a constant parameter
+    - ``delays`` -- positive constants, independent over the rationals
+    - ``names`` -- the name of the derivative and one for each delay
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: t, tau = var("t tau"); s = function("s")
+        sage: O.<D, delta> = OperatorRing(t, delays=[tau])
+        sage: D*s(t) - s(t)*D
+        diff(s(t), t)
+        sage: delta^-1*s(t)
+        s(t + tau)*delta^-1
+
+    Commensurate delays are powers of one::
+
+        sage: OperatorRing(t, delays=[1, 1.5])
+        Traceback (most recent call last):
+        ...
+        InputError: the delays 1 and 3/2 are commensurate: use delays=[1/2], and write the others as
+        products of powers
+    """
+
+    Element = Operator
+    _title, _symbols, _accessor = "Operators", "K(#)[@]", "operator_ring"
+    _subrings = ("delay_ring", "delay_field")
+
+    @staticmethod
+    def __classcall_private__(
+        cls: type, time: Any, delays: Sequence[Any] = (), names: Sequence[str] | str | None = None
+    ) -> OperatorRing:
+        field = time if isinstance(time, CoefficientField) else CoefficientField(time)
+        lengths = tuple(field(x).value for x in (delays if isinstance(delays, list | tuple) else [delays]))
+        if names is None:
+            names = [
+                "D",
+                *(["delta"] if len(lengths) == 1 else (f"delta{k + 1}" for k in range(len(lengths)))),
+            ]
+        names = tuple(names.replace(",", " ").split() if isinstance(names, str) else map(str, names))
+        if (
+            len(set(names)) != len(names)
+            or len(names) != 1 + len(lengths)
+            or not all(map(str.isidentifier, names))
+        ):
+            raise InputError(
+                f"expected {1 + len(lengths)} distinct names, for the derivative and for each delay, "
+                f"not {list(names)}"
+            )
+        if lengths and field.rules:
+            raise InputError("a field that is restricted to differential equations takes no delays")
+        return cls.__classcall__(cls, field, lengths, names)  # type: ignore[attr-defined]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        field = self.coefficient_field()
+        return stored_as(OperatorRing, field if field.rules else self.time(), self.delays(), self.names)
+
+    def _admitted(self, value: Polynomial) -> Polynomial:
+        return value
+
+    def gens(self) -> tuple[Any, ...]:
+        """Return ``D`` and the delays."""
+        return self.wrap((ZERO, ONE)), *super().gens()
