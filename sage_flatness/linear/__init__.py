@@ -1,3 +1,5 @@
-"""Linear."""
+"""Linear systems, with and without delays, and their flat outputs."""
 
-__all__: list[str] = []
+from .system import LinearSystem
+
+__all__ = ["LinearSystem"]

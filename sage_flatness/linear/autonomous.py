@@ -1,0 +1,88 @@
+r"""
+Autonomous elements
+
+A linear system fails to be flat exactly when some combination of its variables obeys a differential
+equation that no input enters.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from sage.misc.latex import latex
+from sage.structure.sage_object import SageObject
+
+from ..coefficients.quotient import ZERO
+from ..operators.elimination import Span, dot
+from ..operators.matrix import OperatorMatrix
+from ..operators.skew import Polynomial
+from ..storage import Immutable, stored_as
+from .scaling import tidy_factor
+from .signals import fresh_names, written, written_text
+
+
+def least_equation(ring: Any, vector: Sequence[Any], dynamics: Sequence[Sequence[Any]]) -> Polynomial:
+    """Return the operator of least order that annihilates ``vector*z`` where ``z' = dynamics*z``."""
+    scalars, span, columns = ring.scalars, Span(ring.scalars), list(zip(*dynamics))
+    while not (relation := span.relation(vector, len(span))):
+        vector = [
+            scalars.add(scalars.derivative(x), dot(scalars, vector, c)) for x, c in zip(vector, columns)
+        ]
+    operator = tuple(relation.get(k, ZERO) for k in range(len(span) + 1))
+    return (
+        operator
+        if all(map(scalars.is_polynomial, operator))
+        else ring.mul((tidy_factor(scalars, [operator]),), operator)
+    )
+
+
+class AutonomousElement(Immutable, SageObject):
+    r"""
+    A combination of states and inputs that no input can influence, with the equation that it obeys.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: S = LinearSystem.from_state_space([[-1, 0], [0, -1]], [[1], [2]])
+        sage: element, = S.autonomous_elements(); element
+        z1(t) = 2*x1(t) - x2(t) obeys diff(z1(t), t) + z1(t) == 0
+        sage: element.expression(), element.row(), element.annihilator()
+        (2*x1(t) - x2(t), [2 -1 0], D + 1)
+        sage: element.equation()
+        z1(t) + diff(z1(t), t) == 0
+    """
+
+    def __init__(self, system: Any, row: OperatorMatrix, annihilator: Any, number: int) -> None:
+        self._system, self._row, self._annihilator, self._number = system, row, annihilator, number
+        self._name = fresh_names("z", number + 1, system._names_in_use())[-1]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_as(AutonomousElement, self._system, self._row, self._annihilator, self._number)
+
+    def row(self) -> OperatorMatrix:
+        """Return the row of operators that gives this element from the states and inputs."""
+        return self._row
+
+    def annihilator(self) -> Any:
+        """Return the operator of least order that sends this element to zero on every solution."""
+        return self._annihilator
+
+    def expression(self) -> Any:
+        """Return this element as an expression in the states and inputs."""
+        return written(self._row.base_ring(), self._row.lines()[0], self._system._names)
+
+    def equation(self) -> Any:
+        """Return the differential equation of this element, under the name that it prints with."""
+        return written(self._row.base_ring(), [self._annihilator.value], [self._name]) == 0
+
+    def _repr_(self) -> str:
+        ring = self._row.base_ring()
+        definition = written_text(ring, self._row.lines()[0], self._system._names)
+        equation = written_text(ring, [self._annihilator.value], [self._name])
+        return f"{self._name}({ring.time()}) = {definition} obeys {equation} == 0"
+
+    def _latex_(self) -> str:
+        ring = self._row.base_ring()
+        own = written(ring, [ring.one().value], [self._name])
+        return rf"{latex(own == self.expression())}, \quad {latex(self.equation())}"

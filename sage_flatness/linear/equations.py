@@ -1,0 +1,124 @@
+"""From Sage equations in delayed signals to operator matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sage.symbolic.function import SymbolicFunction
+from sage.symbolic.ring import SR
+
+from ..coefficients import CoefficientField
+from ..coefficients.atoms import Atom
+from ..coefficients.field import partial_derivation
+from ..coefficients.quotient import Quotient, generator, total
+from ..errors import InputError, InputTypeError
+from ..operators import OperatorRing
+from ..operators.lengths import sign, units
+from ..operators.matrix import OperatorMatrix
+from ..operators.skew import term
+
+
+def as_list(items: Any) -> list[Any]:
+    """Accept one item in the place of a list of one."""
+    single = (
+        isinstance(items, str | SymbolicFunction)
+        or hasattr(items, "operands")
+        or not hasattr(items, "__iter__")
+    )
+    return [items] if single else list(items)
+
+
+def find_time(signals: Sequence[Any], time: Any = None) -> Any:
+    """Return the given symbol for time, else the argument of the signals, else ``t``."""
+    if time is not None:
+        return time
+    for x in signals:
+        if hasattr(x, "operands") and len(x.operands()) == 1 and x.operands()[0].is_symbol():
+            return x.operands()[0]
+    return SR.symbol("t")
+
+
+def residual(field: CoefficientField, equation: Any) -> Quotient:
+    """Return the left side minus the right side; an expression stands for ``expression == 0``."""
+    if isinstance(equation, bool):
+        raise InputTypeError(
+            f"an equation was evaluated to {equation} before it got here: one side must be symbolic"
+        )
+    if getattr(equation, "is_relational", bool)():
+        if equation.operator().__name__ != "eq":
+            raise InputError(f"{equation} is not an equation")
+        return field(equation.lhs()).value - field(equation.rhs()).value
+    return field(equation).value
+
+
+def _linear_terms(field: CoefficientField, equation: Any, names: Sequence[str]) -> dict[Atom, Quotient]:
+    def signals(x: Quotient) -> list[Atom]:
+        return sorted(
+            (a for a in x.leaves() if a.kind == "applied" and a.datum[0] in names), key=lambda a: a.key
+        )
+
+    value = residual(field, equation)
+    terms = {a: partial_derivation(a)(value) for a in signals(value)}
+    for a, c in terms.items():
+        if signals(c):
+            raise InputError(
+                f"the equation {equation} is not linear in {field.text(generator(a))}: use NonlinearSystem"
+            )
+    if rest := value - total(c * generator(a) for a, c in terms.items()):
+        raise InputError(
+            f"the equation {equation} is not linear, as the term {field.text(rest)} holds no state or input: "
+            "list it as an input, or shift the variables so that it goes"
+        )
+    return terms
+
+
+def _delay(field: CoefficientField, a: Atom) -> Quotient:
+    delay = generator(field.time_atom) - a.args[0]
+    if len(a.args) > 1 or not field.is_constant(delay):
+        raise InputError(
+            f"delays must be positive constants, but that of {field.text(generator(a))} varies"
+            if len(a.args) == 1
+            else f"{field.text(generator(a))} must be a function of time alone"
+        )
+    return delay
+
+
+def _ring_for(field: CoefficientField, delays: Iterable[Quotient], taken: set[Any]) -> OperatorRing:
+    """Return a ring with independent delays of which these are combinations, and names not taken."""
+    found = {x.scaled(sign(x) or 1) for x in delays if x}
+    lengths = units(sorted(found, key=lambda x: (x.size(), field.text(x))))[0]
+    taken = taken | {a.datum for x in lengths for a in x.leaves()}
+    names = OperatorRing(field, lengths).variable_names()
+    while taken.intersection(names):
+        names = tuple(name + "_" * (name in taken) for name in names)
+    return OperatorRing(field, lengths, names)
+
+
+def _as_monomial(ring: OperatorRing, delay: Quotient) -> Quotient:
+    lengths = list(ring.scalars.lengths)
+    found, multiples = units([*lengths, delay])
+    if found != lengths:
+        raise InputError(
+            f"the delay {ring.coefficient_field().text(delay)} is not made of the delays {ring.delays()}"
+        )
+    return ring.scalars.monomial(multiples[-1])
+
+
+def operator_matrix(
+    field: CoefficientField, equations: Sequence[Any], names: Sequence[str], ring: Any = None
+) -> OperatorMatrix:
+    """Return F with F z = 0, over the given ring or over one that has the delays which occur."""
+    rows = [_linear_terms(field, equation, names) for equation in equations]
+    delays = {a: _delay(field, a) for row in rows for a in row}
+    if ring is None:
+        taken = {*names, *(a.datum for row in rows for c in row.values() for a in c.leaves())}
+        ring = _ring_for(field, delays.values(), taken)
+    monomials = {x: _as_monomial(ring, x) for x in set(delays.values())}
+    lines: list[list[Any]] = [[()] * len(names) for _ in rows]
+    for line, row in zip(lines, rows):
+        for a, c in row.items():
+            name, (order,) = a.datum
+            j = names.index(name)
+            line[j] = ring.skew.add(line[j], term(ring.scalars.mul(c, monomials[delays[a]]), order))
+    return OperatorMatrix.from_raw(ring, lines, len(names))

@@ -1,0 +1,235 @@
+r"""
+Flat outputs of linear systems
+
+For `A x = B u`, a flat output is `y = P (x; u)` such that the solutions are exactly `x = Q y`, `u = R y`
+with `y` free. With delays the three matrices may hold fractions, which the polynomial `\pi` clears.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from sage.misc.latex import latex
+from sage.structure.sage_object import SageObject
+
+from ..errors import InputError, NotFlatError
+from ..operators import reduction
+from ..operators.matrix import OperatorMatrix
+from ..storage import Immutable, stored_as
+from .realization import explicit_states
+from .signals import fresh_names, signal, without_series, written, written_text
+
+_PRINTED_SIZE = 1500  # longer formulas are left to the accessors
+
+
+class LinearFlatOutput(Immutable, SageObject):
+    r"""
+    A flat output of a :class:`~sage_flatness.linear.system.LinearSystem`, with its parametrisation.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: t = var("t"); x, u = function("x")(t), function("u")
+        sage: S = LinearSystem.from_equations([diff(x, t) + 2*x == u(t - 2)], [x], [u(t)])
+        sage: F = S.flat_output(); F
+        Flat output with pi = delta
+          y1(t) == x(t)
+        Parametrisation
+          x(t) == y1(t)
+          u(t) == diff(y1(t + 2), t) + 2*y1(t + 2)
+        sage: F.P(), F.Q(), F.R()
+        ([1 0], [1], [delta^-1*D + 2*delta^-1])
+        sage: F.expressions(), F.outputs(), F.states(), F.inputs()
+        ([x(t)], [y1(t)], [y1(t)], [2*y1(t + 2) + D[0](y1)(t + 2)])
+        sage: F.system() is S, F.method(), F.orders()
+        (True, 'substitution', [1])
+    """
+
+    def __init__(
+        self, system: Any, P: OperatorMatrix, Q: OperatorMatrix, R: OperatorMatrix, method: str
+    ) -> None:
+        self._system, self._P, self._Q, self._R, self._method = system, P, Q, R, method
+        self._ring = system.base_ring()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_as(LinearFlatOutput, self._system, self._P, self._Q, self._R, self._method)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return fresh_names("y", self._P.nrows(), self._system._names_in_use())
+
+    def system(self) -> Any:
+        """Return the system."""
+        return self._system
+
+    def method(self) -> str:
+        """Return how this output was found."""
+        return self._method
+
+    def P(self) -> OperatorMatrix:
+        """Return the matrix with `y = P (x; u)`. A computed one leaves the inputs out whenever it can."""
+        return self._P
+
+    def Q(self) -> OperatorMatrix:
+        """Return the matrix with `x = Q y`."""
+        return self._Q
+
+    def R(self) -> OperatorMatrix:
+        """Return the matrix with `u = R y`."""
+        return self._R
+
+    def orders(self) -> list[int]:
+        """Return the highest derivative of each component that the states and inputs need."""
+        return [reduction.degree(column) for column in self._Q.stack(self._R).lines("column")]
+
+    @cached_property
+    def _pi(self) -> Any:
+        return self._P.transpose().stack(self._Q).stack(self._R).denominator()
+
+    def pi(self) -> Any:
+        r"""
+        Return the monic polynomial in the delays that clears `P`, `Q` and `R` from the left.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: O.<D, delta> = OperatorRing(var("t"), delays=[1])
+            sage: LinearSystem(O.matrix([[D]]), O.matrix([[delta - delta^2]])).flat_output().pi()
+            delta^2 - delta
+        """
+        return self._pi
+
+    @cached_property
+    def _certificate(self) -> OperatorMatrix | None:
+        return self._system._in_equations(1 - self._Q.stack(self._R) * self._P)
+
+    def W(self) -> OperatorMatrix:
+        r"""
+        Return the certificate: `(Q; R) P + W (A, -B) = 1`, so the parametrisation misses no solution.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: S = LinearSystem.from_state_space([[0, 1], [0, 0]], [[0], [1]]); F = S.flat_output()
+            sage: F.Q().stack(F.R())*F.P() + F.W()*S.A().augment(-S.B()) == 1
+            True
+        """
+        if self._certificate is None:
+            raise NotFlatError(
+                "these matrices miss some solutions of the system, so they have no certificate"
+            )
+        return self._certificate
+
+    def verify(self) -> bool:
+        r"""
+        Multiply out `A Q = B R`, `P (Q; R) = 1` and the identity of :meth:`W`, and return whether they hold.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t")
+            sage: LinearSystem.from_state_space([[0, 0], [0, 0]], [[1], [t]]).flat_output().verify()
+            True
+        """
+        F, S = self._system._matrix, self._Q.stack(self._R)
+        return (
+            (F * S).is_zero()
+            and (self._P * S).is_one()
+            and self._certificate is not None
+            and (S * self._P + self._certificate * F).is_one()
+        )
+
+    def assumptions(self) -> list[Any]:
+        r"""
+        Return the factors that the formulas divide by. The result holds wherever none of them is zero.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: a, b = var("a b")
+            sage: LinearSystem.from_state_space([[a, 0], [0, b]], [[1], [1]]).flat_output().assumptions()
+            [a - b]
+        """
+        matrices = [self._P, self._Q, self._R, self._system._matrix]
+        if explicit_states(self._system._matrix.lines()) is None:  # else W divides by nothing new
+            matrices.append(self.W())
+        values = (c for M in matrices for x in M.scalars() for c in self._ring.scalars.coefficients(x))
+        return self._ring.coefficient_field().assumptions(c.denominator() for c in values)
+
+    def _written(self, M: OperatorMatrix, names: list[str]) -> list[Any]:
+        try:
+            return [written(self._ring, line, names) for line in M.lines()]
+        except InputError as error:
+            raise InputError(f"there is no finite formula, so use equations(): {error}") from None
+
+    def expressions(self) -> list[Any]:
+        """Return the flat output as expressions in the states and inputs."""
+        return self._written(self._P, self._system._names)
+
+    def outputs(self) -> list[Any]:
+        """Return the functions that stand for the flat output in the formulas."""
+        return [signal(name, self._ring.time()) for name in self._names]
+
+    def states(self) -> list[Any]:
+        """Return the states as expressions in the flat output, unless they need an infinite series."""
+        return self._written(self._Q, self._names)
+
+    def inputs(self) -> list[Any]:
+        """Return the inputs as expressions in the flat output, unless they need an infinite series."""
+        return self._written(self._R, self._names)
+
+    def _sides(self, write: Any, definition: bool) -> list[tuple[Any, Any]]:
+        """Write both sides of the equations for the flat output, or for the states and inputs."""
+        own, others = (self._names, self._system._names)[:: 1 if definition else -1]
+        lines = (self._P if definition else self._Q.stack(self._R)).lines()
+        pairs = (without_series(self._ring, line) for line in lines)
+        return [
+            (write(self._ring, a, [name]), write(self._ring, b, others)) for name, (a, b) in zip(own, pairs)
+        ]
+
+    def equations(self) -> list[Any]:
+        r"""
+        Return an equation for each state and input. One that needs a series is given as a recursion.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: O.<D, delta> = OperatorRing(var("t"), delays=[1])
+            sage: LinearSystem(O.matrix([[D]]), O.matrix([[1 + delta]])).flat_output().equations()
+            [x1(t) == y1(t), u1(t - 1) + u1(t) == diff(y1(t), t)]
+        """
+        return [left == right for left, right in self._sides(written, False)]
+
+    def _is_short(self) -> list[bool]:
+        groups = self._P.lines(), [*self._Q.lines(), *self._R.lines()]
+        digits = [
+            sum(
+                c.scale.height().nbits() // 30
+                for line in lines
+                for x in line
+                for c in x
+                if hasattr(c, "scale")
+            )
+            for lines in groups
+        ]
+        return [sum(map(reduction.size, lines)) + n <= _PRINTED_SIZE for lines, n in zip(groups, digits)]
+
+    def _repr_(self) -> str:
+        short = self._is_short()
+        lines = ["Flat output" + (f" with pi = {self.pi()}" if all(short) and self.pi() != 1 else "")]
+        for definition, shown, accessors in zip((True, False), short, ("P()", "Q() and R()")):
+            lines += [] if definition else ["Parametrisation"]
+            sides = self._sides(written_text, definition) if shown else []
+            lines += (
+                [f"  {a} == {b}" for a, b in sides] if shown else [f"  too long to print: see {accessors}"]
+            )
+        return "\n".join(lines)
+
+    def _latex_(self) -> str:
+        rows = []
+        for definition, shown in zip((True, False), self._is_short()):
+            sides = self._sides(written, definition) if shown else []
+            rows += [f"{latex(a)} &= {latex(b)}" for a, b in sides]
+            rows += [] if shown else [r"y &= P\,(x; u)" if definition else r"(x; u) &= (Q; R)\,y"]
+        return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"

@@ -1,0 +1,86 @@
+"""The two ways from equations F z = 0 to a flat output y = P z with z = S y."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from ..operators.matrix import OperatorMatrix
+from ..operators.reduction import Line, Reducer
+from .krylov import KrylovBasis
+from .realization import Realization, explicit_states
+from .scaling import prefer_variables, scaled_output
+from .substitution import Elimination
+
+Parametrisation = tuple[OperatorMatrix, OperatorMatrix]
+
+
+class Structure:
+    """The fast route: solve for what can be solved for, and bring the rest to state-space form."""
+
+    def __init__(self, F: OperatorMatrix, states: int) -> None:
+        self._F, self._states = F, states
+        ring = self._ring = F.base_ring().skew
+        work = self._elimination = Elimination(ring, F.lines(), F.ncols(), states)
+        # Substituting into a state-space form brings fractions, which its Krylov basis does without.
+        work.substitute(fill=explicit_states(F.lines()) is None)
+        while explicit_states(rows := work.equations()) is None:
+            reducer = Reducer(ring, rows)
+            reducer.reduce()
+            count = len(work.variables)
+            work.replace(reducer.lines)
+            work.substitute(fill=False)
+            if len(work.variables) == count:
+                break
+        rows, width = work.equations(), len(work.variables)
+        self._realization = form = Realization(ring, rows, width)
+        self._basis = KrylovBasis(ring, form.A, form.B, width - len(rows))
+        self.method = "Krylov basis" if rows else "substitution"
+
+    def uncontrollable_dimension(self) -> int:
+        return len(self._realization.A) - len(self._basis.vectors)
+
+    def autonomous_dynamics(self) -> tuple[list[Line], Sequence[Sequence[Any]]]:
+        """Return a basis of the autonomous elements as rows on z, and the matrix of their derivatives."""
+        rows, dynamics = self._basis.autonomous_dynamics()
+        return [self._elimination.widened(self._realization.on_variables(row)) for row in rows], dynamics
+
+    @cached_property
+    def parametrisation(self) -> Parametrisation:
+        form, basis, work = self._realization, self._basis, self._elimination
+        P: list[Line] = []
+        columns = []
+        for i, ((row, den), relation) in enumerate(zip(basis.outputs(), basis.relations())):
+            line, coordinates, scale = scaled_output(self._ring, form.on_variables(row), den, relation)
+            P.append(work.widened(line))
+            columns.append(basis.column(i, coordinates, scale))
+        S = work.completed(form.variable_formulas(list(zip(*columns)), len(P)), len(P))
+        P, S = prefer_variables(self._ring, P, S, self._states)
+        order = sorted(range(len(P)), key=lambda i: [not x for x in P[i]])
+        return self._F.from_lines("row", P, self._F.ncols())[order, :], self._F.from_lines("row", S, len(P))[
+            :, order
+        ]
+
+
+def by_reduction(A: OperatorMatrix, B: OperatorMatrix, pivot: Any) -> Parametrisation | None:
+    """Run Algorithm 1 of Antritter and Middeke, and return ``None`` if the system is not flat.
+
+    Where B has no left inverse, the inputs are treated as states.
+    """
+    m = B.ncols()
+    first = B.row_reduction(pivot)
+    if first.rank() == m and first.matrix().degree() <= 0:
+        transformed = first.transformation() * A
+        inputs, F = transformed[:m, :], transformed[m:, :]
+    else:
+        inputs, F = None, A.augment(-B)
+    if (rank := F.rank()) < F.nrows():
+        F = F.row_reduction(pivot).matrix()[:rank, :]
+    second = F.column_reduction(pivot)
+    if second.matrix().degree() > 0:
+        return None
+    P, S = second.inverse_transformation()[rank:, :], second.transformation()[:, rank:]
+    if inputs is None:
+        return P, S
+    return P.augment(P.from_lines("row", [[()] * m] * P.nrows(), m)), S.stack(inputs * S)

@@ -1,0 +1,106 @@
+"""Choosing among equivalent flat outputs the one that a person would pick."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sage.rings.rational_field import QQ
+
+from ..coefficients.quotient import ONE, Quotient, content
+from ..operators.delays import level
+from ..operators.reduction import UNIT, Line, Reducer, degree
+from ..operators.skew import Polynomial
+from .krylov import Solution
+
+# Up to this length a factor is divided by. Beyond it, its powers in Q and R would cost more than all the
+# rest, so it stays in P.
+_SHORT = 40
+
+
+def _length(x: Any) -> int:
+    bits = x.scale.height().nbits() if isinstance(x, Quotient) else 0
+    return x.size() + bits // 2
+
+
+def coefficients(line: Line) -> list[Any]:
+    return [c for entry in line for c in reversed(entry) if c]
+
+
+def tidy_factor(scalars: Any, line: Line) -> Any:
+    """Return the unit that turns a row, from the left, into coprime polynomials."""
+    values = coefficients(line)
+    if len(values) == 1:
+        return scalars.inverse(values[0])
+    if scalars.commute(values):
+        return ~content(values)
+    factor = scalars.denominator(values)
+    cleared = (scalars.mul(factor, c) for c in values)
+    return scalars.mul(~content(c for x in cleared for c in reversed(scalars.terms(x).values())), factor)
+
+
+def _right_denominator(scalars: Any, values: Iterable[Any]) -> Any:
+    result = ONE
+    for x in values:
+        if not scalars.is_polynomial(x := scalars.mul(x, result)):
+            result = scalars.mul(result, scalars.right_fraction(x)[1])
+    return result
+
+
+def _power_of_two(values: Iterable[Any]) -> Quotient:
+    """Return the size of the largest of some numbers as a power of two, which is cheap to divide by."""
+    bits = (x.scale.numerator().nbits() - x.scale.denominator().nbits() for x in values)
+    return Quotient(QQ(2) ** max(bits))
+
+
+def scaled_output(ring: Any, row: Line, den: Any, relation: Solution) -> tuple[Line, list[Any], Any]:
+    """Choose the ``scale`` of the output ``row/den``.
+
+    Return the output divided by it, the coordinates of the relation multiplied by it, and the scale.
+    """
+    scalars, (numerators, below) = ring.scalars, relation
+    commutative = scalars.commute([den, below, *numerators, *coefficients(row)])
+    factor = tidy_factor(scalars, row)
+    scale = scalars.inverse(scalars.mul(factor, den))
+    tidy = [ring.mul((factor,), x) for x in row]
+    lengths = [_length(x) for x in coefficients(tidy)]
+    if lengths == [0] or max(lengths + [scale.size()] * (not scalars.is_constant(scale))) <= _SHORT:
+        weight = scalars.mul(scalars.inverse(below), scale)
+    elif commutative:
+        weight = ~content([below, *numerators])
+        if all(x.is_rational() for x in (den, below, *coefficients(row))):
+            weight *= _power_of_two(coefficients(row)) / _power_of_two([below * weight * den])
+        scale = below * weight
+        tidy = [ring.mul((~(scale * den),), x) for x in row]
+    else:
+        weight = _right_denominator(scalars, numerators)
+        scale = scalars.mul(below, weight)
+        tidy = [ring.mul((scalars.inverse(scalars.mul(den, scale)),), x) for x in row]
+    return tidy, [scalars.mul(x, weight) for x in numerators], scale
+
+
+def prefer_variables(
+    ring: Any, P: list[Line], S: Sequence[Line], states: int
+) -> tuple[list[Line], list[Line]]:
+    """Exchange outputs for single states wherever that raises no order and brings no new divisor."""
+    columns = Reducer(ring.opposite, list(zip(*S)))
+    P = list(P)
+    for i, row in enumerate(P):
+        if len(coefficients(row)) > 1 and (found := _exchange(ring, columns.lines, i, states)) is not None:
+            columns.make_monic(i, found)
+            for j in range(len(P)):
+                if j != i:
+                    columns.subtract(j, columns.lines[j][found], i)
+            P[i] = [UNIT if k == found else () for k in range(len(row))]
+    return (P, [list(row) for row in zip(*columns.lines)]) if columns.steps else (P, list(S))
+
+
+def _exchange(ring: Any, columns: Sequence[Sequence[Polynomial]], i: int, states: int) -> int | None:
+    order = degree(columns[i])
+    for r, entry in enumerate(columns[i][:states]):
+        if len(entry) == 1 and not level(entry[0]) and entry[0].numerator().is_rational():
+            others = [column for column in columns if column[r]]
+            short = all(_length(c) <= 5 * _SHORT for column in others for c in column[r])
+            if short and all(len(column[r]) - 1 + order <= degree(column) for column in others):
+                return r
+    return None
