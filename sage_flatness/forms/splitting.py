@@ -1,0 +1,63 @@
+"""Linear equations with constant unknowns, from identities between functions of some coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from ..coefficients.atoms import Atom
+from ..coefficients.quotient import ZERO, Quotient, common_denominator, common_frame, fraction
+from ..operators.elimination import Span
+
+
+class _Scalars:
+    """What a ``Span`` needs of the coefficient field."""
+
+    sub, mul = staticmethod(Quotient.__sub__), staticmethod(Quotient.__mul__)
+    inverse, cost = staticmethod(Quotient.__invert__), staticmethod(Quotient.size)
+
+
+SCALARS = _Scalars()
+
+
+def depends(x: Quotient, coordinates: Collection[Atom]) -> bool:
+    return not x.leaves().isdisjoint(coordinates)
+
+
+def split(values: Sequence[Quotient], moving: Collection[Atom]) -> list[dict[Any, Quotient]]:
+    """Clear the values of one denominator, and return the coefficients of the monomials in moving atoms.
+
+    An atom moves if it depends on a leaf in ``moving``. The keys mean the same for all the values.
+    """
+    below = common_denominator(values)
+    cleared = [x * below for x in values]
+    frame = common_frame(cleared)
+    positions = {i for i, a in enumerate(frame.atoms) if not a.leaves.isdisjoint(moving)}
+    if not positions:
+        return [{(): x} if x.scale else {} for x in cleared]
+    result = []
+    for x in cleared:
+        x = x.moved(frame)
+        parts: dict[Any, dict[Any, Any]] = {}
+        for exponents, c in x.num.dict().items() if x.scale else ():
+            key = tuple((i, k) for i, k in exponents.sparse_iter() if i in positions)
+            rest = tuple(0 if i in positions else k for i, k in enumerate(exponents))
+            parts.setdefault(key, {})[rest] = c
+        result.append({k: fraction(frame, frame.ring(p), x.den, x.scale) for k, p in parts.items()})
+    return result
+
+
+def constant_combination(
+    target: Sequence[Quotient], candidates: Sequence[Sequence[Quotient]], moving: Collection[Atom]
+) -> dict[int, Quotient] | None:
+    """Return factors free of ``moving`` that combine the candidates to the target, early ones preferred."""
+    vectors: list[dict[int, Quotient]] = [{} for _ in range(len(candidates) + 1)]
+    index: dict[Any, int] = {}
+    for j, column in enumerate(zip(*candidates, target)):
+        for vector, parts in zip(vectors, split(column, moving)):
+            vector.update({index.setdefault((j, key), len(index)): c for key, c in parts.items()})
+    *dense, wanted = ([vector.get(j, ZERO) for j in range(len(index))] for vector in vectors)
+    span = Span(SCALARS)
+    for i, row in enumerate(dense):
+        span.add(row, i)
+    return span.express(wanted)
