@@ -1,3 +1,6 @@
-"""Rational."""
+"""Matrices of rational functions: inverses, realizations, poles, zeros and series."""
 
-__all__: list[str] = []
+from .errors import SingularMatrixError
+from .matrix import RationalMatrix
+
+__all__ = ["RationalMatrix", "SingularMatrixError"]

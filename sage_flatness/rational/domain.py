@@ -1,0 +1,239 @@
+"""The rings in which a rational matrix lives, and the reading of entries into them."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+from sage.matrix.constructor import matrix
+from sage.rings.fraction_field import FractionField_generic
+from sage.rings.integer_ring import ZZ
+from sage.rings.number_field.number_field_base import NumberField
+from sage.rings.polynomial.multi_polynomial_ring_base import MPolynomialRing_base
+from sage.rings.polynomial.polynomial_element import Polynomial
+from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
+from sage.rings.rational_field import QQ
+from sage.structure.element import Matrix, parent
+from sage.symbolic.expression import Expression
+from sage.symbolic.ring import SR
+
+from ..errors import InputError, InputTypeError
+from .scalars import ingredients, leaf_key, number_field, rebuild
+
+USUAL_VARIABLES = ("s", "z", "sigma")
+
+
+class Domain:
+    """
+    The rings for rational functions of one variable over a number field with parameters.
+
+    Products and greatest common divisors are taken in ``flat``, a polynomial ring in the variable and the
+    parameters together, which is far faster than Euclid's algorithm on nested fractions. Whatever needs
+    degrees or division with remainder uses ``ring``, the polynomials over the field ``constants``.
+    """
+
+    def __init__(self, variable: str, parameters: tuple[str, ...], numbers: Any) -> None:
+        self.variable, self.parameters, self.numbers = variable, parameters, numbers
+        self.flat = PolynomialRing(numbers, (variable, *parameters))
+        self.field = self.flat.fraction_field()
+        self.constants = numbers
+        if parameters:
+            # Sage cancels numerical factors in a multivariate fraction only over the integers.
+            base = ZZ if numbers is QQ and len(parameters) > 1 else numbers
+            self.constants = PolynomialRing(base, parameters).fraction_field()
+        self.ring = PolynomialRing(self.constants, variable)
+        self._fraction = type(self.field.one())
+
+    def nested(self, polynomial: Any) -> Any:
+        """Move a polynomial from ``flat`` to ``ring``."""
+        if not self.parameters:
+            return polynomial
+        return self.ring([substitute(c, self.constants) for c in self._coefficients(polynomial)])
+
+    def _coefficients(self, polynomial: Any) -> list[Any]:
+        return polynomial.polynomial(self.flat.gen(0)).list()
+
+    def rational(self, x: Any) -> Any:
+        """Move an element of ``ring`` or of ``constants`` to ``field``."""
+        return substitute(x, self.field) if self.parameters else self.field(x)
+
+    def fraction(self, numerator: Any, denominator: Any, coprime: bool = False) -> Any:
+        """Return a quotient of two elements of ``flat`` in lowest terms, with a monic denominator."""
+        if not numerator:
+            return self.field.zero()
+        if not coprime and not (common := numerator.gcd(denominator)).is_constant():
+            numerator, denominator = numerator // common, denominator // common
+        if (lead := self.lead(denominator)) != 1:
+            numerator, denominator = numerator * ~lead, denominator * ~lead
+        return self._fraction(self.field, numerator, denominator, coerce=False, reduce=False)
+
+    def degree(self, polynomial: Any) -> int:
+        """Return the degree in the variable of an element of ``flat``."""
+        return polynomial.degree(self.flat.gen(0)) if self.parameters else polynomial.degree()
+
+    def lead(self, polynomial: Any) -> Any:
+        """Return the leading number of an element of ``flat``."""
+        return polynomial.lc() if self.parameters else polynomial.leading_coefficient()
+
+    def common_denominator(self, entries: Sequence[Any]) -> tuple[list[Any], Any]:
+        """Write elements of ``field`` over their least common denominator, in ``flat``."""
+        distinct = dict.fromkeys(x.denominator() for x in entries)
+        common = self.flat.one()
+        for denominator in distinct:
+            common *= denominator // common.gcd(denominator)
+        common *= ~self.lead(common)
+        factors = {denominator: common // denominator for denominator in distinct}
+        return [x.numerator() * factors[x.denominator()] for x in entries], common
+
+    def split(self, M: Any) -> tuple[Any, Any]:
+        """Write a matrix over ``field`` as a matrix over ``ring`` and its monic common denominator."""
+        numerators, common = self.common_denominator(M.list())
+        denominator = self.nested(common)
+        scale = ~denominator.leading_coefficient()
+        entries = [self.nested(x) * scale for x in numerators]
+        return matrix(self.ring, M.nrows(), M.ncols(), entries), denominator * scale
+
+    def join(self, N: Any, denominator: Any = 1) -> Any:
+        """Divide a matrix over ``ring`` or ``constants`` by a polynomial, giving a matrix over ``field``."""
+        divisor = self.rational(denominator)
+        quotients = (self.rational(x) / divisor for x in N.list())
+        entries = [self.fraction(x.numerator(), x.denominator(), coprime=True) for x in quotients]
+        return matrix(self.field, N.nrows(), N.ncols(), entries)
+
+    def factors(self, polynomial: Any) -> list[tuple[Any, int]]:
+        """Return the monic irreducible factors in ``ring`` of an element of ``flat``, with their powers."""
+        found = [(self.nested(factor), power) for factor, power in polynomial.factor()]
+        return [(factor.monic(), power) for factor, power in found if factor.degree() > 0]
+
+
+get_domain = lru_cache(maxsize=128)(Domain)
+
+
+def substitute(x: Any, target: Any) -> Any:
+    """Move ``x`` into a ring that has generators of the same names; other names must not occur in it."""
+    generators = _generators(target)
+    return target(rebuild(x, lambda name: generators.get(name, 0), target))
+
+
+@lru_cache(maxsize=128)
+def _generators(ring: Any) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    level = ring
+    while isinstance(_polynomials(level).an_element(), Polynomial) or _is_multivariate(level):
+        level = _polynomials(level)
+        found = {name: ring(g) for name, g in zip(level.variable_names(), level.gens())} | found
+        level = level.base_ring()
+    return found
+
+
+def _polynomials(ring: Any) -> Any:
+    return ring.ring() if isinstance(ring, FractionField_generic) else ring
+
+
+def _is_multivariate(ring: Any) -> bool:
+    return isinstance(_polynomials(ring), MPolynomialRing_base)
+
+
+def home_field(M: Any, domain: Domain) -> Any:
+    """Return the field of fractions of the ring of a Sage matrix, if it can hold results with parameters."""
+    if not (domain.parameters and isinstance(M, Matrix) and M.base_ring().is_exact()):
+        return None
+    names = set(_generators(M.base_ring()))
+    return M.base_ring().fraction_field() if names == {domain.variable, *domain.parameters} else None
+
+
+def table(M: Any) -> tuple[int, int, list[Any]]:
+    """Return the shape and the entries, row by row, of a matrix, an array or a list of rows."""
+    if isinstance(M, Matrix):
+        return M.nrows(), M.ncols(), M.list()
+    if not _is_row(M) or not all(map(_is_row, M)):
+        raise InputTypeError(f"expected a matrix or a list of rows, not {M!r}")
+    rows = [list(row) for row in M]
+    if len({len(row) for row in rows}) > 1:
+        raise InputError(f"the rows must have equal lengths, but have {[len(row) for row in rows]}")
+    return len(rows), len(rows[0]) if rows else 0, [x for row in rows for x in row]
+
+
+def _is_row(x: Any) -> bool:
+    return isinstance(x, (list, tuple)) or getattr(x, "ndim", 0) > 0 or hasattr(x, "dot_product")
+
+
+def variable_name(variable: Any) -> str:
+    """Return the name of a symbol, of a generator or of a string that is an identifier."""
+    if not (str(variable).isidentifier() and str(variable)[0].isalpha()):
+        raise InputError(f"the variable must be a symbol or its name, not {variable!r}")
+    return str(variable)
+
+
+def _choose_variable(names: set[str], rings: set[Any]) -> str:
+    outermost = {ring.variable_name() for ring in rings if isinstance(ring.an_element(), Polynomial)}
+    for candidates in (outermost & set(USUAL_VARIABLES), names & set(USUAL_VARIABLES), outermost, names):
+        if len(candidates) == 1:
+            return candidates.pop()
+    if not names:
+        return "s"
+    raise InputError(f"say which of {', '.join(sorted(names))} is the variable, with variable=...")
+
+
+def read(entries: Sequence[Any], variable: Any = None) -> tuple[Domain, list[Any]]:
+    """Find the smallest domain for ``entries``, and return it with the entries in its ``field``."""
+    name = None if variable is None else variable_name(variable)
+    rings = {_polynomials(ring) for ring in {parent(x) for x in entries} if not isinstance(ring, type)}
+    if (domain := _ready_domain(rings, name)) and not any(isinstance(parent(x), type) for x in entries):
+        flat, one = domain.flat, domain.flat.one()
+        return domain, [
+            domain.fraction(flat(x), one, coprime=True)
+            if isinstance(x, Polynomial)
+            else domain.fraction(flat(x.numerator()), flat(x.denominator()))
+            for x in entries
+        ]
+    names, leaves = ingredients(entries)
+    expressions = [x for x in leaves if isinstance(x, Expression)]
+    names.update(str(symbol) for x in expressions for symbol in x.variables())
+    name = name or _choose_variable(names, rings)
+    for x in expressions:
+        if name in map(str, x.variables()):
+            raise InputError(f"entries must be rational in {name}, but {x} is not")
+    numbers, images = number_field(leaves, names | {name})
+    domain = get_domain(name, tuple(sorted(names - {name})), numbers)
+    flat, known = domain.flat, {leaf_key(x): image for x, image in zip(leaves, images)}
+    generators = flat.gens_dict()
+
+    def leaf(x: Any) -> Any:
+        return flat(x if x.parent() is QQ else known[leaf_key(x)])
+
+    try:
+        values = [domain.field(rebuild(x, generators.__getitem__, leaf)) for x in entries]
+    except ZeroDivisionError as error:
+        raise InputError("an entry divides by an expression that is identically zero") from error
+    return domain, [domain.fraction(x.numerator(), x.denominator()) for x in values]
+
+
+def _ready_domain(rings: set[Any], name: str | None) -> Domain | None:
+    """Recognise entries that are already univariate over the rationals or a number field."""
+    if len(rings) != 1:
+        return None
+    (ring,) = rings
+    if not isinstance(ring.an_element(), Polynomial) or name not in (None, ring.variable_name()):
+        return None
+    base = QQ if ring.base_ring() is ZZ else ring.base_ring()
+    if isinstance(base, NumberField) and base.is_absolute():
+        return get_domain(ring.variable_name(), (), base)
+    return None
+
+
+def compose(domain: Domain, entries: list[Any], values: dict[str, Any]) -> tuple[Domain, list[Any]]:
+    """Substitute ``values`` for names in elements of the domain's field, and return them as ``read`` does."""
+    names = domain.flat.variable_names()
+    images = [values.get(name, SR.symbol(name)) for name in names]
+    target, (generator, *images) = read([domain.numbers.gen(), *images], domain.variable)
+    by_name = dict(zip(names, images))
+
+    def leaf(x: Any) -> Any:
+        return target.field(x if x.parent() is QQ else x.polynomial()(generator))
+
+    try:
+        results = [rebuild(x, by_name.__getitem__, leaf) for x in entries]
+    except ZeroDivisionError as error:
+        where = ", ".join(f"{name} = {value}" for name, value in values.items())
+        raise InputError(f"the matrix has a pole at {where}") from error
+    return target, [target.fraction(x.numerator(), x.denominator()) for x in results]
