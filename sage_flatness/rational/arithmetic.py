@@ -16,8 +16,17 @@ from sage.structure.sage_object import SageObject
 from ..errors import FlatnessError, InputError, InputTypeError
 from . import elimination
 from .control_systems import from_control, is_control_system, to_control
-from .domain import Domain, compose, home_field, read, substitute, table, variable_name
-from .errors import SingularMatrixError
+from .domain import (
+    Domain,
+    compose,
+    evident_variable,
+    home_field,
+    is_sequence,
+    read,
+    substitute,
+    table,
+    variable_name,
+)
 from .scalars import symbolic
 from .statespace import inverse_by_realization
 
@@ -223,8 +232,12 @@ class RationalMatrixBase(SageObject):
         if is_control_system(other):
             other = type(self)(other)
         elif not isinstance(other, RationalMatrixBase):
-            scalar = not (isinstance(other, (Matrix, list, tuple)) or getattr(other, "ndim", 0))
-            other = type(self)([[other]] if scalar else other, self._domain.variable)
+            scalar = not (isinstance(other, Matrix) or is_sequence(other))
+            other, variable = [[other]] if scalar else other, self._domain.variable
+            if self._is_constant():
+                # A constant matrix has no variable of its own to impose, as in z - A.
+                variable = evident_variable(table(other)[2]) or variable
+            other = type(self)(other, variable)
         times = [dt for dt in (self._dt, other._dt) if dt is not None]
         if len({bool(dt) for dt in times}) > 1 or len({dt for dt in times if dt is not True}) > 1:
             raise InputError(f"the sampling times {self._dt} and {other._dt} differ")
@@ -295,11 +308,15 @@ class RationalMatrixBase(SageObject):
         )
         return self._from_fractions((self.nrows(), right.ncols()), parts)
 
-    def __mul__(self, other: Any) -> Self:
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, Vector):
+            return (self * other.column()).matrix().column(0)
         left, right, scalar = self._align(other)
         return left._times(right, scalar)
 
-    def __rmul__(self, other: Any) -> Self:
+    def __rmul__(self, other: Any) -> Any:
+        if isinstance(other, Vector):
+            return self.transpose() * other
         right, left, scalar = self._align(other)
         return right._times(left, True) if scalar else left._times(right, False)
 
@@ -400,12 +417,7 @@ class RationalMatrixBase(SageObject):
         self._require_square("an inverse")
         domain = self._domain
         rows, denominators = elimination.clear_rows(domain, self._entries)
-        if (rank := elimination.polynomial_rank(domain, rows)) < self.nrows():
-            kernel = elimination.kernel_vector(domain, rows)
-            message = (
-                f"the {self._shape()} matrix is singular: its rank is {rank}, and it sends {kernel} to zero"
-            )
-            raise SingularMatrixError(message, rank, kernel)
-        if algorithm == "realization" and rank:
+        elimination.require_regular(domain, rows, f"the {self._shape()} matrix is singular")
+        if algorithm == "realization" and rows:
             return self._new(inverse_by_realization(domain, self._entries))
         return self._new(elimination.inverse(domain, rows, denominators, modular=algorithm is None))

@@ -6,18 +6,19 @@ from typing import Any
 
 from sage.matrix.constructor import matrix
 from sage.rings.fraction_field import FractionField_generic
+from sage.rings.fraction_field_element import FractionFieldElement
 from sage.rings.integer_ring import ZZ
 from sage.rings.number_field.number_field_base import NumberField
 from sage.rings.polynomial.multi_polynomial_ring_base import MPolynomialRing_base
 from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.rational_field import QQ
-from sage.structure.element import Matrix, parent
+from sage.structure.element import Matrix, Vector, parent
 from sage.symbolic.expression import Expression
 from sage.symbolic.ring import SR
 
 from ..errors import InputError, InputTypeError
-from .scalars import ingredients, leaf_key, number_field, rebuild
+from .scalars import exact_number, ingredients, leaf_key, number_field, rebuild
 
 USUAL_VARIABLES = ("s", "z", "sigma")
 
@@ -88,7 +89,7 @@ class Domain:
         """Write a matrix over ``field`` as a matrix over ``ring`` and its monic common denominator."""
         numerators, common = self.common_denominator(M.list())
         denominator = self.nested(common)
-        scale = ~denominator.leading_coefficient()
+        scale = self.ring(~denominator.leading_coefficient())
         entries = [self.nested(x) * scale for x in numerators]
         return matrix(self.ring, M.nrows(), M.ncols(), entries), denominator * scale
 
@@ -145,7 +146,7 @@ def table(M: Any) -> tuple[int, int, list[Any]]:
     """Return the shape and the entries, row by row, of a matrix, an array or a list of rows."""
     if isinstance(M, Matrix):
         return M.nrows(), M.ncols(), M.list()
-    if not _is_row(M) or not all(map(_is_row, M)):
+    if not is_sequence(M) or not all(map(is_sequence, M)):
         raise InputTypeError(f"expected a matrix or a list of rows, not {M!r}")
     rows = [list(row) for row in M]
     if len({len(row) for row in rows}) > 1:
@@ -153,8 +154,9 @@ def table(M: Any) -> tuple[int, int, list[Any]]:
     return len(rows), len(rows[0]) if rows else 0, [x for row in rows for x in row]
 
 
-def _is_row(x: Any) -> bool:
-    return isinstance(x, (list, tuple)) or getattr(x, "ndim", 0) > 0 or hasattr(x, "dot_product")
+def is_sequence(x: Any) -> bool:
+    """Tell whether ``x`` is a list, a tuple, a range, an array or a Sage vector."""
+    return isinstance(x, (list, tuple, range, Vector)) or getattr(x, "ndim", 0) > 0
 
 
 def variable_name(variable: Any) -> str:
@@ -174,16 +176,26 @@ def _choose_variable(names: set[str], rings: set[Any]) -> str:
     raise InputError(f"say which of {', '.join(sorted(names))} is the variable, with variable=...")
 
 
+def evident_variable(entries: Sequence[Any]) -> str | None:
+    """Return the name in ``entries`` that is a variable by custom or by their ring, if there is just one."""
+    names = ingredients(entries)[0]
+    generators = {x.variable_name() for x in entries if isinstance(x, Polynomial)}
+    candidates = names & set(USUAL_VARIABLES) or generators or names & {"x"}
+    return candidates.pop() if len(candidates) == 1 else None
+
+
 def read(entries: Sequence[Any], variable: Any = None) -> tuple[Domain, list[Any]]:
     """Find the smallest domain for ``entries``, and return it with the entries in its ``field``."""
     name = None if variable is None else variable_name(variable)
-    rings = {_polynomials(ring) for ring in {parent(x) for x in entries} if not isinstance(ring, type)}
-    if (domain := _ready_domain(rings, name)) and not any(isinstance(parent(x), type) for x in entries):
+    entries = [exact_number(x) if isinstance(x, (int, float)) else x for x in entries]
+    parents = {parent(x) for x in entries} - {ZZ, QQ}
+    rings = {_polynomials(ring) for ring in parents if not isinstance(ring, type)}
+    if not any(isinstance(ring, type) for ring in parents) and (domain := _ready_domain(rings, name)):
         flat, one = domain.flat, domain.flat.one()
         return domain, [
-            domain.fraction(flat(x), one, coprime=True)
-            if isinstance(x, Polynomial)
-            else domain.fraction(flat(x.numerator()), flat(x.denominator()))
+            domain.fraction(flat(x.numerator()), flat(x.denominator()))
+            if isinstance(x, FractionFieldElement)
+            else domain.fraction(flat(x), one, coprime=True)
             for x in entries
         ]
     names, leaves = ingredients(entries)
@@ -210,7 +222,9 @@ def read(entries: Sequence[Any], variable: Any = None) -> tuple[Domain, list[Any
 
 def _ready_domain(rings: set[Any], name: str | None) -> Domain | None:
     """Recognise entries that are already univariate over the rationals or a number field."""
-    if len(rings) != 1:
+    if not rings:
+        return get_domain(name or "s", (), QQ)
+    if len(rings) > 1:
         return None
     (ring,) = rings
     if not isinstance(ring.an_element(), Polynomial) or name not in (None, ring.variable_name()):

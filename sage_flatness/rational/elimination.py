@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 
 from sage.matrix.constructor import matrix
 from sage.modules.free_module_element import vector
+from sage.rings.integer_ring import ZZ
 from sage.rings.rational_field import QQ
 
 from .domain import Domain
+from .errors import SingularMatrixError
 
 # Below this size, or above this degree of the determinant, FLINT's polynomial arithmetic wins.
 MODULAR_SIZE = 6
 MODULAR_DEGREE = 1500
+LONGEST_VECTOR_SHOWN = 300
 
 
 class Echelon(NamedTuple):
@@ -25,7 +28,8 @@ class Echelon(NamedTuple):
 
 def eliminate(domain: Domain, rows: list[list[Any]], reduced: bool = True) -> Echelon:
     """Run Bareiss's fraction-free elimination on polynomials, above the pivots too if ``reduced``."""
-    rows, pivots, minor, sign = list(rows), [], domain.flat.one(), 1  # type: ignore[var-annotated]
+    rows, minor, sign = list(rows), domain.flat.one(), 1
+    pivots: list[int] = []
     size = (lambda x: x.number_of_terms()) if domain.parameters else (lambda x: x.degree())
     for j in range(len(rows[0]) if rows else 0):
         k = len(pivots)
@@ -75,6 +79,15 @@ def kernel_vector(domain: Domain, rows: list[list[Any]]) -> Any:
     return vector(domain.flat, [x // common for x in entries])
 
 
+def require_regular(domain: Domain, rows: list[list[Any]], complaint: str) -> None:
+    """Raise an error with the rank and a kernel vector if a square matrix is singular."""
+    if (rank := polynomial_rank(domain, rows)) < len(rows):
+        kernel = kernel_vector(domain, rows)
+        shown = kernel if len(str(kernel)) <= LONGEST_VECTOR_SHOWN else "this error's kernel_vector"
+        message = f"{complaint}: its rank is {rank}, and it sends {shown} to zero"
+        raise SingularMatrixError(message, rank, kernel)
+
+
 def _modular_adjugate(domain: Domain, rows: list[list[Any]]) -> tuple[list[Any], Any, Any] | None:
     """Return ``(X, d, c)`` with inverse `X/d` and determinant `c d`, where the modular method pays."""
     if domain.parameters or domain.numbers is not QQ or len(rows) < MODULAR_SIZE:
@@ -95,11 +108,12 @@ def _modular_adjugate(domain: Domain, rows: list[list[Any]]) -> tuple[list[Any],
         for row, scale in zip(rows, scales)
     ]
     entries, determinant = adjugate(np.array(coefficients, dtype=object), degree)
-    integers = flat.change_ring(QQ.ring_of_integers())
-    denominator = flat(integers(determinant))
+    denominator = flat(determinant)
     lead = denominator.leading_coefficient()
     factors = [flat(scale / lead) for scale in scales] * size
-    numerators = [flat(x) * factor for x, factor in zip(entries, factors)]
+    # FLINT reads integer polynomials faster than rational ones, and converts between them for free.
+    integers, polynomial = flat.change_ring(ZZ), type(denominator)
+    numerators = [polynomial(flat, integers(x)) * factor for x, factor in zip(entries, factors)]
     return numerators, denominator.monic(), lead / math.prod(scales)
 
 

@@ -235,7 +235,7 @@ class RationalMatrix(RationalMatrixBase):
 
             sage: from sage_flatness import *
             sage: s = polygen(QQ, "s")
-            sage: G = RationalMatrix([[1/s, 1], [0, 1/s]])
+            sage: G = RationalMatrix([[1/s, 1/s^2], [0, 1/s]])
             sage: G.smith_mcmillan_form()
             [1/s^2     0]
             [    0     1]

@@ -14,6 +14,8 @@ import numpy as np
 from sage.arith.misc import primitive_root
 from sage.rings.integer import Integer
 
+from .blas import thin_product
+
 
 def adjugate(coefficients: Any, degree: int) -> tuple[list[list[int]], list[int]]:
     """
@@ -43,7 +45,8 @@ def _primes(size: int, points: int) -> Iterator[int]:
     """Yield primes that are 1 modulo ``points`` and small enough for sums of products to stay exact."""
     bits = min(28, (62 - size.bit_length()) // 2, 39 - points.bit_length())
     step = 2 * points
-    return (p for p in range((2**bits - 2) // step * step + 1, step, -step) if Integer(p).is_prime())
+    candidates = range((2**bits - 2) // step * step + 1, step, -step)
+    return (p for p in candidates if Integer(p).is_prime())
 
 
 def _powers(x: int, count: int, p: int) -> Any:
@@ -58,7 +61,7 @@ def _reduce(X: Any, p: int) -> Any:
 def _product(X: Any, Y: Any, p: int) -> Any:
     """Multiply modulo ``p`` in floating point, with ``Y`` cut into halves of 14 bits."""
     X = X.astype(float)
-    high, low = ((X @ half.astype(float)).astype(np.int64) for half in (Y >> 14, Y & 0x3FFF))
+    high, low = (thin_product(X, half.astype(float)).astype(np.int64) for half in (Y >> 14, Y & 0x3FFF))
     return _reduce((_reduce(high, p) << 14) + low, p)
 
 

@@ -4,7 +4,7 @@ import math
 import numbers
 import operator
 from collections.abc import Callable, Collection
-from fractions import Fraction
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
@@ -31,7 +31,7 @@ from ..errors import InputError, InputTypeError
 def is_floating(x: Any) -> bool:
     """Tell whether ``x`` is a real or complex floating-point number of Python, NumPy or Sage."""
     if isinstance(x, Element):
-        return hasattr(x, "prec") and isinstance(x, numbers.Complex) and not x.parent().is_exact()
+        return not x.parent().is_exact() and isinstance(x, numbers.Complex)
     return isinstance(x, numbers.Complex) and not isinstance(x, numbers.Rational)
 
 
@@ -42,13 +42,15 @@ def _decimal(x: Any) -> Rational:
         finite, text = math.isfinite(x), str(x)
     if not finite:
         raise InputError(f"{x} is not a finite number")
-    return QQ(Fraction(text).as_integer_ratio())
+    return QQ(Decimal(text).as_integer_ratio())
 
 
 def exact_number(x: Any) -> Any:
     """Return ``x`` as a rational or an algebraic number; a decimal is the number it prints as."""
     if isinstance(x, (Integer, Rational)):
         return QQ(x)
+    if isinstance(x, float):
+        return _decimal(x)
     if isinstance(x, (NumberFieldElement, AlgebraicNumber_base)):
         return x
     if isinstance(x, numbers.Rational):

@@ -72,7 +72,8 @@ class MatrixLaurentSeries(SageObject):
         self._reciprocal = [~self._denominator[0]]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return MatrixLaurentSeries, (self._matrix, self._point)
+        # Sage's own infinity does not load across its builds.
+        return MatrixLaurentSeries, (self._matrix, float("inf") if self._point is Infinity else self._point)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, MatrixLaurentSeries):

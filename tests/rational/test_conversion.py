@@ -23,6 +23,7 @@ from sage.all import (
     pi,
     sin,
     sqrt,
+    vector,
 )
 
 from sage_flatness import InputError, InputTypeError, RationalMatrix
@@ -144,6 +145,18 @@ def test_arithmetic_agrees_with_sage():
     for ours, sages in pairs:
         assert ours.matrix() == sages
     assert (G[1, 2], G[1]) == (M[1, 2], M[1])
+
+
+@pytest.mark.parametrize("z", [SR.var("z"), SR.var("x"), QQ["w"].gen()])
+def test_a_constant_matrix_adopts_the_variable_of_its_partner(z):
+    A = RationalMatrix([[2, 1], [0, 3]])
+    assert (z - A).zeros() == [(2, 1), (3, 1)]
+    assert (z - SR.var("a") * A).subs(a=2).zeros() == [(4, 1), (6, 1)]
+
+
+def test_products_with_vectors():
+    G, v = RationalMatrix([[1 / s, 1], [0, s]]), vector([s, 1])
+    assert (G * v, v * G) == (G.matrix() * v, v * G.matrix())
 
 
 def test_values_and_assumptions():

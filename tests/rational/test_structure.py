@@ -146,7 +146,14 @@ def test_results_print_and_pickle():
     G = RationalMatrix([[1 / (s + 1), s]])
     assert repr(G.laurent_series(at=-1)) == "[1 0]*(s + 1)^-1 + [0 -1] + [0 1]*(s + 1) + O((s + 1)^2)"
     assert repr((0 * G).laurent_series()) == "[0 0]"
-    for result in (G, G.realization(), G.column_reduction(), G.left_coprime_fraction(), G.laurent_series(2)):
+    for result in (
+        G,
+        G.realization(),
+        G.column_reduction(),
+        G.left_coprime_fraction(),
+        G.laurent_series(2),
+        G.laurent_series(Infinity),
+    ):
         assert loads(result.dumps()) == result
         assert hash(loads(result.dumps())) == hash(result)
         assert "array" in latex(result)
