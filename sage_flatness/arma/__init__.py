@@ -1,3 +1,5 @@
-"""Arma."""
+"""Forward, backward and symmetric solutions of A(sigma) y = B(sigma) u."""
 
-__all__: list[str] = []
+from .system import ARMASystem
+
+__all__ = ["ARMASystem"]

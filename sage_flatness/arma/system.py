@@ -1,0 +1,388 @@
+r"""
+ARMA systems
+"""
+
+from typing import Any
+
+from sage.matrix.constructor import matrix
+from sage.matrix.special import identity_matrix
+from sage.misc.latex import latex
+
+from ..errors import InputError
+from ..rational import elimination
+from ..rational.control_systems import is_control_system
+from ..rational.domain import read, table
+from ..rational.matrix import RationalMatrix
+from ..rational.scalars import fresh_name, ingredients
+from .admissible import AdmissibleSet
+from .formulas import ARMAFormulas
+from .model import Model
+from .problem import TOLERANCE, Window, horizon, pose
+from .signals import read_boundary
+from .solution import ARMASolution
+
+
+def _table(M: Any) -> tuple[int, int, list[Any]]:
+    return table(M.matrix() if isinstance(M, RationalMatrix) else M)
+
+
+def _require_shapes(A: tuple[int, int, Any], B: tuple[int, int, Any]) -> None:
+    if A[0] != A[1] or not A[0]:
+        raise InputError(f"A must be square and not empty, but is {A[0]} x {A[1]}")
+    if B[0] != A[0]:
+        raise InputError(f"B must have as many rows as A, which is {A[0]}, but is {B[0]} x {B[1]}")
+
+
+def _choose(algorithm: Any, choices: tuple[str, ...]) -> str:
+    if algorithm not in (None, *choices):
+        raise InputError(f"algorithm must be one of {choices}, not {algorithm!r}")
+    return algorithm or choices[0]
+
+
+class ARMASystem(ARMAFormulas):
+    r"""
+    The discrete-time system `A(\sigma) y(k) = B(\sigma) u(k)`, where `\sigma y(k) = y(k + 1)`.
+
+    INPUT:
+
+    - ``A`` -- a square polynomial matrix of degree `q` whose determinant is not zero; its leading and
+      trailing coefficients may be singular
+    - ``B`` -- a polynomial matrix with as many rows; leave it out if there is no input
+    - ``variable`` -- the symbol for `\sigma`, chosen as for a
+      :class:`~sage_flatness.rational.matrix.RationalMatrix`
+
+    An input ``u`` is a function of the time that returns a vector, a list of expressions in ``k``, or
+    samples: a list or an array with a row for each time from ``start`` on, or a dictionary. ``None``
+    stands for unknown inputs ``u1(k)``, ``u2(k)``, ... Boundary values are `q` vectors in the order of time.
+
+    If any value is floating and nothing is symbolic, the solution is computed in floating point.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: k, z = var("k z")
+        sage: S = ARMASystem([[z - 1/2, 0, 0], [0, -1, z], [0, 0, -1]], [[1], [0], [-1]])
+        sage: S.forward([k], [(0, 1, 0)], 3)
+        y(0) = (0, 1, 0)
+        y(1) = (0, 2, 1)
+        y(2) = (1, 3, 2)
+        y(3) = (5/2, 4, 3)
+
+    Not all initial values have a solution::
+
+        sage: S.forward([k], [(0, 0, 0)], 3)
+        Traceback (most recent call last):
+        ...
+        InadmissibleError: the initial values violate y2(0) == u1(1): the left side is 0 and
+        the right side is 1; admissible_initial() gives the values that fit
+    """
+
+    def __init__(self, A: Any, B: Any = None, variable: Any = None) -> None:
+        left = _table(A)
+        right = (left[0], 0, []) if B is None else _table(B)
+        _require_shapes(left, right)
+        r = left[0]
+        domain, entries = read(left[2] + right[2], variable)
+        if fraction := next((x for x in entries if domain.degree(x.denominator()) > 0), None):
+            raise InputError(
+                f"A and B must be polynomial in {domain.variable}, but hold {fraction}; "
+                "multiply that equation by its denominator"
+            )
+        A, B = (
+            matrix(domain.field, r, r, entries[: r * r]),
+            matrix(domain.field, r, right[1], entries[r * r :]),
+        )
+        elimination.require_regular(domain, elimination.clear_rows(domain, A)[0], "A is not regular")
+        self._matrices = A, B
+        self._model = Model(domain, domain.split(A)[0], domain.split(B)[0])
+
+    @classmethod
+    def from_state_space(cls, A: Any, B: Any = None, E: Any = None) -> "ARMASystem":
+        r"""
+        Return the system `E x(k + 1) = A x(k) + B u(k)`, whose outputs are the states.
+
+        `E` may be singular, and is the identity by default.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem.from_state_space([[0.5, 1], [0, 1]], [[0], [1]], E=[[1, 0], [0, 0]]).A()
+            [z - 1/2      -1]
+            [      0      -1]
+        """
+        state = _table(A)
+        n = state[0]
+        gain = (n, 0, []) if B is None else _table(B)
+        _require_shapes(state, gain)
+        mass = _table(identity_matrix(n) if E is None else E)
+        if mass[:2] != state[:2]:
+            raise InputError(f"E must be {n} x {n} like A, but is {mass[0]} x {mass[1]}")
+        constants = mass[2] + state[2] + gain[2]
+        domain, entries = read(constants, fresh_name("z", ingredients(constants)[0]))
+        z = domain.field.gen(0)
+        pencil = matrix(domain.field, n, n, [z * e - a for e, a in zip(entries[: n * n], entries[n * n :])])
+        return cls(pencil, matrix(domain.field, n, gain[1], entries[2 * n * n :]), domain.variable)
+
+    @classmethod
+    def from_transfer_matrix(cls, G: Any, variable: Any = None) -> "ARMASystem":
+        r"""
+        Return the system with `A^{-1} B = G` and `A`, `B` left coprime.
+
+        ``G`` is a rational matrix or a discrete-time system of python-control.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: z = var("z")
+            sage: ARMASystem.from_transfer_matrix([[1/(1 - 0.5/z)]]).forward_recurrence()
+            y1(k) == 1/2*y1(k - 1) + u1(k)
+        """
+        if is_control_system(G) and G.dt == 0:
+            raise InputError("the system is in continuous time: sample it first")
+        G = RationalMatrix(G, variable)
+        B, A = G.left_coprime_fraction()
+        return cls(A, B, G.variable())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ARMASystem, (*self._matrices, self._model.domain.variable)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ARMASystem) and self._rational() == other._rational()
+
+    def __hash__(self) -> int:
+        return hash(self._rational())
+
+    def _rational(self) -> tuple[RationalMatrix, ...]:
+        return tuple(RationalMatrix(M, self._model.domain.variable) for M in self._matrices)
+
+    def _repr_(self) -> str:
+        z = self._model.domain.variable
+        if not self.ninputs():
+            return f"ARMA system A({z}) y = 0\nA =\n{self.A()}"
+        return f"ARMA system A({z}) y = B({z}) u\nA =\n{self.A()}\nB =\n{self.B()}"
+
+    def _latex_(self) -> str:
+        return rf"{latex(self.A())} y(k) = " + (rf"{latex(self.B())} u(k)" if self.ninputs() else "0")
+
+    def A(self) -> Any:
+        r"""
+        Return the polynomial matrix that acts on the outputs.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem([[x - 0.1]], [[x]]).A()
+            [x - 1/10]
+        """
+        return self._model.polynomials[0].__copy__()
+
+    def B(self) -> Any:
+        r"""
+        Return the polynomial matrix that acts on the inputs.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem([[x - 0.1]], [[x]]).B()
+            [x]
+        """
+        return self._model.polynomials[1].__copy__()
+
+    def degree(self) -> int:
+        r"""
+        Return `q`, the degree of `A` and the number of vectors at each boundary.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem([[x^2, 1], [0, 1]]).degree()
+            2
+        """
+        return self._model.q
+
+    def noutputs(self) -> int:
+        r"""
+        Return the length of `y(k)`.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem([[x]], [[1, 2]]).noutputs()
+            1
+        """
+        return self._model.r
+
+    def ninputs(self) -> int:
+        r"""
+        Return the length of `u(k)`.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem([[x]], [[1, 2]]).ninputs()
+            2
+        """
+        return self._model.m
+
+    def transfer_matrix(self) -> RationalMatrix:
+        r"""
+        Return `A^{-1} B`. The system is causal if this is proper.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem([[x - 2]], [[1]]).transfer_matrix()
+            [1/(x - 2)]
+        """
+        A, B = self._rational()
+        return A.inverse() * B
+
+    def assumptions(self) -> list[Any]:
+        r"""
+        Return the expressions in the parameters that the fundamental sequences take to be nonzero.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: a, b, z = var("a b z")
+            sage: ARMASystem([[a*z - b + 1]]).assumptions()
+            [a, b - 1]
+        """
+        domain = self._model.domain
+        rows, denominators = elimination.clear_rows(domain, self._matrices[0])
+        terms = domain.nested(elimination.polynomial_determinant(domain, rows)).coefficients()
+        divisors = [domain.rational(terms[0]), domain.rational(terms[-1]), *denominators]
+        entries = [~domain.field(x) for x in divisors] + self._matrices[1].list()
+        return RationalMatrix([entries], domain.variable).assumptions()
+
+    def forward(
+        self,
+        u: Any,
+        initial: Any,
+        N: int,
+        algorithm: str | None = None,
+        *,
+        start: int = 0,
+        tolerance: float = TOLERANCE,
+    ) -> ARMASolution:
+        r"""
+        Return `y(0), \dots, y(N)` of the solution that starts from ``initial`` and goes on for ever.
+
+        INPUT:
+
+        - ``u`` -- the input; a system that is not causal needs it beyond `N`
+        - ``initial`` -- the vectors `y(0), \dots, y(q - 1)`
+        - ``algorithm`` -- ``"recursive"`` (default) or ``"closed"``: the form used for exact values
+        - ``start`` -- the time of the first sample of ``u``
+        - ``tolerance`` -- the relative error allowed in the conditions on floating values
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: a, c, z = var("a c z")
+            sage: ARMASystem([[z - a]], [[1]]).forward([1], [c], 2)[2]
+            (a^2*c + a + 1)
+            sage: ARMASystem([[z - 1/2]], [[1]]).forward([1.0, 0.0], [0], 2)[2]
+            (0.5)
+        """
+        closed, N = _choose(algorithm, ("recursive", "closed")) == "closed", horizon(self._model, N, 1)
+        values = read_boundary(self._model, initial, "initial")
+        problem = pose(Window(self._model, 0, None), values, u, start, N, tolerance)
+        return ARMASolution(self, *problem.solve(N, closed, backward=False))
+
+    def backward(
+        self,
+        u: Any,
+        final: Any,
+        N: int,
+        algorithm: str | None = None,
+        *,
+        start: int = 0,
+        tolerance: float = TOLERANCE,
+    ) -> ARMASolution:
+        r"""
+        Return `y(0), \dots, y(N)` of the solution that ends in ``final`` and has always been running.
+
+        ``final`` holds `y(N - q + 1), \dots, y(N)`. If `A(0)` is singular, the input may be needed before
+        time 0. The other arguments are those of :meth:`forward`.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem([[x - 2]], [[1]]).backward([1], [7], 3).matrix().list()
+            [0, 1, 3, 7]
+        """
+        closed, N = _choose(algorithm, ("recursive", "closed")) == "closed", horizon(self._model, N, 1)
+        values = read_boundary(self._model, final, "final")
+        problem = pose(Window(self._model, None, N), values, u, start, N, tolerance)
+        return ARMASolution(self, *problem.solve(N, closed, backward=True))
+
+    def symmetric(
+        self,
+        u: Any,
+        initial: Any,
+        final: Any,
+        N: int,
+        algorithm: str | None = None,
+        *,
+        start: int = 0,
+        tolerance: float = TOLERANCE,
+    ) -> ARMASolution:
+        r"""
+        Return the solution between given initial and final values, from the equations between them alone.
+
+        For exact values, ``algorithm`` is ``"forward"`` (default) or ``"backward"`` for the
+        forward-symmetric or backward-symmetric form, or ``"closed"``. Floating values are solved as one
+        banded system, which stays accurate when modes both grow and decay. The other arguments are those
+        of :meth:`forward` and :meth:`backward`.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: S = ARMASystem([[x^2 - 5/2*x + 1]])
+            sage: initial, final = S.admissible_boundary(0, 5000).nearest([2.0, 1.0], [1.0, 2.0])
+            sage: y = S.symmetric(0, initial, final, 5000)
+            sage: y[3], y[4997]     # abs tol 1e-12
+            ((0.25), (0.25))
+        """
+        algorithm, N = _choose(algorithm, ("forward", "backward", "closed")), horizon(self._model, N, 2)
+        values = read_boundary(self._model, initial, "initial") + read_boundary(self._model, final, "final")
+        problem = pose(Window(self._model, 0, N), values, u, start, N, tolerance)
+        return ARMASolution(self, *problem.solve(N, algorithm == "closed", algorithm == "backward"))
+
+    def admissible_initial(self, u: Any = None, *, start: int = 0) -> AdmissibleSet:
+        r"""
+        Return the initial values from which :meth:`forward` has a solution with the input ``u``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem([[x - 2, 1], [0, 1]], [[0], [x]]).admissible_initial()
+            y(0) = (c1, u1(1))
+        """
+        return AdmissibleSet(self, 0, None, u, start)
+
+    def admissible_final(self, u: Any, N: int, *, start: int = 0) -> AdmissibleSet:
+        r"""
+        Return the final values from which :meth:`backward` has a solution with the input ``u``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem([[x - 2, 1], [0, x]], [[0], [1]]).admissible_final(None, 7)
+            y(7) = (c1, u1(6))
+        """
+        return AdmissibleSet(self, None, horizon(self._model, N, 1), u, start)
+
+    def admissible_boundary(self, u: Any, N: int, *, start: int = 0) -> AdmissibleSet:
+        r"""
+        Return the initial and final values for which :meth:`symmetric` has a solution with the input ``u``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem([[x - 2]], [[1]]).admissible_boundary([1], 3)
+            y(0) = (c1)
+            y(3) = (8*c1 + 7)
+        """
+        return AdmissibleSet(self, 0, horizon(self._model, N, 2), u, start)
