@@ -48,13 +48,10 @@ def _circle_power(z: tuple[int, int], n: int) -> tuple[int, int]:
 
 
 class ModularPoint:
-    """A homomorphism to the integers modulo ``PRIME``, which takes doubtful atoms as independent.
+    """A homomorphism to the integers modulo ``PRIME``, which takes doubtful atoms as independent."""
 
-    Points with one ``seed`` agree on the atoms that depend on none of the leaves in ``moving``.
-    """
-
-    def __init__(self, seed: object = 0, moving: frozenset[Atom] = frozenset(), step: int = 0) -> None:
-        self._seed, self._moving, self._step = seed, moving, step
+    def __init__(self, seed: object = 0) -> None:
+        self._seed = seed
         self._values: dict[Atom, int] = {}
 
     def value(self, a: Atom) -> int:
@@ -63,7 +60,7 @@ class ModularPoint:
         return self._values[a]
 
     def _choose(self, a: Atom) -> int:
-        r = _draw(self._seed, a.family, self._step if a.leaves & self._moving else None) % PRIME
+        r = _draw(self._seed, a.family) % PRIME
         if a.kind == "exp":
             return pow(r * r, _residue(a.unit, _SQUARES), PRIME)
         if a.kind in ("sin", "cos"):

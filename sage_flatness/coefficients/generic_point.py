@@ -1,0 +1,145 @@
+"""Ranks at a random real point, in ball arithmetic.
+
+A ball that excludes zero proves that a function is not zero, so a lower bound on a rank is rigorous. A
+ball around zero with a radius below 2^-150 is taken for zero; a wider one is an error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from ..errors import UndecidedError
+from .atoms import Atom
+from .field import partial_derivation
+from .points import RANGES, OutsideDomain, RealPoint
+from .quotient import Quotient
+
+Balls = dict[Any, Any]
+
+_BITS = 640
+_MODERATE = 40  # binary digits by which a value may differ from 1 before another point is sought
+
+
+def is_zero(ball: Any) -> bool:
+    if not ball.contains_zero():
+        return False
+    if not ball.rad() < 2.0**-150:
+        raise UndecidedError("ball arithmetic lost too much precision to decide a rank")
+    return True
+
+
+class BallSpan:
+    """The span of sparse vectors of balls. With ``order``, a pivot is the greatest position by that key."""
+
+    def __init__(self, vectors: Iterable[Balls] = (), order: Callable[[Any], Any] | None = None) -> None:
+        self._order = order
+        self.rows: dict[Any, Balls] = {}
+        for vector in vectors:
+            self.add(vector)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def copy(self) -> BallSpan:
+        result = BallSpan(order=self._order)
+        result.rows = dict(self.rows)
+        return result
+
+    def reduced(self, vector: Balls) -> Balls:
+        rest = dict(vector)
+        for pivot, row in self.rows.items():
+            if pivot in rest and not is_zero(factor := rest.pop(pivot)):
+                for key, x in row.items():
+                    rest[key] = rest[key] - factor * x if key in rest else -factor * x
+        return {key: x for key, x in rest.items() if not is_zero(x)}
+
+    def add(self, vector: Balls) -> bool:
+        """Add a vector unless it is in the span already."""
+        if not (rest := self.reduced(vector)):
+            return False
+        pivot = max(rest, key=self._order or (lambda key: rest[key].mid().abs()))
+        inverse = ~rest.pop(pivot)
+        self.rows[pivot] = {key: x * inverse for key, x in rest.items()}
+        return True
+
+
+def _digits(number: Any) -> int:
+    return abs(int(number.abs().log2())) if number else 0
+
+
+class GenericPoint(RealPoint):
+    """A real point with gradients in the leaves that are coordinates."""
+
+    def __init__(self, is_coordinate: Callable[[Atom], bool], *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.is_coordinate = is_coordinate
+        self._gradients: dict[Atom, Balls] = {}
+
+    @classmethod
+    def within(
+        cls, functions: Iterable[Quotient], is_coordinate: Callable[[Atom], bool], seed: int = 0
+    ) -> GenericPoint:
+        """Return a point where the functions are real, with the precision that their sizes call for."""
+        functions = list(functions)
+        atoms = {a for x in functions for a in x.atoms()}
+        found = []
+        for attempt, bounds in enumerate([*RANGES[:40], (200, 900), *RANGES[40:]]):
+            point = RealPoint((seed, attempt), 200, *bounds)
+            try:
+                list(map(point, functions))
+            except OutsideDomain:
+                continue
+            found.append((max((_digits(point.value(a).mid()) for a in atoms), default=0), attempt, bounds))
+            if found[-1][0] <= _MODERATE:
+                break
+        if not found:
+            raise UndecidedError("found no point at which all the functions are real")
+        digits, attempt, bounds = min(found)
+        digits += max((c.height().nbits() for x in functions for c, _ in x.terms()), default=0)
+        if digits > 100 * _MODERATE:
+            raise UndecidedError("the functions take values too extreme for a rank test: rescale the model")
+        return cls(is_coordinate, (seed, attempt), _BITS + 30 * digits, *bounds)
+
+    def _polynomial_slopes(self, polynomial: Any, x: Quotient) -> tuple[Any, Balls]:
+        values = [self.value(a) if a in x.atoms() else None for a in x.frame.atoms]
+        total, weighted = self.field.zero(), {}
+        powers: Balls = {}
+        for exponents, coefficient in polynomial.dict().items():
+            term, factors = self.field(coefficient), list(exponents.sparse_iter())
+            for key in factors:
+                if key not in powers:
+                    powers[key] = values[key[0]] ** key[1]
+                term *= powers[key]
+            total += term
+            for i, k in factors:
+                weighted[i] = weighted.get(i, 0) + (term if k == 1 else term * k)
+        return total, {x.frame.atoms[i]: w / values[i] for i, w in weighted.items()}
+
+    def slopes(self, x: Quotient) -> Balls:
+        """Return the derivative in each atom."""
+        if x.is_rational():
+            return {}
+        (num, above), (den, below) = (self._polynomial_slopes(p, x) for p in (x.num, x.den))
+        result = {a: (above.get(a, 0) - below.get(a, 0) * num / den) * x.scale / den for a in above | below}
+        if not all(value.is_finite() for value in result.values()):
+            raise OutsideDomain
+        return result
+
+    def gradient(self, x: Quotient) -> Balls:
+        """Return the derivative in each coordinate."""
+        result: Balls = {}
+        for a, slope in self.slopes(x).items():
+            if a not in self._gradients:
+                coordinates = sorted(filter(self.is_coordinate, a.leaves), key=lambda c: c.key)
+                self._gradients[a] = {c: self(partial_derivation(c).of_atom(a)) for c in coordinates}
+            for c, inner in self._gradients[a].items():
+                result[c] = result.get(c, 0) + slope * inner
+        return result
+
+    def vector(self, components: Mapping[Any, Quotient]) -> Balls:
+        return {key: self(x) for key, x in components.items()}
+
+
+def pairing(first: Balls, second: Balls) -> Any:
+    return sum(x * second[key] for key, x in first.items() if key in second)
