@@ -23,7 +23,7 @@ _HALF = QQ((1, 2))
 _MAX_MONOMIALS = 250
 
 
-def _is_negative(x: Quotient) -> bool:
+def is_negative(x: Quotient) -> bool:
     """Return the sign at a point where every leaf is small and positive."""
     try:
         return bool(RealPoint()(x) < 0)
@@ -32,10 +32,10 @@ def _is_negative(x: Quotient) -> bool:
 
 
 def _log_abs(x: Quotient) -> Quotient:
-    return elementary.log(-x if _is_negative(x) else x)
+    return elementary.log(-x if is_negative(x) else x)
 
 
-def _square_root(x: Quotient) -> Quotient:
+def square_root(x: Quotient) -> Quotient:
     outside = product(f ** (k // 2) for f, k in x.factors())
     return outside * elementary.root_power(x / (outside * outside), _HALF)
 
@@ -48,7 +48,7 @@ def coefficients_in(x: Quotient, a: Atom) -> list[Quotient]:
     return [total(parts.get(k, ())) for k in range(max(parts, default=0) + 1)]
 
 
-def _quadratic(f: Quotient, v: Atom) -> tuple[Quotient, Quotient, Quotient] | None:
+def quadratic(f: Quotient, v: Atom) -> tuple[Quotient, Quotient, Quotient] | None:
     """Return ``a``, ``2*a*g + b`` and ``b^2 - 4*a*c`` if ``f`` is ``a*g^2 + b*g + c`` in one atom ``g``."""
     moving = [a for a in f.atoms() if v in a.leaves]
     if len(moving) != 1 or not f.is_polynomial() or len(parts := coefficients_in(f, moving[0])) != 3:
@@ -61,22 +61,22 @@ def _transcendentals(factors: list[Quotient], atoms: list[Atom], v: Atom) -> Ite
     """Yield the logarithms and inverse circular functions that an antiderivative may hold."""
     for f in factors:
         yield _log_abs(f)
-        if found := _quadratic(f, v):
+        if found := quadratic(f, v):
             _, slope, discriminant = found
-            if _is_negative(discriminant):
-                yield elementary.arctan(slope / _square_root(-discriminant))
+            if is_negative(discriminant):
+                yield elementary.arctan(slope / square_root(-discriminant))
             else:
-                root = _square_root(discriminant)
+                root = square_root(discriminant)
                 yield _log_abs((slope - root) / (slope + root))
     for a in atoms:
         if a.kind in ("sin", "cos") and factors:
             yield from (_log_abs(generator(a) + rational(k)) for k in (0, 1, -1))
-        elif a.kind == "root" and a.unit == _HALF and (found := _quadratic(a.args[0], v)):
+        elif a.kind == "root" and a.unit == _HALF and (found := quadratic(a.args[0], v)):
             lead, slope, discriminant = found
-            if not _is_negative(lead):
-                yield _log_abs(slope + (_square_root(lead) * generator(a)).scaled(2))
-            elif discriminant and not _is_negative(discriminant):
-                yield elementary.arcsin(slope / _square_root(discriminant))
+            if not is_negative(lead):
+                yield _log_abs(slope + (square_root(lead) * generator(a)).scaled(2))
+            elif discriminant and not is_negative(discriminant):
+                yield elementary.arcsin(slope / square_root(discriminant))
 
 
 def _moving_atoms(x: Quotient, v: Atom) -> list[Atom]:

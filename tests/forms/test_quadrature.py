@@ -82,7 +82,7 @@ def test_logarithms_are_exponentiated():
 
 
 def test_sages_solver_of_differential_equations():
-    slope = y / x + tan(y / x)
+    slope = y / x + exp(-y / x)
     h = expression(maxima.first_integral(read(slope), leaf(x), leaf(y)))
     assert vanishes(h.diff(x) + slope * h.diff(y)) and not vanishes(h.diff(x))
     assert first_integral(covector(x**2 + y**2, -1)) is None

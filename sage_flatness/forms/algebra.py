@@ -1,0 +1,230 @@
+r"""
+The algebra of forms and the ring of operators on them
+
+Get them from :meth:`~sage_flatness.JetSpace.forms` and :meth:`~sage_flatness.JetSpace.operators`.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sage.categories.algebras import Algebras
+from sage.categories.rings import Rings
+from sage.misc.prandom import choice, randint
+from sage.rings.integer_ring import ZZ
+from sage.structure.parent import Parent
+from sage.structure.unique_representation import UniqueRepresentation
+
+from ..coefficients.quotient import ONE, generator, rational
+from ..errors import InputError, InputTypeError
+from ..operators.element import OperatorElement
+from ..operators.ring import OperatorRing
+from . import terms as calculus
+from .element import GradedElement
+from .form import Form
+from .form_operator import FormOperator
+from .matrix import FormMatrix, FormVector
+from .terms import Generator, Terms
+
+
+class GradedParent(UniqueRepresentation, Parent):
+    r"""
+    What the forms and the operators of a jet space share.
+
+    A form of a free jet space converts to one on the same space with equations.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: t = var("t"); J = JetSpace(t, ["x"]); x, = J.gens()
+        sage: J.restricted([diff(x, t) == x^2]).forms()(J.d(diff(x, t)))
+        2*x*dx
+    """
+
+    _title: str
+    _accessor: str
+
+    def __init__(self, space: Any, **options: Any) -> None:
+        self._space, self._chart = space, space.chart
+        Parent.__init__(self, **options)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr(type(self._space), self._accessor), (self._space,)
+
+    def _repr_(self) -> str:
+        return f"{self._title} on the j{repr(self._space)[1:]}"
+
+    def wrap(self, terms: Terms) -> Any:
+        """Return the element with this raw value."""
+        return self.element_class(self, terms)
+
+    def jet_space(self) -> Any:
+        """Return the jet space."""
+        return self._space
+
+    def _coerce_map_from_(self, source: Any) -> bool:
+        return bool(self._chart.field.has_coerce_map_from(source))
+
+    def _element_constructor_(self, x: Any) -> Any:
+        return self.wrap(self._read(x))
+
+    def _read(self, x: Any) -> Terms:
+        chart = self._chart
+        if isinstance(x, GradedElement):
+            if x.jet_space() is self._space:
+                return x.value
+            if not self._space.is_restriction_of(x.jet_space()):
+                self._space.require_same(x)
+            return calculus.mapped(x.value, chart.field.restrict, chart.image)
+        if isinstance(x, OperatorElement):
+            if x.parent().delays() or not x.parent().time().is_trivially_equal(self._space.time()):
+                raise InputTypeError(f"{x} is in {x.parent()}, which does not act on the forms of this space")
+            return calculus.gathered((((), k), chart.read(c)) for k, c in enumerate(x.value))
+        if isinstance(x, list) and all(isinstance(term, tuple) and len(term) == 3 for term in x):
+            return calculus.add(*(calculus.product(chart.read(c), map(self._stored, w), k) for c, w, k in x))
+        return calculus.scalar(chart.read(x))
+
+    def _stored(self, data: tuple[Any, ...]) -> Terms:
+        name, order, *unknown = data
+        if unknown:
+            return calculus.single(Generator(True, order, 0, name, *unknown))
+        return self._chart.image(self._chart.generator(self._chart.jet(name, order)))
+
+    def _an_element_(self) -> Any:
+        return self.some_elements()[-1]
+
+    def some_elements(self) -> list[Any]:
+        """Return a few elements, for Sage's ``TestSuite``."""
+        x, y = self._space.gens()[0], self._space.gens()[-1]
+        dx, dy = self(self._space.d(x)), self(self._space.d(y.diff(self._space.time())))
+        return [self.zero(), self.one(), self(x), dx, dx * dy, y * dx + x.sin() * dy]
+
+    def characteristic(self) -> Any:
+        """Return 0."""
+        return ZZ.zero()
+
+    def is_commutative(self) -> bool:
+        """Return ``False``."""
+        return False
+
+    def is_exact(self) -> bool:
+        """Return ``True``."""
+        return True
+
+    def vector(self, entries: Any) -> FormVector:
+        r"""
+        Return a column vector.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: J = JetSpace(var("t"), ["x", "y"]); x, y = J.gens()
+            sage: J.forms().vector([J.d(x), x*J.d(y)]).exterior_derivative()
+            (0, dx∧dy)
+        """
+        return FormVector(self, entries)
+
+    def matrix(self, rows: Any, ncols: int | None = None) -> FormMatrix:
+        r"""
+        Return a matrix from a list of rows, a Sage matrix or a matrix over an ``OperatorRing``.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: J = JetSpace(var("t"), ["x"]); x, = J.gens(); D = J.operators().gen()
+            sage: J.operators().matrix([[1, x*D], [0, 1]]).inverse()
+            [1 -x*D]
+            [0    1]
+        """
+        return FormMatrix(self, rows, ncols)
+
+    def identity_matrix(self, n: int) -> FormMatrix:
+        """Return the identity matrix of size ``n``."""
+        return self.matrix([[int(i == j) for j in range(n)] for i in range(n)])
+
+
+class FormAlgebra(GradedParent):
+    r"""
+    The graded algebra of the forms on a jet space, over its field of coefficients.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: JetSpace(var("t"), ["x", "y"]).forms()
+        Forms on the jet space of x, y over t
+    """
+
+    Element = Form
+    _title, _accessor = "Forms", "forms"
+
+    def __init__(self, space: Any) -> None:
+        field = space.coefficient_field()
+        super().__init__(space, base=field, category=Algebras(field).Graded())
+
+    def _latex_(self) -> str:
+        return r"\Lambda(\mathfrak{X})"
+
+    def _coerce_map_from_base_ring(self) -> Any:
+        return self._generic_coerce_map(self.base_ring())
+
+    def _element_constructor_(self, x: Any) -> Form:
+        terms = self._read(x)
+        if any(k for _, k in terms):
+            raise InputTypeError(f"expected a form, but {x} is an operator")
+        return self.wrap(terms)
+
+    def random_element(self, degree: int = 1) -> Form:
+        """Return a form of the given degree with small polynomial coefficients."""
+        if degree not in ZZ or degree < 0:
+            raise InputError(f"the degree of a form is a natural number, not {degree}")
+        values = [generator(a) for a in self._chart.coordinates(1)] or [ONE]
+        parts = []
+        for _ in range(3):
+            factor = choice(values) * choice(values) + rational(randint(-2, 2))
+            parts.append(
+                calculus.product(factor, (self._chart.differential(choice(values)) for _ in range(degree)))
+            )
+        return self.wrap(calculus.add(*parts))
+
+
+class FormOperatorRing(GradedParent):
+    r"""
+    The ring of the operators `\sum \mu_i \wedge (d/dt)^i` on the forms of a jet space.
+
+    Forms coerce into it, and so do the elements of :meth:`~sage_flatness.JetSpace.operator_ring`.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: J = JetSpace(var("t"), ["x"]); x, = J.gens(); D = J.operators().gen()
+        sage: D*x - x*D
+        x'
+    """
+
+    Element = FormOperator
+    _title, _accessor = "Operators on the forms", "operators"
+
+    def __init__(self, space: Any) -> None:
+        super().__init__(space, category=Rings())
+
+    def _latex_(self) -> str:
+        return r"\Lambda(\mathfrak{X})\left[\frac{d}{dt}\right]"
+
+    def _coerce_map_from_(self, source: Any) -> bool:
+        if isinstance(source, OperatorRing):
+            return not source.delays() and super()._coerce_map_from_(source.coefficient_field())
+        return source is self._space.forms() or super()._coerce_map_from_(source)
+
+    def gen(self) -> FormOperator:
+        """Return the time derivative ``D``."""
+        return self.wrap({((), 1): ONE})
+
+    def some_elements(self) -> list[Any]:
+        """Return a few elements, for Sage's ``TestSuite``."""
+        zero, one, x, dx, *_ = super().some_elements()
+        return [zero, one, x, dx, self.gen(), dx * self.gen() + x]
+
+    def random_element(self, degree: int = 1, order: int = 1) -> FormOperator:
+        """Return an operator of the given degree, and of at most the given order in ``D``."""
+        forms = self._space.forms()
+        return sum((forms.random_element(degree) * self.gen() ** k for k in range(order + 1)), self.zero())

@@ -1,0 +1,116 @@
+"""The coordinates of a jet space on raw values: which leaves they are, and their differentials."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+from sage.symbolic.function_factory import function
+
+from ..coefficients import CoefficientField, elementary
+from ..coefficients.atoms import FUNCTIONS, Atom, atom
+from ..coefficients.field import partial_derivation
+from ..coefficients.maps import Substitution
+from ..coefficients.quotient import Quotient, generator
+from ..errors import InputError
+from . import terms as calculus
+from .terms import Generator, Terms
+
+
+def declare(name: str) -> None:
+    """Give a name its function in Sage, unless the user has."""
+    if name not in FUNCTIONS:
+        FUNCTIONS[name] = function(name)
+
+
+class Chart:
+    """The named functions of time and their derivatives, as far as the rules of the field leave them free."""
+
+    def __init__(self, field: CoefficientField, names: tuple[str, ...]) -> None:
+        self.field, self.names = field, names
+        self.time = generator(field.time_atom)
+        self.rate = cache(self._rate)
+        self._named = Substitution(self._by_name)
+        self._originals: dict[Atom, Quotient] = {}
+        #: Puts a plain symbol for each coordinate, so that time can vary while they stay fixed.
+        self.flatten = Substitution(self._flat)
+        self.unflatten = Substitution(self._originals.get)
+        for name in names:
+            declare(name)
+
+    def jet(self, name: str, order: int = 0) -> Atom:
+        return atom("applied", (name, (order,)), (self.time,))
+
+    def is_jet(self, a: Atom) -> bool:
+        return a.kind == "applied" and a.datum[0] in self.names
+
+    def is_coordinate(self, a: Atom) -> bool:
+        return self.is_jet(a) and self.field.restrict(generator(a)) is generator(a)
+
+    def sorted(self, coordinates: Iterable[Atom]) -> list[Atom]:
+        return sorted(set(coordinates), key=self.generator)
+
+    def coordinates(self, order: int) -> list[Atom]:
+        jets = (self.jet(name, k) for k in range(order + 1) for name in self.names)
+        return list(filter(self.is_coordinate, jets))
+
+    def coordinates_of(self, *values: Terms) -> list[Atom]:
+        """Return the coordinates that occur, in coefficients or as differentials."""
+        found = {a for terms in values for c in terms.values() for a in c.leaves() if self.is_jet(a)}
+        words = (word for terms in values for word, _ in terms)
+        return self.sorted(found | {self.jet(g.name, g.order) for w in words for g in w if not g.unknown})
+
+    def generator(self, a: Atom) -> Generator:
+        name, (order,) = a.datum
+        return Generator(False, order, self.names.index(name), name)
+
+    def _by_name(self, a: Atom) -> Quotient | None:
+        if a.kind == "symbol" and a.datum in self.names:
+            return generator(self.jet(a.datum))
+        if self.is_jet(a) and a.args != (self.time,):
+            raise InputError(
+                f"{a.datum[0]} is a coordinate, so it can be taken only at {self.time}: {generator(a)}"
+            )
+        return None
+
+    def named(self, x: Quotient) -> Quotient:
+        """Put the coordinates for the symbols of the same names."""
+        return self._named(x)
+
+    def read(self, x: Any) -> Quotient:
+        return self.field.restrict(self._named(self.field._element_constructor_(x).value))
+
+    def read_coordinate(self, x: Any) -> Atom:
+        found = elementary.as_atom(self._named(CoefficientField(self.field.time())(x).value))
+        if found is None or not self.is_coordinate(found):
+            why = ": the equations give it" if found and self.is_jet(found) else ""
+            raise InputError(f"{x} is not a coordinate of the jet space of {', '.join(self.names)}{why}")
+        return found
+
+    def _flat(self, a: Atom) -> Quotient | None:
+        if not self.is_jet(a):
+            return None
+        plain = atom("symbol", f"@{a.datum[0]}@{a.datum[1][0]}")
+        self._originals[plain] = generator(a)
+        return generator(plain)
+
+    def differential(self, x: Quotient) -> Terms:
+        rates = ((a, partial_derivation(a)(x)) for a in x.leaves() if self.is_jet(a))
+        return self.form(dict(rates))
+
+    def form(self, covector: dict[Atom, Quotient]) -> Terms:
+        return {((self.generator(a),), 0): c for a, c in covector.items() if c}
+
+    def covector(self, terms: Terms) -> dict[Atom, Quotient]:
+        """Return the coefficients of a 1-form in the coordinates."""
+        return {self.jet(g.name, g.order): c for ((g,), _), c in sorted(terms.items(), key=lambda p: p[0])}
+
+    def image(self, g: Generator) -> Terms:
+        """Return a generator, or what the rules make of it."""
+        if g.unknown:
+            return calculus.single(g)
+        return self.differential(self.field.restrict(generator(self.jet(g.name, g.order))))
+
+    def _rate(self, g: Generator) -> Terms:
+        return self.image(g._replace(order=g.order + 1))
