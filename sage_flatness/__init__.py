@@ -3,7 +3,7 @@
 from . import _compat  # noqa: F401
 
 # isort: split
-from . import arma, estimation, forms, linear, nonlinear, operators, planning, rational
+from . import arma, estimation, forms, linear, models, nonlinear, operators, planning, rational
 from .arma import *
 from .errors import (
     FlatnessError,
@@ -34,6 +34,7 @@ __all__ = [
     "NotInvertibleError",
     "PlanningError",
     "UndecidedError",
+    "models",
 ]
 for _part in (operators, linear, forms, nonlinear, planning, estimation, rational, arma):
     __all__ += _part.__all__

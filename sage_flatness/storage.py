@@ -14,9 +14,10 @@ from sage.misc.latex import latex, latex_variable_name
 from sage.rings.rational_field import QQ
 from sage.structure.element import Expression
 from sage.symbolic.function import SymbolicFunction
-from sage.symbolic.function_factory import function
 from sage.symbolic.operators import FDerivativeOperator, add_vararg, mul_vararg
 from sage.symbolic.ring import SR
+
+from ._functions import named_function
 
 _ARITHMETIC = {"+": add_vararg, "*": mul_vararg, "^": operator.pow, "==": operator.eq}
 
@@ -53,7 +54,7 @@ def expression_v1(tree: tuple[Any, ...]) -> Any:
         case "object", value:
             return SR(value)
         case "function", name, taken, *args:
-            op = FDerivativeOperator(function(name), taken) if taken else function(name)
+            op = FDerivativeOperator(named_function(name), taken) if taken else named_function(name)
         case "call", op, *args:
             pass
         case sign, *args:

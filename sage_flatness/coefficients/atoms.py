@@ -23,11 +23,10 @@ from typing import TYPE_CHECKING, Any
 
 from sage.rings.rational_field import QQ
 
+from .._functions import FUNCTIONS  # noqa: F401
+
 if TYPE_CHECKING:
     from .quotient import Quotient
-
-#: Sage's function object for each name, as the user last wrote it.
-FUNCTIONS: dict[str, Any] = {}
 
 _ATOMS: dict[str, Atom] = {}
 

@@ -44,9 +44,14 @@ from .quotient import ONE, Quotient, generator, rational, total
 from .reading import read
 
 
+def raw(x: Any) -> Quotient:
+    """Return the value of a coefficient, a number or an expression."""
+    return x.value if isinstance(x, Coefficient) else x if isinstance(x, Quotient) else read(x)
+
+
 def leaf(value: Any) -> Atom:
     """Return the atom of a symbol, or of an arbitrary function or one of its derivatives."""
-    found = elementary.as_atom(value.value if isinstance(value, Coefficient) else read(value))
+    found = elementary.as_atom(raw(value))
     if found is None or found.kind not in ("symbol", "applied"):
         raise InputError(f"expected a symbol or an arbitrary function, not {value}")
     return found
@@ -300,7 +305,7 @@ class CoefficientField(UniqueRepresentation, Parent):
         if not (getattr(time, "parent", lambda: None)() is SR and time.is_symbol()):
             raise InputTypeError(f"time must be a symbol, made with var(...), not {time!r}")
         pairs = rules.items() if isinstance(rules, Mapping) else rules
-        exact = [(leaf(key), v.value if isinstance(v, Coefficient) else read(v)) for key, v in pairs]
+        exact = [(leaf(key), raw(value)) for key, value in pairs]
         return cls.__classcall__(cls, leaf(time), frozenset(exact))  # type: ignore[attr-defined]
 
     def __init__(self, time: Any, rules: Any = ()) -> None:
@@ -379,8 +384,7 @@ class CoefficientField(UniqueRepresentation, Parent):
     def _element_constructor_(self, x: Any) -> Coefficient:
         if hasattr(x, "_coefficient_"):
             x = x._coefficient_()
-        value = x.value if isinstance(x, Coefficient) else x if isinstance(x, Quotient) else read(x)
-        return self.element_class(self, self.restrict(value))
+        return self.element_class(self, self.restrict(raw(x)))
 
     def _coerce_map_from_(self, source: Any) -> bool:
         if isinstance(source, CoefficientField):

@@ -103,7 +103,8 @@ class GenericPoint(RealPoint):
 
     def _polynomial_slopes(self, polynomial: Any, x: Quotient) -> tuple[Any, Balls]:
         values = [self.value(a) if a in x.atoms() else None for a in x.frame.atoms]
-        total, weighted = self.field.zero(), {}
+        total = self.field.zero()
+        weighted: Balls = {}
         powers: Balls = {}
         for exponents, coefficient in polynomial.dict().items():
             term, factors = self.field(coefficient), list(exponents.sparse_iter())

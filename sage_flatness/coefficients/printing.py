@@ -11,7 +11,8 @@ from sage.symbolic.constants import pi
 from sage.symbolic.operators import FDerivativeOperator
 from sage.symbolic.ring import SR
 
-from .atoms import FUNCTIONS, Atom
+from .._functions import named_function
+from .atoms import Atom
 from .elementary import as_atom
 from .maps import Derivation
 from .quotient import ONE, Quotient, generator, product, total
@@ -121,7 +122,7 @@ class _Symbolic:
             case "root":
                 return self.value(a.args[0].denominator()) * args[0] ** a.unit
             case "applied":
-                function = FUNCTIONS[a.datum[0]]
+                function = named_function(a.datum[0])
                 taken = [i for i, k in enumerate(a.datum[1]) for _ in range(k)]
                 return (FDerivativeOperator(function, taken) if taken else function)(*args)
         return _SAGE[a.kind](a.unit * args[0], *args[1:])

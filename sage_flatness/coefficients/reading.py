@@ -17,9 +17,10 @@ from sage.symbolic.function import SymbolicFunction
 from sage.symbolic.operators import FDerivativeOperator, add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
+from .._functions import FUNCTIONS
 from ..errors import InputError, InputTypeError
 from . import elementary as el
-from .atoms import FUNCTIONS, atom
+from .atoms import atom
 from .quotient import ONE, Quotient, generator, product, rational, total
 
 _HALF = QQ((1, 2))

@@ -1,4 +1,4 @@
-"""First integrals of an integrable system of 1-forms, on raw values. Each is checked by differentiating it."""
+"""First integrals of an integrable system of 1-forms, on raw values. Each is checked by its derivative."""
 
 from __future__ import annotations
 

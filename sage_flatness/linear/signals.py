@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from sage.symbolic.function import SymbolicFunction
-from sage.symbolic.function_factory import function
 
+from .._functions import FUNCTIONS, named_function
 from ..coefficients import CoefficientField
-from ..coefficients.atoms import FUNCTIONS
 from ..coefficients.elementary import applied
 from ..coefficients.printing import join_terms
 from ..coefficients.quotient import generator
@@ -46,8 +45,13 @@ def fresh_names(stem: str, count: int, taken: Collection[str]) -> list[str]:
     return [f"{stem}{k + 1}" for k in range(count)]
 
 
+def aligned(sides: Iterable[tuple[Any, Any]]) -> str:
+    """Return LaTeX for equations, one below the other."""
+    return r"\begin{aligned}" + r" \\ ".join(f"{left} &= {right}" for left, right in sides) + r"\end{aligned}"
+
+
 def signal(name: str, time: Any) -> Any:
-    return (FUNCTIONS.get(name) or function(name))(time)
+    return named_function(name)(time)
 
 
 def written(ring: Any, line: Line, names: Sequence[str]) -> Any:

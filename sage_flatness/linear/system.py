@@ -29,7 +29,16 @@ from .equations import as_list, find_time, operator_matrix
 from .flat_output import LinearFlatOutput
 from .routes import Structure, by_reduction
 from .scaling import tidy_factor
-from .signals import check_distinct, fresh_names, signal, signal_name, without_series, written, written_text
+from .signals import (
+    aligned,
+    check_distinct,
+    fresh_names,
+    signal,
+    signal_name,
+    without_series,
+    written,
+    written_text,
+)
 
 _SHOWN_ELEMENTS = 3
 
@@ -195,8 +204,7 @@ class LinearSystem(Immutable, SageObject):
         return "\n".join([f"Linear system with states {states} and inputs {inputs}", *lines])
 
     def _latex_(self) -> str:
-        rows = (f"{latex(left)} &= {latex(right)}" for left, right in self._sides(written))
-        return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"
+        return aligned((latex(left), latex(right)) for left, right in self._sides(written))
 
     def A(self) -> OperatorMatrix:
         """Return the matrix that acts on the states."""

@@ -1,3 +1,5 @@
-"""Nonlinear."""
+"""Nonlinear systems: tests for flatness, the search for a flat output, and its parametrisation."""
 
-__all__: list[str] = []
+from .system import NonlinearSystem
+
+__all__ = ["NonlinearSystem"]

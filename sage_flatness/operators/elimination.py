@@ -8,10 +8,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ..coefficients.quotient import ONE, ZERO
+from ..coefficients.quotient import ONE, ZERO, Quotient
 
 Vector = Sequence[Any]
 Combination = dict[Any, Any]
+
+
+class _CoefficientScalars:
+    """What the functions here need of the coefficient field, where there is no delay."""
+
+    add, sub, mul = map(staticmethod, (Quotient.__add__, Quotient.__sub__, Quotient.__mul__))
+    inverse, cost = staticmethod(Quotient.__invert__), staticmethod(Quotient.size)
+
+
+SCALARS = _CoefficientScalars()
 
 
 class Span:

@@ -1,0 +1,107 @@
+"""The search: methods in turn, cheapest first, under one limit on time."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from ..coefficients.points import OutsideDomain
+from ..coefficients.printing import expression
+from ..coefficients.quotient import Quotient
+from ..errors import InputError, UndecidedError
+from ..progress import Progress
+from .choice import in_users_order
+from .jets import Candidate, Trajectory
+from .limits import Send, messages, time_slice
+from .model import Model
+from .verdict import Exists, Found, Passed, Refuted, Verdict
+
+#: Each method: its module, its name for users, and the share of the time limit that it may take.
+METHODS = {
+    "accessibility": (".methods.accessibility", "autonomous elements", 0.3),
+    "static": (".methods.static", "static feedback", 0.6),
+    "driftless": (".methods.driftless", "derived flag", 0.5),
+    "ruled": (".methods.ruled", "ruled-manifold criterion", 0.2),
+    "candidates": (".methods.candidates", "choices of states", 0.2),
+    "reduction": (".methods.reduction", "reduction and prolongation", 0.7),
+    # "levine": (".levine", "Levine's procedure", 0.2),
+}
+
+
+@dataclass
+class Outcome:
+    """What the search knows at its end. ``flat`` is ``None`` if it is undecided."""
+
+    flat: bool | None = None
+    outputs: list[Any] | None = None
+    #: The method that found the outputs, or the proof of the verdict.
+    why: str = ""
+    tried: list[str] = field(default_factory=list)
+
+
+def failure(model: Model, outputs: Sequence[Quotient]) -> str | None:
+    """Test a candidate along two random trajectories. Return ``None`` if it is flat, or else the reason."""
+    tests = [Candidate.of(Trajectory(model, model.point_for(outputs, seed)), outputs) for seed in (1, 2)]
+    if tests[0].is_flat() != tests[1].is_flat():
+        raise UndecidedError("the candidate is a flat output at some points and not at others")
+    return None if tests[0].is_flat() else tests[0].failure()
+
+
+def _attempt(model: Model, module: Any, seconds: float, note: Any) -> Verdict:
+    with time_slice(seconds):
+        try:
+            verdict = module.run(model, note)
+            if isinstance(verdict, Found) and (why := failure(model, verdict.outputs)):
+                return Passed(f"its result failed the check: {why}")
+            return verdict
+        except UndecidedError as error:
+            return Passed(str(error))
+        except OutsideDomain:
+            return Passed("it met a function that is not real at the point of the rank tests")
+    return Passed(f"it did not finish in its {seconds:.3g} s")
+
+
+def _run(model: Model, steps: Sequence[tuple[Any, str, float]], decide: bool, send: Send) -> None:
+    for module, title, seconds in steps:
+        send(("note", title))
+        verdict = _attempt(
+            model, module, seconds, lambda text, title=title: send(("note", f"{title}, {text}"))
+        )
+        if isinstance(verdict, Found):
+            send(("found", [expression(y) for y in in_users_order(model, verdict.outputs)], verdict.how))
+            return
+        send((type(verdict).__name__, title, verdict.why))
+        if isinstance(verdict, Refuted) or (decide and isinstance(verdict, Exists)):
+            return
+
+
+def search(model: Model, algorithm: str | None, seconds: float, decide: bool = False) -> Outcome:
+    """Run the methods, or only the one named. With ``decide``, a proof of flatness is enough."""
+    if algorithm is not None and algorithm not in METHODS:
+        raise InputError(f"algorithm must be None or one of {list(METHODS)}, not {algorithm!r}")
+    steps = [
+        (importlib.import_module(module, __package__), title, min(seconds * (1 if algorithm else share), 1e6))
+        for name, (module, title, share) in METHODS.items()
+        if algorithm in (None, name)
+    ]
+    outcome, latest = Outcome(), [""]
+    with Progress("searching") as progress:
+        try:
+            for kind, *parts in messages(
+                partial(_run, model, steps, decide), seconds, lambda: progress(*latest)
+            ):
+                if kind == "note":
+                    latest[:] = parts
+                    progress(*latest)
+                elif kind == "found":
+                    outcome = Outcome(True, *parts)
+                elif kind == "Passed":
+                    outcome.tried.append(": ".join(parts))
+                else:
+                    outcome.flat, outcome.why = kind == "Exists", parts[1]
+        except TimeoutError:
+            outcome.tried.append(f"the time limit of {seconds:g} s ended {latest[0] or 'the search'}")
+    return outcome

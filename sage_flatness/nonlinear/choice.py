@@ -1,0 +1,84 @@
+"""Assembling a flat output from first integrals, and ranking flat outputs as a person would."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from ..coefficients.generic_point import GenericPoint
+from ..coefficients.points import OutsideDomain
+from ..coefficients.quotient import Quotient, generator
+from ..errors import UndecidedError
+from ..forms.fields import in_order
+from .jets import Candidate, Trajectory, trajectory
+from .model import Model
+from .pfaffian import Pfaffian
+
+_MAX_TESTS = 40
+
+
+def is_flat(model: Model, outputs: Sequence[Quotient]) -> bool:
+    return Candidate.of(trajectory(model), outputs).is_flat()
+
+
+def assembled(model: Model, path: Sequence[Pfaffian], thorough: bool = True) -> Iterator[list[Quotient]]:
+    """Yield flat outputs made of first integrals of some integrable systems, taken from the last back."""
+    systems = [*reversed(path), Pfaffian.of_coordinates(model, [*model.states, *model.inputs])]
+    along, tests = trajectory(model), [0]
+
+    def extend(chosen: list[Quotient], level: int, start: int) -> Iterator[list[Quotient]]:
+        known = Candidate.of(along, chosen)
+        if len(chosen) == len(model.inputs):
+            tests[0] += 1
+            yield from [chosen] * known.is_flat()
+            return
+        # The first system that holds something new must give the next component.
+        for k in range(level, len(systems)):
+            if not all(known.determines(model.point.vector(row)) for row in systems[k].rows.values()):
+                for i, h in enumerate(systems[k].integrals(thorough)):
+                    if (k > level or i >= start) and Candidate.of(along, [*chosen, h]).is_free():
+                        yield from extend([*chosen, h], k, i + 1)
+                    if tests[0] >= _MAX_TESTS:
+                        return
+                return
+
+    return extend([], 0, 0)
+
+
+def is_regular(model: Model, outputs: Sequence[Quotient]) -> bool:
+    """Return whether an output is flat where all states are zero, or the model is singular there anyway.
+
+    Models tend to have their working point there: hover, or driving straight.
+    """
+    if "origin" not in model.cache:
+        field = model.point.field
+        zeros = dict.fromkeys(model.states, field.zero())
+        model.cache["origin"] = Trajectory(
+            model, GenericPoint(model.is_coordinate, 0, field.precision(), values=zeros)
+        )
+    path = model.cache["origin"]
+    try:
+        list(map(path.point, model.rhs))
+    except OutsideDomain:
+        return True
+    try:
+        return Candidate.of(path, outputs).is_flat()
+    except (OutsideDomain, UndecidedError):
+        return False
+
+
+def complexity(model: Model, outputs: Sequence[Quotient]) -> tuple[int, ...]:
+    levels = [model.level(a) for y in outputs for a in y.leaves() if model.is_coordinate(a)]
+    return max(levels, default=0), not is_regular(model, outputs), sum(y.size() for y in outputs)
+
+
+def in_users_order(model: Model, outputs: Sequence[Quotient]) -> list[Quotient]:
+    """Sort components by the first variable in each, and let that variable enter with a plus."""
+    variables = [*model.states, *model.inputs]
+    ranked = []
+    for y in outputs:
+        slopes = model.differential(y)
+        first = min(in_order(slopes), key=lambda a: variables.index(a) if a in variables else len(variables))
+        flip = slopes[first].is_monomial() and slopes[first].scale < 0
+        rank = variables.index(first) if first in variables else len(variables)
+        ranked.append(((rank, y != generator(first)), -y if flip else y))
+    return [y for _, y in sorted(ranked, key=lambda item: item[0])]

@@ -1,0 +1,236 @@
+r"""
+Flat outputs of nonlinear systems
+
+Finding an output computes nothing else: the formulas, the singularities and the feedback come on demand.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+from sage.misc.latex import latex
+from sage.structure.sage_object import SageObject
+
+from ..coefficients.field import leaf
+from ..coefficients.maps import Substitution
+from ..coefficients.printing import expression
+from ..coefficients.quotient import generator, rational
+from ..coefficients.reading import read
+from ..errors import InputError, UndecidedError
+from ..linear.signals import aligned, fresh_names
+from ..storage import Immutable, stored_as
+from . import cascade
+from .feedback import LinearizingFeedback, feedback_equations
+from .limits import checked_timeout, within
+from .parametrization import Chains, Expansion, closed_form
+
+_TIMEOUT = 30
+_MAX_SIGNS = 10  # further signs stay +1
+
+
+class Branch(Immutable, SageObject):
+    r"""
+    One of the solutions for the states and inputs, such as driving forward or in reverse.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: forward, reverse = models.unicycle().flat_output().branches()
+        sage: reverse
+        Branch with signs (-1,)
+        sage: reverse.states()[2], reverse.inputs()[0]
+        (arctan2(-diff(y2(t), t), -diff(y1(t), t)), -sqrt(diff(y1(t), t)^2 + diff(y2(t), t)^2))
+    """
+
+    def __init__(self, system: Any, definitions: Sequence[tuple[Any, Any]], signs: dict[Any, int]) -> None:
+        self._system, self._definitions, self._signs = system, definitions, signs
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_as(Branch, self._system, self._definitions, self._signs)
+
+    def _repr_(self) -> str:
+        return f"Branch with signs {tuple(self._signs.values())}" if self._signs else "The only branch"
+
+    def _latex_(self) -> str:
+        variables = self._system.states() + self._system.inputs()
+        return aligned(zip(map(latex, variables), map(latex, self.states() + self.inputs())))
+
+    @cached_property
+    def _expansion(self) -> Expansion:
+        signed = Substitution({leaf(symbol): rational(sign) for symbol, sign in self._signs.items()}.get)
+        return Expansion(self._system.model, [(leaf(a), signed(read(x))) for a, x in self._definitions])
+
+    def states(self) -> list[Any]:
+        """Return the states in terms of the flat output."""
+        return list(map(self._expansion.formula, self._system.model.states))
+
+    def inputs(self) -> list[Any]:
+        """Return the inputs in terms of the flat output."""
+        return list(map(self._expansion.formula, self._system.model.inputs))
+
+
+class NonlinearFlatOutput(Immutable, SageObject):
+    r"""
+    A flat output of a :class:`~sage_flatness.nonlinear.system.NonlinearSystem`.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: S = models.unicycle(); F = S.flat_output(); F
+        Flat output, by a choice of states
+          y1(t) == x(t)
+          y2(t) == y(t)
+        sage: F.expressions(), F.outputs(), F.method(), F.system() is S
+        ([x(t), y(t)], [y1(t), y2(t)], 'a choice of states', True)
+        sage: F.states()
+        [y1(t), y2(t), arctan2(diff(y2(t), t), diff(y1(t), t))]
+        sage: F.inputs()[0]
+        sqrt(diff(y1(t), t)^2 + diff(y2(t), t)^2)
+        sage: F.orders(), F.assumptions(), F.verify()
+        ([2, 2], [v(t)], True)
+    """
+
+    def __init__(self, system: Any, expressions: Sequence[Any], method: str) -> None:
+        self._system, self._expressions, self._method = system, list(expressions), method
+        outputs = list(map(read, expressions))
+        taken = {a.datum[0] if a.kind == "applied" else a.datum for y in outputs for a in y.leaves()}
+        names = fresh_names("y", len(outputs), taken | system.model.names_in_use())
+        self._chains = Chains(system.model, outputs, names)
+        self._known: dict[str, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_as(NonlinearFlatOutput, self._system, self._expressions, self._method)
+
+    def _repr_(self) -> str:
+        text, chains = self._system.model.text, self._chains
+        lines = (f"{text(generator(a))} == {text(y)}" for a, y in zip(chains.symbols, chains.outputs))
+        return "\n  ".join(["Flat output" + f", by {self._method}" * (self._method != "candidate"), *lines])
+
+    def _latex_(self) -> str:
+        return aligned(zip(map(latex, self.outputs()), map(latex, self._expressions)))
+
+    def _computed(self, what: str, function: Any, timeout: Any) -> Any:
+        if what not in self._known:
+            self._known[what] = within(checked_timeout(timeout), f"the search for {what}", function)
+        return self._known[what]
+
+    def system(self) -> Any:
+        """Return the system."""
+        return self._system
+
+    def method(self) -> str:
+        """Return how this output was found."""
+        return self._method
+
+    def expressions(self) -> list[Any]:
+        """Return the flat output as expressions in the states, the inputs and their derivatives."""
+        return list(self._expressions)
+
+    def outputs(self) -> list[Any]:
+        """Return the functions that stand for the flat output in the formulas."""
+        return [expression(generator(a)) for a in self._chains.symbols]
+
+    def orders(self) -> list[int]:
+        """Return the highest derivative of each component that the states and inputs need."""
+        return list(self._chains.orders)
+
+    def verify(self) -> bool:
+        """Repeat the rank test for a flat output, along two random trajectories in ball arithmetic."""
+        return cascade.failure(self._system.model, self._chains.outputs) is None
+
+    def equations(self) -> list[Any]:
+        r"""
+        Return the derivatives of the output, up to :meth:`orders`, in terms of the states and inputs.
+
+        They determine the states and inputs, whether or not there is a closed form. Derivatives of inputs
+        may occur as further unknowns.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: x1, x2, u = var("x1 x2 u")
+            sage: NonlinearSystem([x2^5 + x2, u], [x1, x2], [u]).flat_output().equations()[:2]
+            [y1(t) == x1(t), diff(y1(t), t) == x2(t)^5 + x2(t)]
+        """
+        return [expression(generator(a)) == expression(x) for a, x in self._chains.derivatives.items()]
+
+    def assumptions(self, timeout: float | None = _TIMEOUT) -> list[Any]:
+        r"""
+        Return the singularities: factors that must not vanish for the output to determine the system.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: x1, x2, u, k = var("x1 x2 u k")
+            sage: NonlinearSystem([k*sin(x2), u], [x1, x2], [u]).flat_output().assumptions()
+            [k, cos(x2(t))]
+        """
+        field = self._system.model.field
+        return list(
+            self._computed("the singularities", lambda: field.assumptions(self._chains.divisors()), timeout)
+        )
+
+    def branches(self, timeout: float | None = _TIMEOUT) -> list[Branch]:
+        r"""
+        Return the closed forms for the states and inputs, or an empty list if none is found in time.
+
+        The first holds where states and inputs are small and positive, if the model is defined there.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: x1, x2, u = var("x1 x2 u")
+            sage: [b.states()[1] for b in NonlinearSystem([x2^2, u], [x1, x2], [u]).flat_output().branches()]
+            [sqrt(diff(y1(t), t)), -sqrt(diff(y1(t), t))]
+        """
+        seconds = checked_timeout(timeout)
+        if "branches" not in self._known or (
+            not self._known["branches"] and seconds > self._known["seconds"]
+        ):
+            try:
+                found = within(seconds, "it", lambda: closed_form(self._chains))
+            except UndecidedError:
+                found = None
+            definitions, signs = found or ([], [])
+            choices = (
+                product(*([1, -1] if k < _MAX_SIGNS else [1] for k in range(len(signs)))) if found else ()
+            )
+            self._known["branches"] = [
+                Branch(self._system, definitions, dict(zip(signs, c))) for c in choices
+            ]
+            self._known["seconds"] = seconds
+        return list(self._known["branches"])
+
+    def _branch(self, number: int) -> Branch:
+        if not (found := self.branches()):
+            raise UndecidedError("found no closed form for the states and inputs: equations() defines them")
+        if number not in range(len(found)):
+            raise InputError(f"there are {len(found)} branches, numbered from 0, so none is {number!r}")
+        return found[number]
+
+    def states(self, branch: int = 0) -> list[Any]:
+        """Return the states in terms of the flat output, on one of the :meth:`branches`."""
+        return self._branch(branch).states()
+
+    def inputs(self, branch: int = 0) -> list[Any]:
+        """Return the inputs in terms of the flat output, on one of the :meth:`branches`."""
+        return self._branch(branch).inputs()
+
+    def linearizing_feedback(self, timeout: float | None = _TIMEOUT) -> LinearizingFeedback:
+        r"""
+        Return the feedback, dynamic if need be, that makes each output a chain of integrators.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: x1, x2, u = var("x1 x2 u")
+            sage: F = NonlinearSystem([x2, u - sin(x1)], [x1, x2], [u]).flat_output()
+            sage: F.linearizing_feedback().inputs()
+            [sin(x1(t)) + v1(t)]
+        """
+        return LinearizingFeedback(
+            *self._computed("the feedback", lambda: feedback_equations(self._chains), timeout)
+        )

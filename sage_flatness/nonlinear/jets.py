@@ -1,0 +1,232 @@
+"""The test for a flat output, on the Taylor series of one random trajectory in ball arithmetic.
+
+y is flat exactly when the differentials of its derivatives are independent and span dx and du. If y holds
+derivatives of inputs up to order q, then n + m*q derivatives suffice.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from sage.rings.complex_arb import ComplexBallField
+from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
+
+from ..coefficients.atoms import Atom
+from ..coefficients.generic_point import Balls, BallSpan, GenericPoint
+from ..coefficients.quotient import Quotient, generator
+from ..forms.fields import Components
+from .model import Model
+
+
+class Trajectory:
+    """Taylor series in time along the solution through a point."""
+
+    def __init__(self, model: Model, point: GenericPoint) -> None:
+        self.model, self.point = model, point
+        self._ring = PolynomialRing(ComplexBallField(point.field.precision()), "s")
+        self._atoms: dict[Atom, tuple[int, Any]] = {}
+        self._products: dict[tuple[Any, ...], tuple[int, Any]] = {}
+        self._jacobians: dict[Atom, tuple[int, dict[Atom, Any]]] = {}
+        self._rows: dict[Any, _Derivatives] = {}
+
+    def _atom(self, a: Atom, terms: int) -> Any:
+        known, series = self._atoms.get(a, (0, None))
+        if known < terms:
+            coefficients = [self.point.value(a)]
+            if terms > 1:
+                rate = self.series(self.model.rate(a), terms - 1)
+                coefficients += [rate[k] / (k + 1) for k in range(min(terms - 1, rate.degree() + 1))]
+            series = self._ring(coefficients)
+            self._atoms[a] = terms, series
+        return series
+
+    def _product(self, factors: tuple[tuple[Atom, int], ...], terms: int) -> Any:
+        known, series = self._products.get(factors, (0, None))
+        if known < terms:
+            if len(factors) > 1:
+                series = self._product(factors[:1], terms)._mul_trunc_(
+                    self._product(factors[1:], terms), terms
+                )
+            else:
+                a, k = factors[0]
+                series = self._atom(a, terms)._power_trunc(k, terms)
+            self._products[factors] = terms, series
+        return series
+
+    def _polynomial(self, x: Quotient, terms: int) -> Any:
+        result, base = self._ring.zero(), self._ring.base_ring()
+        for c, powers in x.terms():
+            result += self._product(tuple(powers.items()), terms) * base(c) if powers else base(c)
+        return result.truncate(terms)
+
+    def series(self, x: Quotient, terms: int) -> Any:
+        above = self._polynomial(x, terms)
+        if x.is_polynomial():
+            return above
+        self.point(x)  # a pole is an error here, not a ball without bounds later
+        return above._mul_trunc_(self._polynomial(x.denominator(), terms).inverse_series_trunc(terms), terms)
+
+    def derivative(self, x: Quotient, order: int) -> Any:
+        """Return the value of a derivative in time."""
+        series = self.series(x, order + 1)
+        for _ in range(order):
+            series = _derived(series)
+        return series[0].real()
+
+    def _jacobian(self, a: Atom, terms: int) -> dict[Atom, Any]:
+        if self._jacobians.get(a, (0,))[0] < terms:
+            key = "jacobian", a
+            if key not in self.model.cache:
+                self.model.cache[key] = self.model.differential(self.model.rate(a))
+            self._jacobians[a] = terms, {b: self.series(x, terms) for b, x in self.model.cache[key].items()}
+        return self._jacobians[a][1]
+
+    def form_derivative(self, form: dict[Atom, Any], terms: int) -> dict[Atom, Any]:
+        """Return the time derivative of a 1-form of series, which has one more term than the result."""
+        result = {a: _derived(c) for a, c in form.items()}
+        for a, c in form.items():
+            for b, slope in self._jacobian(a, terms).items():
+                part = c._mul_trunc_(slope, terms)
+                result[b] = result[b] + part if b in result else part
+        return result
+
+    def reachable_dimension(self) -> int:
+        """Return the rank of the Krylov vectors of the tangent system: B, and the images under A - d/dt."""
+        states, span = self.model.states, BallSpan()
+        for terms in (min(6, len(states)), len(states)):  # most systems need few brackets
+            rows = {x: self._jacobian(x, terms) for x in states}
+            vectors = [{x: rows[x].get(u, self._ring.zero()) for x in states} for u in self.model.inputs]
+            span = BallSpan()
+            for left in reversed(range(terms)):
+                vectors = [v for v in vectors if span.add({x: c[0].real() for x, c in v.items()})]
+                if not vectors or len(span) == len(states):
+                    return len(span)
+                vectors = [
+                    {
+                        x: sum(
+                            (a._mul_trunc_(v[b], left) for b, a in rows[x].items() if b in v), -_derived(v[x])
+                        )
+                        for x in states
+                    }
+                    for v in vectors
+                ]
+        return len(span)
+
+    def derivatives(self, form: Components) -> _Derivatives:
+        """Return the values of a 1-form and of its time derivatives, by order."""
+        key = tuple((a, x.label()) for a, x in form.items())
+        if key not in self._rows:
+            self._rows[key] = _Derivatives(self, form)
+        return self._rows[key]
+
+
+def _derived(series: Any) -> Any:
+    return series.parent()([k * c for k, c in enumerate(series.list()) if k])
+
+
+class _Derivatives:
+    def __init__(self, trajectory: Trajectory, form: Components) -> None:
+        self._trajectory, self._form = trajectory, form
+        self._values: list[Balls] = []
+
+    def __getitem__(self, order: int) -> Balls:
+        if order >= len(self._values):
+            terms, self._values = max(order + 1, 2 * len(self._values), 5), []
+            row = {a: self._trajectory.series(x, terms) for a, x in self._form.items()}
+            for left in reversed(range(terms)):
+                self._values.append({a: c[0].real() for a, c in row.items() if c})
+                row = self._trajectory.form_derivative(row, left) if left else row
+        return self._values[order]
+
+
+def trajectory(model: Model) -> Trajectory:
+    """Return the trajectory through the model's own point."""
+    if "trajectory" not in model.cache:
+        model.cache["trajectory"] = Trajectory(model, model.point)
+    return model.cache["trajectory"]
+
+
+class Candidate:
+    """Some functions, or some 1-forms, and what their derivatives determine along a trajectory."""
+
+    def __init__(self, path: Trajectory, forms: Sequence[Components]) -> None:
+        self._model = model = path.model
+        self._rows = [path.derivatives(form) for form in forms]
+        self._variables = [*model.states, *model.inputs]
+        highest = max((model.level(a) for form in forms for a in form), default=0)
+        self._bound = len(model.states) + len(model.inputs) * max(highest - 1, 0)
+
+    @classmethod
+    def of(cls, path: Trajectory, functions: Sequence[Quotient]) -> Candidate:
+        return cls(path, [path.model.differential(y) for y in functions])
+
+    def _new_span(self) -> BallSpan:
+        # With the highest derivative as pivot, dx and du are in the span exactly if all are pivots.
+        return BallSpan(order=lambda a: (self._model.level(a), a.key))
+
+    def _is_complete(self, span: BallSpan) -> bool:
+        return all(a in span.rows for a in self._variables)
+
+    @cached_property
+    def _outcome(self) -> tuple[BallSpan, int, int | None]:
+        """The span of the derivatives, the order reached, and the component that was dependent there."""
+        span = self._new_span()
+        for order in range(self._bound + 1):
+            for i, rows in enumerate(self._rows):
+                if not span.add(rows[order]):
+                    return span, order, i
+            if self._is_complete(span):
+                break
+        return span, order, None
+
+    def is_free(self) -> bool:
+        """Return whether the components satisfy no differential equation."""
+        return self._outcome[2] is None
+
+    def is_flat(self) -> bool:
+        return (
+            self.is_free()
+            and self._is_complete(self._outcome[0])
+            and len(self._rows) == len(self._model.inputs)
+        )
+
+    def determines(self, form: Balls) -> bool:
+        return not self._outcome[0].reduced(form)
+
+    def failure(self) -> str:
+        """Say why this is not a flat output."""
+        model = self._model
+        if len(self._rows) != len(model.inputs):
+            return f"it has {len(self._rows)} components, but the system has {len(model.inputs)} inputs"
+        _, order, dependent = self._outcome
+        if dependent is not None:
+            what = f"derivative {order} of component" if order else "component"
+            return (
+                f"{what} {dependent + 1} is a function of time, the other components and lower derivatives, "
+                "so it cannot be chosen freely"
+            )
+        missing = [
+            model.text(generator(a))
+            for a in self._variables
+            if not self.determines({a: model.point.field(1)})
+        ]
+        return f"it and its derivatives do not determine {', '.join(missing)}"
+
+    def span(self, orders: Sequence[int]) -> BallSpan:
+        """Return the span of the derivatives up to an order for each component."""
+        span = self._new_span()
+        for order in range(max(orders, default=0) + 1):
+            for rows, highest in zip(self._rows, orders):
+                if order <= highest:
+                    span.add(rows[order])
+        return span
+
+    def orders(self) -> list[int]:
+        """Return the highest derivative of each component of a flat output that dx and du need."""
+        orders = [self._outcome[1]] * len(self._rows)
+        for i in range(len(orders)):
+            while orders[i] and self._is_complete(self.span([k - (j == i) for j, k in enumerate(orders)])):
+                orders[i] -= 1
+        return orders

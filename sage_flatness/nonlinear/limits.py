@@ -1,0 +1,150 @@
+"""Limits on time: a hard one for a whole computation, and soft ones for its parts."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import signal
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing import Pipe
+from typing import Any
+
+from ..errors import FlatnessError, InputError, UndecidedError
+from ..storage import stored_as
+
+Send = Callable[[Any], None]
+
+
+class _SliceOver(BaseException):
+    """Not an ``Exception``, so that no handler in Sage takes it for a failure of its own."""
+
+
+_DEADLINES: list[float] = []
+
+
+def _arm() -> None:
+    # The timer repeats, in case its exception is lost in a destructor.
+    left = max(min(_DEADLINES) - time.process_time(), 0.01) if _DEADLINES else 0
+    signal.setitimer(signal.ITIMER_PROF, left, 0.5)
+
+
+def _expire(number: int, frame: Any) -> None:
+    if _DEADLINES and time.process_time() >= min(_DEADLINES) - 0.01:
+        raise _SliceOver
+
+
+@contextmanager
+def time_slice(seconds: float) -> Iterator[None]:
+    """Leave the block silently after some seconds of processor time. It acts only within :func:`messages`.
+
+    The exit comes between two calls of Singular or Maxima, so nothing of theirs is left half done.
+    """
+    if signal.getsignal(signal.SIGPROF) is not _expire:
+        yield
+        return
+    _DEADLINES.append(time.process_time() + seconds)
+    try:
+        try:
+            _arm()
+            yield
+        finally:
+            _DEADLINES.pop()
+    except _SliceOver:
+        if _DEADLINES and time.process_time() >= min(_DEADLINES) - 0.01:
+            raise
+    finally:
+        _arm()
+
+
+def _identity(value: Any) -> Any:
+    return value
+
+
+class _Portable:
+    def __init__(self, value: Any) -> None:
+        self._value = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_as(_identity, self._value)
+
+
+def _work(task: Callable[[Send], None], pipe: Any) -> None:
+    def send(kind: str, value: Any) -> None:
+        data = pickle.dumps((kind, _Portable(value)))
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGPROF])
+        pipe.send_bytes(data)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGPROF])
+
+    try:
+        _DEADLINES.clear()
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends this process
+        signal.signal(signal.SIGPROF, _expire)
+        task(lambda value: send("message", value))
+        send("end", None)
+    except FlatnessError as error:
+        send("error", error)
+    except Exception:  # a fault of ours: the parent raises it, with this traceback
+        send("error", RuntimeError(f"the computation failed:\n{traceback.format_exc()}"))
+
+
+def checked_timeout(timeout: Any) -> float:
+    try:
+        seconds = float("inf") if timeout is None else float(timeout)
+    except (TypeError, ValueError):
+        seconds = 0
+    if not seconds > 0:
+        raise InputError(f"timeout must be a positive number of seconds, or None, not {timeout!r}")
+    return seconds
+
+
+def messages(
+    task: Callable[[Send], None], seconds: float, waiting: Callable[[], None] = lambda: None
+) -> Iterator[Any]:
+    """Run a task in a forked process, and yield what it sends. Raise ``TimeoutError`` when time is up.
+
+    Only a process can be stopped inside Singular or Maxima without harm to the session.
+    """
+    deadline = time.monotonic() + seconds
+    ours, theirs = Pipe(duplex=False)
+    if (child := os.fork()) == 0:
+        try:
+            ours.close()
+            _work(task, theirs)
+        finally:
+            os._exit(0)
+    try:
+        theirs.close()
+        while True:
+            if time.monotonic() >= deadline:
+                raise TimeoutError
+            if not ours.poll(min(deadline - time.monotonic(), 0.25)):
+                waiting()
+                continue
+            try:
+                kind, value = pickle.loads(ours.recv_bytes())
+            except EOFError:
+                raise UndecidedError(
+                    "the computation was ended from outside, perhaps for lack of memory"
+                ) from None
+            if kind == "error":
+                raise value
+            if kind == "end":
+                return
+            yield value
+    finally:
+        ours.close()
+        with suppress(ProcessLookupError, ChildProcessError):
+            os.kill(child, signal.SIGKILL)
+            os.waitpid(child, 0)
+
+
+def within(seconds: float, what: str, function: Callable[[], Any]) -> Any:
+    """Return the value of a function, computed in a forked process under a limit on time."""
+    try:
+        (value,) = messages(lambda send: send(function()), seconds)
+    except TimeoutError:
+        raise UndecidedError(f"{what} did not finish in {seconds:g} s") from None
+    return value

@@ -1,0 +1,42 @@
+"""Outputs made of states, tried in the order of their distance from the inputs."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+from ...coefficients.atoms import Atom
+from ...coefficients.generic_point import is_zero
+from ...coefficients.quotient import ONE, generator
+from ..choice import is_flat, is_regular
+from ..jets import trajectory
+from ..model import Model
+from ..verdict import Found, Note, Passed, Verdict
+
+_MAX_TESTS = 60
+_MAX_STATES = 16
+
+
+def _relative_degree(model: Model, x: Atom) -> int:
+    rows = trajectory(model).derivatives({x: ONE})
+    reached = (
+        k
+        for k in range(len(model.states) + 1)
+        if any(u in rows[k] and not is_zero(rows[k][u]) for u in model.inputs)
+    )
+    return next(reached, 0)
+
+
+def run(model: Model, note: Note) -> Verdict:
+    degrees = {x: _relative_degree(model, x) for x in model.states}
+    farthest = sorted(model.states, key=lambda x: -degrees[x])[: max(_MAX_STATES, len(model.inputs) + 2)]
+    subsets = sorted(
+        combinations(farthest, len(model.inputs)), key=lambda xs: -sum(map(degrees.__getitem__, xs))
+    )
+    found = None
+    for subset in subsets[:_MAX_TESTS]:
+        outputs = list(map(generator, subset))
+        if is_flat(model, outputs):
+            if is_regular(model, outputs):
+                return Found(outputs, "a choice of states")
+            found = found or Found(outputs, "a choice of states")
+    return found or Passed(f"none of {len(subsets[:_MAX_TESTS])} choices of states is flat")

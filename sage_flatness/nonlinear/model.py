@@ -1,0 +1,85 @@
+"""A system x' = f(x, u) on raw values, as the methods of the search see it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from ..coefficients import CoefficientField
+from ..coefficients.atoms import Atom, atom
+from ..coefficients.generic_point import GenericPoint
+from ..coefficients.quotient import Quotient, generator
+from ..forms.fields import Components, differential
+
+
+def name_of(a: Atom) -> str:
+    return str(a.datum[0])
+
+
+def order_of(a: Atom) -> int:
+    return int(a.datum[1][0])
+
+
+def jet(a: Atom, order: int) -> Atom:
+    """Return the derivative of a given order of the function that a coordinate is a derivative of."""
+    return atom("applied", (name_of(a), (order,)), a.args)
+
+
+def next_jet(a: Atom) -> Atom:
+    return jet(a, order_of(a) + 1)
+
+
+class Model:
+    """States, inputs and right-hand sides. The coordinates are the states and all derivatives of inputs.
+
+    A state may be a derivative, as q' is in a model of second order. ``eliminated`` gives the variables
+    that algebraic equations fix.
+    """
+
+    def __init__(
+        self,
+        time: Any,
+        states: Sequence[Atom],
+        inputs: Sequence[Atom],
+        rhs: Sequence[Quotient],
+        eliminated: Mapping[Atom, Quotient] | None = None,
+    ) -> None:
+        self.states, self.inputs, self.rhs = list(states), list(inputs), list(rhs)
+        rules = {next_jet(x): f for x, f in zip(states, rhs) if next_jet(x) not in (*states, *inputs)}
+        rules |= eliminated or {}
+        self.field = CoefficientField(time, [(generator(a), x) for a, x in rules.items()])
+        self.time = self.field.time_atom
+        self.names = {name_of(a) for a in (*states, *inputs, *(eliminated or ()))}
+        #: What the methods have worked out and may share.
+        self.cache: dict[Any, Any] = {}
+
+    def is_coordinate(self, a: Atom) -> bool:
+        return a.kind == "applied" and name_of(a) in self.names
+
+    def level(self, a: Atom) -> int:
+        """Return 0 for a state, 1 for an input, and one more for each derivative of an input."""
+        if a in self.states:
+            return 0
+        return 1 + order_of(a) - next(order_of(u) for u in self.inputs if name_of(u) == name_of(a))
+
+    def differential(self, x: Quotient) -> Components:
+        return differential(x, self.is_coordinate)
+
+    def rate(self, a: Atom) -> Quotient:
+        return self.field.derivation.of_atom(a)
+
+    def text(self, x: Quotient) -> str:
+        return self.field.text(x)
+
+    def names_in_use(self) -> set[str]:
+        leaves = {a for f in self.rhs for a in f.leaves()} | {self.time}
+        return self.names | {name_of(a) if a.kind == "applied" else a.datum for a in leaves}
+
+    def point_for(self, functions: Sequence[Quotient] = (), seed: int = 0) -> GenericPoint:
+        """Return a random point at which the model and the functions are real."""
+        return GenericPoint.within([*self.rhs, *functions], self.is_coordinate, seed)
+
+    @cached_property
+    def point(self) -> GenericPoint:
+        return self.point_for()

@@ -1,0 +1,147 @@
+"""From what a user types to a model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..coefficients import CoefficientField, elementary
+from ..coefficients.atoms import Atom
+from ..coefficients.field import partial_derivation, raw
+from ..coefficients.maps import Substitution
+from ..coefficients.quotient import Quotient, generator
+from ..errors import InputError, InputTypeError, UndecidedError
+from ..linear.equations import residual
+from ..linear.signals import signal_name
+from .model import Model, jet, name_of, next_jet, order_of
+
+
+class Reader:
+    """Reads expressions in some variables. A plain symbol among them stands for a function of time."""
+
+    def __init__(self, time: Any, variables: Sequence[Any]) -> None:
+        self.field = CoefficientField(time)
+        self.atoms = [self._variable(x) for x in variables]
+        for i, a in enumerate(self.atoms):
+            if a in self.atoms[:i]:
+                raise InputError(f"{variables[i]} is listed twice among the states and inputs")
+        self.names = {name_of(a) for a in self.atoms}
+        self._as_functions = Substitution(self._function_for)
+
+    def _function(self, name: str) -> Quotient:
+        if name == self.field.time_atom.datum:
+            raise InputError(f"{name} is time, so it is no state or input: name another symbol with time=...")
+        return elementary.applied(name, (0,), [generator(self.field.time_atom)])
+
+    def _function_for(self, a: Atom) -> Quotient | None:
+        return self._function(a.datum) if a.kind == "symbol" and a.datum in self.names else None
+
+    def _variable(self, x: Any) -> Atom:
+        found = elementary.as_atom(
+            raw(x) if hasattr(x, "operands") else self._function(signal_name(self.field, x))
+        )
+        if found and found.kind == "symbol":
+            found = elementary.as_atom(self._function(found.datum))
+        if not (found and found.kind == "applied" and found.args == (generator(self.field.time_atom),)):
+            raise InputTypeError(
+                f"states and inputs are symbols or functions of {self.field.time()}, not {x}"
+            )
+        return found
+
+    def read(self, x: Any) -> Quotient:
+        """Read an expression, or the residual of an equation."""
+        value = residual(self.field, x)
+        for a in value.leaves():
+            if (
+                a.kind == "applied"
+                and name_of(a) in self.names
+                and a.args != (generator(self.field.time_atom),)
+            ):
+                raise InputError(
+                    f"{self.field.text(generator(a))} is a delayed or shifted term: nonlinear systems "
+                    "take none"
+                )
+        return self._as_functions(value)
+
+    def jets(self, x: Quotient) -> list[Atom]:
+        return sorted(
+            (a for a in x.leaves() if a.kind == "applied" and name_of(a) in self.names), key=lambda a: a.key
+        )
+
+    def model(self, rules: dict[Atom, Quotient], variables: Sequence[Atom]) -> Model:
+        """Return the model of equations that are solved for a derivative of some variables.
+
+        Of any other variable, the highest derivative that occurs is an input and the lower ones are states.
+        """
+        field = CoefficientField(self.field.time(), [(generator(a), x) for a, x in rules.items()])
+        values = {a: field.restrict(x) for a, x in rules.items()}
+        ruled = {name_of(a): order_of(a) for a in rules}
+        used = [a for key, x in values.items() if order_of(key) for a in self.jets(x)]
+        states, inputs = [], []
+        for v in variables:
+            top = ruled.get(
+                name_of(v), max((order_of(a) for a in used if name_of(a) == name_of(v)), default=0)
+            )
+            states += [jet(v, k) for k in range(top)]
+            inputs += [] if name_of(v) in ruled else [jet(v, top)]
+        states.sort(key=order_of)
+        rhs = [values.get(next_jet(x), generator(next_jet(x))) for x in states]
+        return Model(
+            self.field.time(), states, inputs, rhs, {a: x for a, x in values.items() if not order_of(a)}
+        )
+
+
+def explicit_model(reader: Reader, rhs: Sequence[Any], count: int) -> Model:
+    states, inputs = reader.atoms[:count], reader.atoms[count:]
+    if len(rhs) != count:
+        raise InputError(f"there are {count} states, but the right-hand side has {len(rhs)} entries")
+    for f in rhs:
+        if getattr(f, "is_relational", bool)():
+            raise InputError(f"{f} is an equation, not a right-hand side: use from_equations")
+    values = list(map(reader.read, rhs))
+    for a in (a for f in values for a in reader.jets(f) if a not in reader.atoms):
+        raise InputError(
+            f"the right-hand side holds the derivative {reader.field.text(generator(a))}: use from_equations"
+        )
+    for x, f in zip(states, values):
+        if next_jet(x) in reader.atoms and f != generator(next_jet(x)):
+            raise InputError(
+                f"the derivative of {reader.field.text(generator(x))} cannot be {reader.field.text(f)}"
+            )
+    return Model(reader.field.time(), states, inputs, values)
+
+
+def solved(reader: Reader, equations: Sequence[Any], unknowns: Sequence[Atom]) -> dict[Atom, Quotient]:
+    """Solve each equation for one of its highest derivatives of the unknowns, differentiating if need be."""
+    names = [name_of(a) for a in unknowns]
+    pending = [(equation, reader.read(equation)) for equation in equations]
+    rules: dict[Atom, Quotient] = {}
+    stuck = 0
+    while pending:
+        equation, value = pending.pop(0)
+        field = CoefficientField(reader.field.time(), [(generator(a), x) for a, x in rules.items()])
+        if not (value := field.restrict(value).numerator()):
+            continue
+        own = [a for a in reader.jets(value) if name_of(a) in names]
+        if not own:
+            raise InputError(
+                f"with the other equations, {equation} says that {field.text(value)} == 0, which "
+                "holds no state"
+            )
+        slopes = {a: partial_derivation(a)(value) for a in own if order_of(a) == max(map(order_of, own))}
+        linear = [a for a, slope in slopes.items() if slope and a not in slope.leaves()]
+        if not linear:
+            pending.append((equation, value))
+            if (stuck := stuck + 1) > len(pending):
+                raise UndecidedError(
+                    f"cannot solve {equation} for "
+                    f"{' or '.join(field.text(generator(a)) for a in slopes)}, as it "
+                    "is linear in none: solve it by hand on the branch that you mean"
+                )
+            continue
+        stuck = 0
+        pivot = min(linear, key=lambda a: (slopes[a].size(), -names.index(name_of(a))))
+        for old in [a for a in rules if name_of(a) == name_of(pivot)]:
+            pending.append((equation, generator(old) - rules.pop(old)))
+        rules[pivot] = generator(pivot) - value / slopes[pivot]
+    return rules

@@ -1,0 +1,281 @@
+"""Triangular solving of equations for unknown coordinates, on raw values.
+
+A solved unknown stays a symbol in the later equations, so formulas do not grow into each other. Each
+choice between two solutions brings a sign. One known solution, the sample, tells which factors and
+coefficients vanish, and its signs are all +1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from math import gcd
+from typing import Any
+
+from ..coefficients import elementary
+from ..coefficients.atoms import Atom, atom
+from ..coefficients.field import partial_derivation
+from ..coefficients.generic_point import is_zero
+from ..coefficients.maps import Substitution
+from ..coefficients.points import RealPoint
+from ..coefficients.quotient import (
+    ONE,
+    ZERO,
+    Quotient,
+    common_frame,
+    content,
+    fraction,
+    generator,
+    monomial,
+    rational,
+    total,
+)
+from ..errors import UndecidedError
+from ..forms.antiderivatives import coefficients_in
+
+_HALF = rational(1).scale / 2
+_MAX_ELIMINATION_SIZE = 200
+_SIGN = "flatness_sign_"
+
+
+def _linear_slope(equation: Quotient, a: Atom) -> Quotient | None:
+    if a not in equation.atoms() or any(a in b.leaves for b in equation.atoms() - {a}):
+        return None
+    parts = coefficients_in(equation, a)
+    return parts[1] if len(parts) == 2 else None
+
+
+def eliminated(equations: Sequence[Quotient], unknowns: Sequence[Atom]) -> list[Quotient]:
+    """Return what some equations say without the unknowns, where linear steps remove them."""
+    rest = [x.numerator() for x in equations]
+    while users := {u: found for u in unknowns if (found := [x for x in rest if u in x.leaves()])}:
+        if lone := [found[0] for found in users.values() if len(found) == 1]:
+            rest = [x for x in rest if x is not lone[0]]
+            continue
+        options = [(u, x, c) for u, found in users.items() for x in found if (c := _linear_slope(x, u))]
+        if not options:
+            raise UndecidedError("cannot eliminate the inputs, as no equation is linear in one of them")
+        u, equation, slope = min(options, key=lambda option: (option[2].size(), option[1].size()))
+        replace = Substitution({u: generator(u) - equation / slope}.get)
+        rest = [y.numerator() for x in rest if (y := replace(x))]
+    return [x.scaled(~x.scale) for x in rest]
+
+
+class Sample(RealPoint):
+    """The values of one solution."""
+
+    def __init__(self, bits: int, values: Callable[[Atom], Any]) -> None:
+        super().__init__(bits=bits)
+        self._lookup = values
+
+    def _compute(self, a: Atom, args: list[Any]) -> Any:
+        if a.kind not in ("symbol", "applied"):
+            return super()._compute(a, args)
+        return self.field.one() if str(a.datum).startswith(_SIGN) else self._lookup(a)
+
+
+class Solver:
+    """Equations, and the definitions that have been drawn from them so far."""
+
+    def __init__(self, is_unknown: Callable[[Atom], bool], sample: Sample) -> None:
+        self._is_unknown, self._sample = is_unknown, sample
+        self._equations: list[Quotient] = []
+        #: Unknowns in terms of others that are still unknown.
+        self.pending: dict[Atom, Quotient] = {}
+        #: Each solved unknown in terms of what was known before it.
+        self.definitions: dict[Atom, Quotient] = {}
+        self.signs: list[Atom] = []
+
+    def unknowns(self, x: Quotient) -> list[Atom]:
+        return sorted((a for a in x.leaves() if self.is_unknown(a)), key=lambda a: a.key)
+
+    def is_unknown(self, a: Atom) -> bool:
+        return a not in self.definitions and self._is_unknown(a)
+
+    def _vanishes(self, x: Quotient) -> bool:
+        return is_zero(self._sample(x))
+
+    def add(self, equation: Quotient) -> None:
+        """Take an equation, or rather the factor of it that vanishes, if it says something on an unknown."""
+        equation = Substitution(self.pending.get)(equation).numerator()
+        for f, _ in equation.factors() if self.unknowns(equation) else ():
+            if self._vanishes(f) and any(
+                not self._vanishes(partial_derivation(a)(f)) for a in self.unknowns(f)
+            ):
+                if f not in self._equations:
+                    self._equations.append(f)
+                return
+
+    def _replace(self, a: Atom, value: Quotient) -> None:
+        replace, equations = Substitution({a: value}.get), self._equations
+        self.pending, self._equations = {b: replace(x) for b, x in self.pending.items()}, []
+        for x in equations:
+            self.add(replace(x))
+
+    def _define(self, a: Atom, value: Quotient) -> None:
+        self.definitions[a] = value
+        # The formulas that waited for an angle take its sine and cosine, which cancels false poles.
+        if any(b.kind == "arctan2" for b in value.atoms()):
+            local = Substitution({a: value}.get)
+            inner = Substitution(lambda b: local.of_atom(b) if b.kind in ("sin", "cos") else generator(b))
+            self.pending = {
+                b: x if x.is_polynomial() else self._unsigned(inner(x)) for b, x in self.pending.items()
+            }
+        self._replace(a, generator(a))
+
+    def _unsigned(self, x: Quotient) -> Quotient:
+        return without_even_signs(x, self.signs)
+
+    def _sign(self, agrees: bool) -> Quotient:
+        self.signs.append(atom("symbol", f"{_SIGN}{len(self.signs)}"))
+        return generator(self.signs[-1]).scaled(1 if agrees else -1)
+
+    def _root_like(self, square: Quotient, value: Quotient) -> Quotient:
+        """Return the square root with a sign that agrees with ``value`` at the sample."""
+        return self._sign(self._sample(value) > 0) * elementary.root_power(square, _HALF)
+
+    def _angle(self, equation: Quotient, sine: Atom) -> Quotient | None:
+        """Solve ``a*sin + b*cos + c == 0``."""
+        s, c = generator(sine), generator(sine.partner())
+        rest, a, *higher = [*coefficients_in(equation, sine), ZERO]
+        free, b, *more = [*coefficients_in(rest, sine.partner()), ZERO]
+        if any(higher + more) or any(map(self.unknowns, (a, b, free))):
+            return None
+        if not free:
+            common = content([a, b])
+            a, b = a / common, b / common
+            sign = self._sign(self._sample(a * c - b * s) > 0)
+            return elementary.arctan2(-sign * b, sign * a)
+        root = self._root_like(a * a + b * b - free * free, b * s - a * c)
+        if not (a and b):
+            known = -free / (a or b)
+            other = root / b if b else -root / a
+            return elementary.arctan2(*((other, known) if b else (known, other)))
+        return elementary.arctan2(b * root - a * free, -a * root - b * free)
+
+    def _polynomial_root(self, equation: Quotient, a: Atom) -> Quotient | None:
+        """Solve an equation that is linear or quadratic in a power of an atom."""
+        parts = coefficients_in(equation, a)
+        step = gcd(*(k for k, x in enumerate(parts) if x))
+        parts, x = parts[::step], generator(a)
+        if len(parts) > 3 or any(map(self.unknowns, parts)):
+            return None
+        if len(parts) == 2:
+            power = -parts[0] / parts[1]
+        else:
+            c, b, twice = parts[0], parts[1], parts[2].scaled(2)
+            power = (self._root_like(b * b - (twice * c).scaled(2), twice * x**step + b) - b) / twice
+        if step == 1:
+            return power
+        sign = self._sign(self._sample(x) > 0) if a.kind != "exp" else ONE
+        return sign * elementary.root_power(power * sign ** (step % 2), rational(step).scale ** -1)
+
+    def _inverted(self, equation: Quotient, unknown: Atom) -> Quotient | None:
+        """Solve an equation in one unknown by undoing one function after the other."""
+        while True:
+            atoms = [a for a in equation.atoms() if unknown in a.leaves]
+            if len({a.family for a in atoms}) != 1:
+                return None
+            a = min(atoms, key=lambda b: b.key)
+            if a.kind in ("sin", "cos"):
+                value = self._angle(equation, a if a.kind == "sin" else a.partner())
+            else:
+                value = self._polynomial_root(equation, a)
+            if value is None or a is unknown:
+                return value
+            if (inner := _undone(a, value)) is None:
+                return None
+            equation = inner
+
+    def _solve_one(self) -> bool:
+        def rank(x: Quotient) -> tuple[bool, int]:
+            return _linear_slope(x, self.unknowns(x)[0]) is None, x.size()
+
+        for equation in sorted((x for x in self._equations if len(self.unknowns(x)) == 1), key=rank):
+            signs, (unknown,) = len(self.signs), self.unknowns(equation)
+            if (value := self._inverted(equation, unknown)) is not None:
+                self._equations.remove(equation)
+                self._define(unknown, value)
+                return True
+            del self.signs[signs:]
+        return False
+
+    def _eliminate_one(self) -> bool:
+        inside = {b for x in self._equations for a in x.atoms() for b in a.leaves - {a}}
+        options = [
+            ((a in inside, bool(self.unknowns(c)), len(self.unknowns(x)), c.size(), x.size()), a, x, c)
+            for x in self._equations
+            for a in self.unknowns(x)
+            if (c := _linear_slope(x, a)) and not self._vanishes(c)
+        ]
+        if not options:
+            return False
+        _, a, equation, slope = min(options, key=lambda option: option[0])
+        self._equations.remove(equation)
+        value = generator(a) - equation / slope
+        self._replace(a, value)
+        self.pending[a] = value
+        return True
+
+    def _projections(self) -> Iterator[Quotient]:
+        """Yield equations in one unknown each, from Groebner bases."""
+        equations = [x.trimmed() for x in self._equations]
+        if len(equations) < 2 or sum(x.size() for x in equations) > _MAX_ELIMINATION_SIZE:
+            return
+        frame = common_frame(equations)
+        ideal = frame.ring.ideal([x.moved(frame).num for x in equations] + frame.relations)
+        for kept in {a for x in equations for a in self.unknowns(x)}:
+            others = [frame.gen(a) for a in frame.atoms if set(self.unknowns(generator(a))) - {kept}]
+            for p in ideal.elimination_ideal(others).gens() if others else ():
+                yield fraction(frame, p * p.denominator())
+
+    def step(self, stuck: bool = False) -> bool:
+        """Make one step, if there is one. Groebner bases are used only when ``stuck``."""
+        for a, x in self.pending.items():
+            if not self.unknowns(x):
+                self._define(a, self.pending.pop(a))
+                return True
+        if not stuck:
+            return self._solve_one() or self._eliminate_one()
+        for equation in list(self._projections()):
+            self.add(equation)
+        return self._solve_one()
+
+    def equations(self) -> list[Quotient]:
+        return list(self._equations)
+
+
+def _undone(a: Atom, value: Quotient) -> Quotient | None:
+    """Return the equation for the argument of an atom. For a sine or a cosine, ``value`` is the angle."""
+    x = a.args[0]
+    if a.kind in ("sin", "cos"):
+        return (x.scaled(a.unit) - value).numerator()
+    if a.kind == "exp":
+        return (x.scaled(a.unit) - elementary.log(value)).numerator()
+    if a.kind == "log":
+        return (x - elementary.exp(value)).numerator()
+    if a.kind == "root":
+        return (x - (value / x.denominator()) ** int(1 / a.unit)).numerator()
+    cosine, sine = elementary.cos_sin(value) if a.kind.startswith("arc") else (ZERO, ZERO)
+    if a.kind == "arcsin":
+        return (x - sine).numerator()
+    return (x * cosine - (a.args[1] if a.kind == "arctan2" else ONE) * sine).numerator() if cosine else None
+
+
+def without_even_signs(x: Quotient, signs: Sequence[Atom]) -> Quotient:
+    """Use that the square of a sign is 1, at any depth."""
+
+    def reduced(part: Quotient) -> Quotient:
+        return total(
+            monomial({a: k % 2 if a in signs else k for a, k in powers.items()}).scaled(c)
+            for c, powers in part.terms()
+        )
+
+    def rule(a: Atom) -> Quotient | None:
+        if a.kind != "root" or a.leaves.isdisjoint(signs):
+            return generator(a)
+        return without_even_signs(a.args[0].denominator(), signs) * elementary.root_power(
+            without_even_signs(a.args[0], signs), a.unit
+        )
+
+    x = Substitution(rule)(x)
+    return reduced(x) / reduced(x.denominator())

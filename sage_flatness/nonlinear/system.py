@@ -1,0 +1,343 @@
+r"""
+Nonlinear systems
+
+A system is `x' = f(x, u)`. It is flat if some functions `y` of the states, the inputs and their derivatives
+can be chosen freely and determine `x` and `u` through their derivatives. No algorithm decides this in
+general, so there are three answers: a verified output, a proof that there is none, or "undecided".
+Answers hold near a generic real point, for generic parameters.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from sage.misc.latex import latex
+from sage.misc.unknown import Unknown
+from sage.structure.sage_object import SageObject
+
+from ..coefficients.field import partial_derivation
+from ..coefficients.printing import expression
+from ..coefficients.quotient import Quotient, generator
+from ..errors import InputError, NotFlatError, UndecidedError
+from ..linear import LinearSystem
+from ..linear.equations import as_list, find_time
+from ..linear.signals import aligned, written_text
+from ..operators import OperatorRing
+from ..storage import Immutable, stored_as
+from . import cascade
+from .flat_output import NonlinearFlatOutput
+from .limits import checked_timeout, within
+from .model import Model, name_of, next_jet, order_of
+from .reading import Reader, explicit_model, solved
+from .solving import eliminated
+
+_TIMEOUT = 50
+_TANGENT_SHARE = 0.1
+
+
+class NonlinearSystem(Immutable, SageObject):
+    r"""
+    The system `x' = f(x, u)`.
+
+    INPUT:
+
+    - ``rhs`` -- an expression for the derivative of each state
+    - ``states``, ``inputs`` -- symbols or functions of time. Results are in functions of time either way.
+    - ``time`` -- a symbol, by default the argument of the states or else ``t``
+
+    Every other symbol is a constant parameter, and every other function is arbitrary.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: x, y, theta, v, omega = var("x y theta v omega")
+        sage: S = NonlinearSystem([v*cos(theta), v*sin(theta), omega], [x, y, theta], [v, omega])
+        sage: S
+        Nonlinear system with inputs v(t), omega(t)
+          diff(x(t), t) == v(t)*cos(theta(t))
+          diff(y(t), t) == v(t)*sin(theta(t))
+          diff(theta(t), t) == omega(t)
+        sage: S.flat_output().expressions()
+        [x(t), y(t)]
+        sage: S.states(), S.inputs(), S.time()
+        ([x(t), y(t), theta(t)], [v(t), omega(t)], t)
+        sage: S.rhs()[2], S.equations()[2]
+        (omega(t), diff(theta(t), t) == omega(t))
+    """
+
+    def __init__(self, rhs: Any, states: Any, inputs: Any, time: Any = None) -> None:
+        rhs, states, inputs = as_list(rhs), as_list(states), as_list(inputs)
+        reader = Reader(find_time(states + inputs, time), states + inputs)
+        self._adopt(reader, explicit_model(reader, rhs, len(states)), None)
+
+    def _adopt(self, reader: Reader, model: Model, source: tuple[Any, ...] | None) -> None:
+        self._reader, self.model, self._source = reader, model, source
+        self._outcomes: dict[str | None, cascade.Outcome] = {}
+
+    @classmethod
+    def from_equations(cls, equations: Any, states: Any, inputs: Any, time: Any = None) -> NonlinearSystem:
+        r"""
+        Return the system of some equations of any order that are linear in their highest derivatives.
+
+        The lower derivatives become states. So does an input whose derivative occurs, and that derivative
+        is then the input. A state that an algebraic equation fixes is eliminated.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t, J, m = var("t J m"); q, u = function("q")(t), function("u")(t)
+            sage: S = NonlinearSystem.from_equations([J*diff(q, t, 2) + m*sin(q) == u], [q], [u])
+            sage: S.states(), S.flat_output().inputs()
+            ([q(t), diff(q(t), t)], [m*sin(y1(t)) + J*diff(y1(t), t, t)])
+        """
+        equations, states, inputs = as_list(equations), as_list(states), as_list(inputs)
+        reader = Reader(find_time(states + inputs, time), states + inputs)
+        rules = solved(reader, equations, reader.atoms[: len(states)])
+        for x, a in zip(states, reader.atoms):
+            if name_of(a) not in map(name_of, rules):
+                raise InputError(f"the equations do not determine {x}: list it as an input, or use implicit")
+        return cls._from_rules(reader, rules, equations, len(states))
+
+    @classmethod
+    def implicit(cls, equations: Any, states: Any, time: Any = None) -> NonlinearSystem:
+        r"""
+        Return the system `F(x, x') = 0`, which has fewer equations than states and names no input.
+
+        Each equation is solved for a derivative that it holds linearly; the other derivatives are the inputs.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); x, y, theta = (function(name)(t) for name in ("x", "y", "theta"))
+            sage: no_slip = diff(x, t)*sin(theta) == diff(y, t)*cos(theta)
+            sage: S = NonlinearSystem.implicit([no_slip], [x, y, theta])
+            sage: S.flat_output().expressions(), S.inputs()
+            ([x(t), y(t)], [diff(x(t), t), theta(t)])
+        """
+        equations, states = as_list(equations), as_list(states)
+        reader = Reader(find_time(states, time), states)
+        return cls._from_rules(reader, solved(reader, equations, reader.atoms), equations, None)
+
+    @classmethod
+    def _from_rules(
+        cls, reader: Reader, rules: Any, equations: Sequence[Any], count: int | None
+    ) -> NonlinearSystem:
+        system = cls([], [], [], reader.field.time())
+        system._adopt(reader, reader.model(rules, reader.atoms), (list(equations), count))
+        return system
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._source is None:
+            return stored_as(NonlinearSystem, self.rhs(), self.states(), self.inputs(), self.time())
+        (equations, count), variables = self._source, self._expressions(self._reader.atoms)
+        if count is None:
+            return stored_as(NonlinearSystem.implicit, equations, variables, self.time())
+        return stored_as(
+            NonlinearSystem.from_equations, equations, variables[:count], variables[count:], self.time()
+        )
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.model.field, tuple(self.model.states), tuple(self.model.inputs)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, NonlinearSystem) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _repr_(self) -> str:
+        model, text = self.model, self.model.text
+        inputs = ", ".join(text(generator(u)) for u in model.inputs) or "none"
+        lines = [f"  {text(generator(a))} == {text(f)}" for a, f in self._rules()]
+        return "\n".join([f"Nonlinear system with inputs {inputs}", *lines])
+
+    def _latex_(self) -> str:
+        return aligned((latex(equation.lhs()), latex(equation.rhs())) for equation in self.equations())
+
+    def _rules(self) -> list[tuple[Any, Quotient]]:
+        rules = self.model.field.rules
+        keys = [a for a in map(next_jet, self.model.states) if a in rules]
+        return [(a, rules[a]) for a in keys + [a for a in rules if a not in keys]]
+
+    @staticmethod
+    def _expressions(atoms: Sequence[Any]) -> list[Any]:
+        return [expression(generator(a)) for a in atoms]
+
+    def time(self) -> Any:
+        """Return the symbol for time."""
+        return self.model.field.time()
+
+    def states(self) -> list[Any]:
+        """Return the states of the first-order form, as functions of time or their derivatives."""
+        return self._expressions(self.model.states)
+
+    def inputs(self) -> list[Any]:
+        """Return the inputs of the first-order form."""
+        return self._expressions(self.model.inputs)
+
+    def rhs(self) -> list[Any]:
+        """Return the derivative of each state."""
+        return list(map(expression, self.model.rhs))
+
+    def equations(self) -> list[Any]:
+        """Return the equations, solved for their highest derivatives."""
+        return [expression(generator(a)) == expression(f) for a, f in self._rules()]
+
+    def implicit_equations(self) -> list[Any]:
+        r"""
+        Return the expressions `F(x, x')` that vanish on the solutions, with the inputs eliminated.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: x1, x2, x3, u1, u2 = var("x1 x2 x3 u1 u2")
+            sage: NonlinearSystem([u1, u2, u1*u2], [x1, x2, x3], [u1, u2]).implicit_equations()
+            [diff(x1(t), t)*diff(x2(t), t) - diff(x3(t), t)]
+        """
+        if self._source and self._source[1] is None:
+            return [expression(self._reader.read(equation)) for equation in self._source[0]]
+        return list(
+            map(expression, eliminated([generator(a) - f for a, f in self._rules()], self.model.inputs))
+        )
+
+    def tangent_system(self) -> LinearSystem:
+        r"""
+        Return the linear system `dx' = f_x dx + f_u du` along an arbitrary solution.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: x, u = var("x u")
+            sage: NonlinearSystem([x*u], [x], [u]).tangent_system()
+            Linear system with states dx and inputs du
+              diff(dx(t), t) - u(t)*dx(t) == x(t)*du(t)
+        """
+        model = self.model
+        ring, prefix = OperatorRing(model.field), "d"
+        stems = [[name_of(a) + "_dot" * order_of(a) for a in group] for group in (model.states, model.inputs)]
+        while model.names_in_use().intersection(prefix + stem for group in stems for stem in group):
+            prefix += "_"
+        A, B = (
+            ring.matrix([[partial_derivation(a)(f) for a in group] for f in model.rhs], len(group))
+            for group in (model.states, model.inputs)
+        )
+        return LinearSystem(ring.gen() - A, B, *([prefix + stem for stem in group] for group in stems))
+
+    def levine_procedure(self) -> Any:
+        r"""
+        Return Levine's procedure for this system, to be run and steered step by step.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: x1, x2, x3, u1, u2 = var("x1 x2 x3 u1 u2")
+            sage: procedure = NonlinearSystem([u1, u2, u1*u2], [x1, x2, x3], [u1, u2]).levine_procedure()
+        """
+        from .levine import LevineProcedure
+
+        return LevineProcedure(self)
+
+    def _search(self, algorithm: str | None, seconds: float, decide: bool) -> cascade.Outcome:
+        known = self._outcomes.get(algorithm)
+        if known is None or (known.flat and known.outputs is None and not decide):
+            known = cascade.search(self.model, algorithm, seconds, decide)
+        if known.flat is not None:
+            self._outcomes[algorithm] = known
+        return known
+
+    def is_flat(self, timeout: float | None = _TIMEOUT) -> Any:
+        r"""
+        Return ``True``, ``False`` or ``Unknown``. :meth:`flat_output` gives the reason.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: x1, x2, x3, u = var("x1 x2 x3 u")
+            sage: NonlinearSystem([x2, u, u^2], [x1, x2, x3], [u]).is_flat()
+            False
+        """
+        verdict = self._search(None, checked_timeout(timeout), True).flat
+        return Unknown if verdict is None else verdict
+
+    def _undecided(self, outcome: cascade.Outcome, seconds: float) -> UndecidedError:
+        def tangent() -> str:
+            output = self.tangent_system().flat_output()
+            ring, names = output.P().base_ring(), output.system()._names
+            return f"[{', '.join(written_text(ring, line, names) for line in output.P().lines())}]"
+
+        try:
+            hint = f"The tangent system has the flat output {within(seconds, 'it', tangent)[:2000]}."
+        except (UndecidedError, NotFlatError):
+            hint = "For a flat output of the tangent system, run tangent_system().flat_output()."
+        head = (
+            f"the system is flat, as {outcome.why}, but no formula was found"
+            if outcome.flat
+            else "flatness is undecided"
+        )
+        return UndecidedError("\n".join([f"{head}. Tried:", *(f"  {line}" for line in outcome.tried), hint]))
+
+    def _candidate(self, candidate: Any) -> list[Quotient]:
+        for y in as_list(candidate):
+            if getattr(y, "is_relational", bool)():
+                raise InputError(f"a candidate is a list of expressions, but {y} is an equation")
+        return [self.model.field.restrict(self._reader.read(y)) for y in as_list(candidate)]
+
+    def flat_output(
+        self, candidate: Any = None, algorithm: str | None = None, timeout: float | None = _TIMEOUT
+    ) -> NonlinearFlatOutput:
+        r"""
+        Return a verified flat output.
+
+        Raise :class:`NotFlatError` with the proof that there is none, or :class:`UndecidedError` with what
+        was tried.
+
+        INPUT:
+
+        - ``candidate`` -- a list of expressions to check in place of a search
+        - ``algorithm`` -- the one method to use, such as ``"levine"`` or ``"static"``; by default all
+        - ``timeout`` -- seconds, or ``None`` for no limit
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: x1, x2, x3, u1, u2 = var("x1 x2 x3 u1 u2")
+            sage: NonlinearSystem([u1, u2, sin(u1/u2)], [x1, x2, x3], [u1, u2]).flat_output().expressions()
+            [(u2(t)*x1(t) - u1(t)*x2(t))/u2(t), x3(t)]
+            sage: NonlinearSystem([u1, u2, u1^2 + u2^2], [x1, x2, x3], [u1, u2]).flat_output()
+            Traceback (most recent call last):
+            ...
+            NotFlatError: the system is not flat: the velocities of a flat system form a ruled manifold
+            (Rouchon; Sluis), but these hold no line, as their second derivative in the inputs has the
+            definite part [[1, 0], [0, 1]]
+        """
+        seconds = checked_timeout(timeout)
+        if candidate is not None:
+            outputs = self._candidate(candidate)
+            if why := within(
+                seconds, "the test of the candidate", lambda: cascade.failure(self.model, outputs)
+            ):
+                raise NotFlatError(f"the candidate is not a flat output: {why}")
+            return NonlinearFlatOutput(self, list(map(expression, outputs)), "candidate")
+        outcome = self._search(algorithm, seconds * (1 - _TANGENT_SHARE), False)
+        if outcome.outputs is not None:
+            return NonlinearFlatOutput(self, outcome.outputs, outcome.why)
+        if outcome.flat is False:
+            raise NotFlatError(f"the system is not flat: {outcome.why}")
+        raise self._undecided(outcome, min(seconds, _TIMEOUT) * _TANGENT_SHARE)
+
+    def is_flat_output(self, candidate: Any, certificate: bool = False) -> Any:
+        r"""
+        Return whether a list of expressions is a flat output. They may hold inputs and derivatives.
+
+        With ``certificate``, return the answer and the reason for a "no".
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: x1, x2, u = var("x1 x2 u"); S = NonlinearSystem([sin(x2), u], [x1, x2], [u])
+            sage: S.is_flat_output([x1]), S.is_flat_output([x2], certificate=True)
+            (True, (False, 'it and its derivatives do not determine x1(t)'))
+        """
+        why = cascade.failure(self.model, self._candidate(candidate))
+        return (why is None, why) if certificate else why is None
