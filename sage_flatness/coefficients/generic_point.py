@@ -7,12 +7,13 @@ ball around zero with a radius below 2^-150 is taken for zero; a wider one is an
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from ..errors import UndecidedError
 from .atoms import Atom
 from .field import partial_derivation
-from .points import RANGES, OutsideDomain, RealPoint
+from .points import RANGES, OutsideDomain, RealPoint, redraws
 from .quotient import Quotient
 
 Balls = dict[Any, Any]
@@ -82,24 +83,24 @@ class GenericPoint(RealPoint):
     ) -> GenericPoint:
         """Return a point where the functions are real, with the precision that their sizes call for."""
         functions = list(functions)
-        atoms = {a for x in functions for a in x.atoms()}
+        atoms = frozenset(a for x in functions for a in x.atoms())
         found = []
-        for attempt, bounds in enumerate([*RANGES[:40], (200, 900), *RANGES[40:]]):
-            point = RealPoint((seed, attempt), 200, *bounds)
-            try:
-                list(map(point, functions))
-            except OutsideDomain:
+        for k, bounds in enumerate(RANGES):
+            if (counts := redraws(atoms, seed, bounds)) is None:
                 continue
-            found.append((max((_digits(point.value(a).mid()) for a in atoms), default=0), attempt, bounds))
-            if found[-1][0] <= _MODERATE:
-                break
+            point = RealPoint(seed, 200, *bounds, redrawn=counts)
+            with suppress(OutsideDomain):
+                list(map(point, functions))
+                found.append((max((_digits(point.value(a).mid()) for a in atoms), default=0), k, counts))
+                if found[-1][0] <= _MODERATE:
+                    break
         if not found:
             raise UndecidedError("found no point at which all the functions are real")
-        digits, attempt, bounds = min(found)
+        digits, k, counts = min(found)
         digits += max((c.height().nbits() for x in functions for c, _ in x.terms()), default=0)
         if digits > 100 * _MODERATE:
             raise UndecidedError("the functions take values too extreme for a rank test: rescale the model")
-        return cls(is_coordinate, (seed, attempt), _BITS + 30 * digits, *bounds)
+        return cls(is_coordinate, seed, _BITS + 30 * digits, *RANGES[k], redrawn=counts)
 
     def _polynomial_slopes(self, polynomial: Any, x: Quotient) -> tuple[Any, Balls]:
         values = [self.value(a) if a in x.atoms() else None for a in x.frame.atoms]

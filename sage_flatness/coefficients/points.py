@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from contextlib import suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from sage.rings.finite_rings.finite_field_constructor import GF
@@ -117,9 +118,10 @@ class RealPoint:
         low: float = 0.2,
         high: float = 0.9,
         values: Mapping[Atom, Any] | None = None,
+        redrawn: Mapping[Atom, int] | None = None,
     ) -> None:
         self.field = RealBallField(bits)
-        self._seed, self._range = seed, (low, high)
+        self._seed, self._range, self._redrawn = seed, (low, high), redrawn or {}
         self._values: dict[Atom, Any] = dict(values or {})
 
     def value(self, a: Atom) -> Any:
@@ -135,7 +137,7 @@ class RealPoint:
             # An arbitrary function has one value at one place, however the place is written.
             place = () if a.free and not args else [f"{float(x.mid()):.9e}" for x in args]
             low, high = self._range
-            share = _draw(self._seed, a.datum, place) / ZZ(2) ** 128
+            share = _draw(self._seed, a.datum, place, self._redrawn.get(a, 0) * a.free) / ZZ(2) ** 128
             return self.field(QQ(low) + QQ(high - low) * share)
         if a.kind == "pi":
             return self.field.pi()
@@ -173,24 +175,48 @@ class RealPoint:
 
 #: Where points are sought, in this order, until all the atoms are real.
 RANGES: Sequence[tuple[float, float]] = (
-    [(0.2, 0.9)] * 8 + [(1.1, 4)] * 8 + [(-3, 3)] * 60 + [(0, 0.05), (-40, 40), (-2000, 2000)] * 20
+    (0.2, 0.9),
+    (1.1, 4),
+    (-3, 3),
+    (0, 0.05),
+    (200, 900),
+    (-40, 40),
+    (-2000, 2000),
 )
+_REDRAWS = 120
 
 
-@cache
-def _real_point(attempt: int, bits: int) -> RealPoint:
-    return RealPoint(attempt, bits, *RANGES[attempt])
+@lru_cache(maxsize=4096)
+def redraws(atoms: frozenset[Atom], seed: object, bounds: tuple[float, float]) -> dict[Atom, int] | None:
+    """Return how often to draw each leaf again so that the atoms are real, if that works within bounds.
 
-
-def _is_visibly_nonzero(x: Quotient, start: int) -> bool | None:
-    """Test the first point from ``start`` on at which ``x`` is real; ``None`` if there is none."""
-    for attempt in range(start, len(RANGES)):
+    Only the leaves of an atom that fails are drawn again, which also finds narrow domains.
+    """
+    counts: dict[Atom, int] = {}
+    ordered = sorted((a for a in atoms if not a.free), key=lambda a: a.key, reverse=True)
+    for attempt in range(_REDRAWS):
+        point = RealPoint(seed, 200, *bounds, redrawn=counts)
         try:
-            return any(
-                _real_point(attempt, bits).polynomial(x.num, x.frame).is_nonzero() for bits in (200, 4000)
-            )
+            for a in ordered:
+                point.value(a)
+            return counts
         except OutsideDomain:
-            continue
+            counts |= dict.fromkeys(a.leaves, attempt + 1)
+    return None
+
+
+@lru_cache(maxsize=256)
+def _real_point(bits: int, bounds: tuple[float, float], counts: frozenset[tuple[Atom, int]]) -> RealPoint:
+    return RealPoint(0, bits, *bounds, redrawn=dict(counts))
+
+
+def _is_visibly_nonzero(x: Quotient, ranges: Sequence[tuple[float, float]]) -> bool | None:
+    """Test the first point in these ranges at which ``x`` is real; ``None`` if there is none."""
+    for bounds in ranges:
+        if (counts := redraws(frozenset(a for a in x.atoms() if not a.free), 0, bounds)) is not None:
+            points = (_real_point(bits, bounds, frozenset(counts.items())) for bits in (200, 4000))
+            with suppress(OutsideDomain):
+                return any(point.polynomial(x.num, x.frame).is_nonzero() for point in points)
     return None
 
 
@@ -199,7 +225,7 @@ def is_confirmed_nonzero(x: Quotient) -> bool:
 
     A function with branches can vanish on a part of its domain, so it gets a second point further out.
     """
-    if not _is_visibly_nonzero(x, 0):
+    if not _is_visibly_nonzero(x, RANGES):
         return False
     entire = all(a.free or not a.leaves for a in x.atoms())
-    return entire or _is_visibly_nonzero(x, 8) is not False
+    return entire or _is_visibly_nonzero(x, RANGES[1:2]) is not False

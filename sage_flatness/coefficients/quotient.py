@@ -82,6 +82,14 @@ class Quotient:
         for exponents, c in zip(self.num.exponents(), self.num.coefficients()):
             yield self.scale * c, {self.frame.atoms[i]: k for i, k in exponents.sparse_iter()}
 
+    def coefficients_in(self, a: Atom) -> list[Quotient]:
+        """Return the coefficients of the powers of an atom in the numerator, from degree 0 up."""
+        if a not in self.atoms():
+            return [self.numerator()]
+        x = self.frame.gen(a)
+        parts = (self.num.coefficient({x: k}) for k in range(self.num.degree(x) + 1))
+        return [_normalised(self.scale, self.frame, part, self.frame.one) for part in parts]
+
     def factors(self) -> list[tuple[Quotient, int]]:
         """Return the irreducible factors, with negative exponents for the denominator's."""
         if self.num is None:

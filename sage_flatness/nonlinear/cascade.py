@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from ..coefficients.maps import Substitution
 from ..coefficients.points import OutsideDomain
 from ..coefficients.printing import expression
-from ..coefficients.quotient import Quotient
+from ..coefficients.quotient import Quotient, generator
 from ..errors import InputError, UndecidedError
 from ..progress import Progress
+from .angles import straightened
 from .choice import in_users_order
 from .jets import Candidate, Trajectory
 from .limits import Send, messages, time_slice
@@ -29,6 +32,7 @@ METHODS = {
     "reduction": (".methods.reduction", "reduction and prolongation", 0.7),
     # "levine": (".levine", "Levine's procedure", 0.2),
 }
+_STRAIGHTENING_SECONDS = 5
 
 
 @dataclass
@@ -53,10 +57,7 @@ def failure(model: Model, outputs: Sequence[Quotient]) -> str | None:
 def _attempt(model: Model, module: Any, seconds: float, note: Any) -> Verdict:
     with time_slice(seconds):
         try:
-            verdict = module.run(model, note)
-            if isinstance(verdict, Found) and (why := failure(model, verdict.outputs)):
-                return Passed(f"its result failed the check: {why}")
-            return verdict
+            return module.run(model, note)
         except UndecidedError as error:
             return Passed(str(error))
         except OutsideDomain:
@@ -64,18 +65,46 @@ def _attempt(model: Model, module: Any, seconds: float, note: Any) -> Verdict:
     return Passed(f"it did not finish in its {seconds:.3g} s")
 
 
-def _run(model: Model, steps: Sequence[tuple[Any, str, float]], decide: bool, send: Send) -> None:
+def _run(original: Model, steps: Sequence[tuple[Any, str, float]], decide: bool, send: Send) -> None:
+    model = original
+    meanings: dict[Any, Quotient] = {}
+    with time_slice(_STRAIGHTENING_SECONDS), suppress(UndecidedError):
+        model, meanings = straightened(original)
+    restore = Substitution(meanings.get)
+
+    def explained(text: str) -> str:
+        used = [
+            f"{name} = {model.text(x)}"
+            for a, x in meanings.items()
+            if (name := model.text(generator(a))) in text
+        ]
+        return text + (f", where {' and '.join(used)}" if used else "")
+
     for module, title, seconds in steps:
         send(("note", title))
-        verdict = _attempt(
-            model, module, seconds, lambda text, title=title: send(("note", f"{title}, {text}"))
-        )
+        verdict = _attempt(model, module, seconds, partial(_note, send, title))
         if isinstance(verdict, Found):
-            send(("found", [expression(y) for y in in_users_order(model, verdict.outputs)], verdict.how))
-            return
-        send((type(verdict).__name__, title, verdict.why))
+            outputs = list(map(restore, verdict.outputs))
+            try:
+                why = failure(original, outputs)
+            except UndecidedError as error:
+                why = str(error)
+            if why is None:
+                angles = {expression(generator(a)): expression(x) for a, x in meanings.items()}
+                written = [
+                    expression(verdict.outputs[i].scaled(sign))
+                    for i, sign in in_users_order(original, outputs)
+                ]
+                send(("found", [y.subs(angles) for y in written], explained(verdict.how)))
+                return
+            verdict = Passed(f"its result failed the check: {why}")
+        send((type(verdict).__name__, title, explained(verdict.why)))
         if isinstance(verdict, Refuted) or (decide and isinstance(verdict, Exists)):
             return
+
+
+def _note(send: Send, title: str, text: str) -> None:
+    send(("note", f"{title}, {text}"))
 
 
 def search(model: Model, algorithm: str | None, seconds: float, decide: bool = False) -> Outcome:

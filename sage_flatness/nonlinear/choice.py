@@ -71,14 +71,14 @@ def complexity(model: Model, outputs: Sequence[Quotient]) -> tuple[int, ...]:
     return max(levels, default=0), not is_regular(model, outputs), sum(y.size() for y in outputs)
 
 
-def in_users_order(model: Model, outputs: Sequence[Quotient]) -> list[Quotient]:
-    """Sort components by the first variable in each, and let that variable enter with a plus."""
+def in_users_order(model: Model, outputs: Sequence[Quotient]) -> list[tuple[int, int]]:
+    """Return each position with a sign: sorted by the first variable in each, which enters with a plus."""
     variables = [*model.states, *model.inputs]
     ranked = []
-    for y in outputs:
+    for i, y in enumerate(outputs):
         slopes = model.differential(y)
         first = min(in_order(slopes), key=lambda a: variables.index(a) if a in variables else len(variables))
         flip = slopes[first].is_monomial() and slopes[first].scale < 0
         rank = variables.index(first) if first in variables else len(variables)
-        ranked.append(((rank, y != generator(first)), -y if flip else y))
-    return [y for _, y in sorted(ranked, key=lambda item: item[0])]
+        ranked.append((rank, y != generator(first), i, -1 if flip else 1))
+    return [entry[2:] for entry in sorted(ranked)]

@@ -46,11 +46,10 @@ def feedback_equations(chains: Chains) -> tuple[list[Any], ...]:
     model, states = chains.model, _compensator(chains)
     tops = [jet(symbol, k) for symbol, k in zip(chains.symbols, chains.orders)]
     solver = Solver(
-        lambda a: model.is_coordinate(a) and model.level(a) > 0 and a not in states, chains.sample()
+        [generator(a) - chains.derivatives[a] for a in (*states, *tops) if a in chains.derivatives],
+        lambda a: model.is_coordinate(a) and model.level(a) > 0 and a not in states,
+        chains.sample(),
     )
-    for a in (*states, *tops):
-        if a in chains.derivatives:
-            solver.add(generator(a) - chains.derivatives[a])
     while solver.step() or solver.step(stuck=True):
         pass
     taken = model.names_in_use() | {a.datum[0] for a in chains.symbols}

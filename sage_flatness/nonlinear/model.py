@@ -51,6 +51,8 @@ class Model:
         self.field = CoefficientField(time, [(generator(a), x) for a, x in rules.items()])
         self.time = self.field.time_atom
         self.names = {name_of(a) for a in (*states, *inputs, *(eliminated or ()))}
+        #: The arguments of sines and exponentials, as the user wrote them.
+        self.arguments: list[Quotient] = []
         #: What the methods have worked out and may share.
         self.cache: dict[Any, Any] = {}
 

@@ -20,7 +20,7 @@ from .jets import Candidate, Trajectory
 from .model import Model, jet, name_of, next_jet, order_of
 from .solving import Sample, Solver
 
-_NORMAL_FORM_SIZE = 120  # longer formulas are put together without being expanded
+_NORMAL_FORM_SIZE = 200  # longer formulas are put together without being expanded
 
 
 class Chains:
@@ -82,11 +82,18 @@ class _Inversion(Solver):
     """Solves the output's equations, and their derivatives as far as needed, for states and inputs."""
 
     def __init__(self, chains: Chains) -> None:
-        super().__init__(chains.model.is_coordinate, chains.sample())
         self._model = chains.model
+        equations = [generator(symbol) - y for symbol, y in zip(chains.symbols, chains.outputs)]
+        super().__init__(equations, chains.model.is_coordinate, chains.sample())
+
+    def given(self) -> list[Quotient]:
+        known = (x for x in self._model.states if not self.is_unknown(x))
+        return super().given() + [generator(next_jet(x)) - self._model.rate(x) for x in known]
+
+    def restart(self) -> None:
         self._differentiated: set[Any] = set()
-        for symbol, y in zip(chains.symbols, chains.outputs):
-            self.add(generator(symbol) - y)
+        self._rounds = 0
+        super().restart()
 
     def is_unknown(self, a: Atom) -> bool:
         return self._model.is_coordinate(a) and not any(
@@ -97,11 +104,6 @@ class _Inversion(Solver):
         if not is_zero(self._sample(value) - self._sample.value(a)):
             raise UndecidedError("a formula does not hold on the branch of the sample")
         super()._define(a, value)
-        for b in [b for b in self.pending if not self.is_unknown(b)]:
-            self.add(generator(b) - self.pending.pop(b))
-        for x in self._model.states:
-            if name_of(x) == name_of(a):
-                self.add(generator(next_jet(x)) - self._model.rate(x))
 
     def _rate(self, a: Atom) -> Quotient | None:
         return self._model.rate(a) if self.is_unknown(a) else ONE if a is self._model.time else None
@@ -124,8 +126,8 @@ class _Inversion(Solver):
     def run(self, rounds: int) -> bool:
         while any(map(self.is_unknown, (*self._model.states, *self._model.inputs))):
             if not (self.step() or self.step(stuck=True)):
-                rounds -= 1
-                if rounds < 0 or not self._differentiate():
+                self._rounds += 1
+                if self._rounds > rounds or not self._differentiate():
                     return False
         return True
 
@@ -160,7 +162,10 @@ class Expansion:
 
     def _substituted(self, x: Quotient) -> Any:
         values = {a: self._value(a) for a in x.leaves() if self._model.is_coordinate(a)}
-        if all(map(_is_short, [x, *values.values()])):
+        if (
+            all(map(_is_short, values.values()))
+            and _weight(x) + sum(map(_weight, values.values())) <= _NORMAL_FORM_SIZE
+        ):
             with suppress(UndecidedError):
                 return Substitution(values.get)(x)
         return expression(x).subs({expression(generator(a)): _symbolic(y) for a, y in values.items()})

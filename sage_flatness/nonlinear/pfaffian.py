@@ -127,6 +127,8 @@ class Pfaffian:
     @cached_property
     def lower(self) -> Pfaffian:
         """The forms whose time derivatives are in the span."""
+        if self.input_rank() == len(self):
+            return Pfaffian(self.model, ())
         return self._killing(column for _, column in self.inputs) if self.inputs else self
 
     def without(self, directions: Iterable[Sequence[Quotient]]) -> Pfaffian:
@@ -222,7 +224,11 @@ class Pfaffian:
         found, source = self._integrals[thorough]
         for k in range(len(self)):
             if k == len(found):
-                if (h := next(source, None)) is None:
+                # A search that is interrupted must start again, so it is on record only between results.
+                self._integrals.pop(thorough, None)
+                h = next(source, None)
+                self._integrals[thorough] = found, source
+                if h is None:
                     return
                 found.append(h)
             yield found[k]

@@ -13,6 +13,7 @@ from ..coefficients.quotient import Quotient, generator
 from ..errors import InputError, InputTypeError, UndecidedError
 from ..linear.equations import residual
 from ..linear.signals import signal_name
+from .angles import arguments
 from .model import Model, jet, name_of, next_jet, order_of
 
 
@@ -26,6 +27,7 @@ class Reader:
             if a in self.atoms[:i]:
                 raise InputError(f"{variables[i]} is listed twice among the states and inputs")
         self.names = {name_of(a) for a in self.atoms}
+        self.arguments: dict[str, Any] = {}
         self._as_functions = Substitution(self._function_for)
 
     def _function(self, name: str) -> Quotient:
@@ -51,6 +53,7 @@ class Reader:
     def read(self, x: Any) -> Quotient:
         """Read an expression, or the residual of an equation."""
         value = residual(self.field, x)
+        self.arguments |= {str(argument): argument for argument in arguments(x)}
         for a in value.leaves():
             if (
                 a.kind == "applied"

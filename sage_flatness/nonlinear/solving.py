@@ -8,6 +8,8 @@ coefficients vanish, and its signs are all +1.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from itertools import combinations
 from math import gcd
 from typing import Any
 
@@ -25,12 +27,10 @@ from ..coefficients.quotient import (
     content,
     fraction,
     generator,
-    monomial,
     rational,
     total,
 )
 from ..errors import UndecidedError
-from ..forms.antiderivatives import coefficients_in
 
 _HALF = rational(1).scale / 2
 _MAX_ELIMINATION_SIZE = 200
@@ -40,7 +40,7 @@ _SIGN = "flatness_sign_"
 def _linear_slope(equation: Quotient, a: Atom) -> Quotient | None:
     if a not in equation.atoms() or any(a in b.leaves for b in equation.atoms() - {a}):
         return None
-    parts = coefficients_in(equation, a)
+    parts = equation.coefficients_in(a)
     return parts[1] if len(parts) == 2 else None
 
 
@@ -76,14 +76,19 @@ class Sample(RealPoint):
 class Solver:
     """Equations, and the definitions that have been drawn from them so far."""
 
-    def __init__(self, is_unknown: Callable[[Atom], bool], sample: Sample) -> None:
-        self._is_unknown, self._sample = is_unknown, sample
+    def __init__(
+        self, equations: Sequence[Quotient], is_unknown: Callable[[Atom], bool], sample: Sample
+    ) -> None:
+        self._given, self._is_unknown, self._sample = list(equations), is_unknown, sample
         self._equations: list[Quotient] = []
         #: Unknowns in terms of others that are still unknown.
         self.pending: dict[Atom, Quotient] = {}
         #: Each solved unknown in terms of what was known before it.
         self.definitions: dict[Atom, Quotient] = {}
         self.signs: list[Atom] = []
+        self._earlier: list[Quotient] = []
+        self._factors = cache(Quotient.factors)
+        self.restart()
 
     def unknowns(self, x: Quotient) -> list[Atom]:
         return sorted((a for a in x.leaves() if self.is_unknown(a)), key=lambda a: a.key)
@@ -97,7 +102,7 @@ class Solver:
     def add(self, equation: Quotient) -> None:
         """Take an equation, or rather the factor of it that vanishes, if it says something on an unknown."""
         equation = Substitution(self.pending.get)(equation).numerator()
-        for f, _ in equation.factors() if self.unknowns(equation) else ():
+        for f, _ in self._factors(equation) if self.unknowns(equation) else ():
             if self._vanishes(f) and any(
                 not self._vanishes(partial_derivation(a)(f)) for a in self.unknowns(f)
             ):
@@ -111,19 +116,20 @@ class Solver:
         for x in equations:
             self.add(replace(x))
 
-    def _define(self, a: Atom, value: Quotient) -> None:
-        self.definitions[a] = value
-        # The formulas that waited for an angle take its sine and cosine, which cancels false poles.
-        if any(b.kind == "arctan2" for b in value.atoms()):
-            local = Substitution({a: value}.get)
-            inner = Substitution(lambda b: local.of_atom(b) if b.kind in ("sin", "cos") else generator(b))
-            self.pending = {
-                b: x if x.is_polynomial() else self._unsigned(inner(x)) for b, x in self.pending.items()
-            }
-        self._replace(a, generator(a))
+    def given(self) -> list[Quotient]:
+        """Return the equations to start from."""
+        return self._given
 
-    def _unsigned(self, x: Quotient) -> Quotient:
-        return without_even_signs(x, self.signs)
+    def restart(self) -> None:
+        self.pending, self._equations = {}, []
+        for x in self.given():
+            self.add(x)
+
+    def _define(self, a: Atom, value: Quotient) -> None:
+        # What was eliminated on the way would leave the zeros of its pivots in later formulas as false poles.
+        self.definitions[a] = value
+        self._earlier += self._equations
+        self.restart()
 
     def _sign(self, agrees: bool) -> Quotient:
         self.signs.append(atom("symbol", f"{_SIGN}{len(self.signs)}"))
@@ -136,8 +142,8 @@ class Solver:
     def _angle(self, equation: Quotient, sine: Atom) -> Quotient | None:
         """Solve ``a*sin + b*cos + c == 0``."""
         s, c = generator(sine), generator(sine.partner())
-        rest, a, *higher = [*coefficients_in(equation, sine), ZERO]
-        free, b, *more = [*coefficients_in(rest, sine.partner()), ZERO]
+        rest, a, *higher = [*equation.coefficients_in(sine), ZERO]
+        free, b, *more = [*rest.coefficients_in(sine.partner()), ZERO]
         if any(higher + more) or any(map(self.unknowns, (a, b, free))):
             return None
         if not free:
@@ -154,7 +160,7 @@ class Solver:
 
     def _polynomial_root(self, equation: Quotient, a: Atom) -> Quotient | None:
         """Solve an equation that is linear or quadratic in a power of an atom."""
-        parts = coefficients_in(equation, a)
+        parts = equation.coefficients_in(a)
         step = gcd(*(k for k, x in enumerate(parts) if x))
         parts, x = parts[::step], generator(a)
         if len(parts) > 3 or any(map(self.unknowns, parts)):
@@ -186,14 +192,38 @@ class Solver:
                 return None
             equation = inner
 
-    def _solve_one(self) -> bool:
-        def rank(x: Quotient) -> tuple[bool, int]:
-            return _linear_slope(x, self.unknowns(x)[0]) is None, x.size()
+    def _lead(self, equation: Quotient, unknown: Atom) -> Quotient | None:
+        """Return the coefficient of the unknown or of its sine, where the equation is linear in that."""
+        sines = [a for a in equation.atoms() if a.kind == "sin" and unknown in a.leaves]
+        parts = equation.coefficients_in(sines[0] if len(sines) == 1 else unknown)
+        return parts[1] if len(parts) == 2 and not self.unknowns(parts[1]) else None
 
-        for equation in sorted((x for x in self._equations if len(self.unknowns(x)) == 1), key=rank):
-            signs, (unknown,) = len(self.signs), self.unknowns(equation)
+    def _combined(self, equations: list[Quotient], unknown: Atom) -> list[Quotient]:
+        """Add the least-squares combination if that is simpler: of v*cos = a and v*sin = b, it gives v."""
+        leads = [(lead, x) for x in equations if (lead := self._lead(x, unknown))]
+        for size in range(min(len(leads), 3), 1, -1):
+            for chosen in combinations(leads[:5], size):
+                common = content(lead for lead, _ in chosen)
+                weights = [lead / common for lead, _ in chosen]
+                if not all(w.is_rational() for w in weights) and total(w * w for w in weights).is_rational():
+                    return [total(w * x for w, (_, x) in zip(weights, chosen))]
+        return equations
+
+    def _solve_one(self) -> bool:
+        single: dict[Atom, list[Quotient]] = {}
+        for x in self._equations:
+            if len(found := self.unknowns(x)) == 1:
+                single.setdefault(found[0], []).append(x)
+        options = [(a, x) for a, equations in single.items() for x in self._combined(equations, a)]
+
+        def rank(option: tuple[Atom, Quotient]) -> tuple[bool, int, int]:
+            a, x = option
+            slope = _linear_slope(x, a)
+            return slope is None, len(slope.leaves()) if slope else 0, x.size()
+
+        for unknown, equation in sorted(options, key=rank):
+            signs = len(self.signs)
             if (value := self._inverted(equation, unknown)) is not None:
-                self._equations.remove(equation)
                 self._define(unknown, value)
                 return True
             del self.signs[signs:]
@@ -229,16 +259,19 @@ class Solver:
                 yield fraction(frame, p * p.denominator())
 
     def step(self, stuck: bool = False) -> bool:
-        """Make one step, if there is one. Groebner bases are used only when ``stuck``."""
+        """Make one step, if there is one. When ``stuck``, use earlier eliminations and Groebner bases."""
         for a, x in self.pending.items():
             if not self.unknowns(x):
-                self._define(a, self.pending.pop(a))
+                self._define(a, x)
                 return True
         if not stuck:
             return self._solve_one() or self._eliminate_one()
-        for equation in list(self._projections()):
-            self.add(equation)
-        return self._solve_one()
+        for source in (lambda: [x for x in self._earlier if len(self.unknowns(x)) == 1], self._projections):
+            for equation in list(source()):
+                self.add(equation)
+            if self._solve_one():
+                return True
+        return False
 
     def equations(self) -> list[Quotient]:
         return list(self._equations)
@@ -259,23 +292,3 @@ def _undone(a: Atom, value: Quotient) -> Quotient | None:
     if a.kind == "arcsin":
         return (x - sine).numerator()
     return (x * cosine - (a.args[1] if a.kind == "arctan2" else ONE) * sine).numerator() if cosine else None
-
-
-def without_even_signs(x: Quotient, signs: Sequence[Atom]) -> Quotient:
-    """Use that the square of a sign is 1, at any depth."""
-
-    def reduced(part: Quotient) -> Quotient:
-        return total(
-            monomial({a: k % 2 if a in signs else k for a, k in powers.items()}).scaled(c)
-            for c, powers in part.terms()
-        )
-
-    def rule(a: Atom) -> Quotient | None:
-        if a.kind != "root" or a.leaves.isdisjoint(signs):
-            return generator(a)
-        return without_even_signs(a.args[0].denominator(), signs) * elementary.root_power(
-            without_even_signs(a.args[0], signs), a.unit
-        )
-
-    x = Substitution(rule)(x)
-    return reduced(x) / reduced(x.denominator())

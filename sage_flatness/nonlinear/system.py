@@ -73,6 +73,10 @@ class NonlinearSystem(Immutable, SageObject):
 
     def _adopt(self, reader: Reader, model: Model, source: tuple[Any, ...] | None) -> None:
         self._reader, self.model, self._source = reader, model, source
+        written = list(reader.arguments.values())
+        model.arguments = sorted(
+            dict.fromkeys(model.field.restrict(reader.read(x)) for x in written), key=Quotient.size
+        )
         self._outcomes: dict[str | None, cascade.Outcome] = {}
 
     @classmethod

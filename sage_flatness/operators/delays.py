@@ -18,7 +18,7 @@ from ..coefficients import CoefficientField
 from ..coefficients.atoms import Atom, atom
 from ..coefficients.maps import Substitution
 from ..coefficients.points import PRIME, ModularPoint, OutsideDomain
-from ..coefficients.quotient import ONE, ZERO, Quotient, fraction, generator, product, total
+from ..coefficients.quotient import ONE, ZERO, Quotient, generator, product, total
 from .skew import Opposite, Polynomial, SkewPolynomials, term, trimmed
 
 Exponents = tuple[int, ...]
@@ -112,11 +112,8 @@ class DelayAlgebra:
             return (ONE,), term(x)
         if isinstance(x, Fraction):
             return x.den, x.num
-        z = x.frame.gen(atom("delay", k))
-        den, num = (
-            [fraction(x.frame, p.coefficient({z: i})) for i in range(p.degree(z) + 1)] for p in (x.den, x.num)
-        )
-        return tuple(c / den[-1] for c in den), tuple(c.scaled(x.scale) / den[-1] for c in num)
+        den, num = (part.coefficients_in(atom("delay", k)) for part in (x.denominator(), x))
+        return tuple(c / den[-1] for c in den), tuple(c / den[-1] for c in num)
 
     def join(self, k: int, den: Polynomial, num: Polynomial) -> Scalar:
         """Return ``den^-1*num``, for coprime polynomials in delay ``k``."""

@@ -16,15 +16,18 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations, count, islice
+from typing import Any
 
 from ...coefficients.points import OutsideDomain
-from ...coefficients.quotient import ZERO, Quotient, generator
+from ...coefficients.quotient import ONE, ZERO, Quotient, content, generator, total
 from ...errors import UndecidedError
 from ...forms import fields
-from ...operators.elimination import SCALARS, Span, dot
+from ...forms.fields import Components
+from ...operators.elimination import SCALARS, Span
 from ..choice import assembled, complexity
 from ..limits import time_slice
 from ..model import Model
@@ -32,11 +35,12 @@ from ..pfaffian import Pfaffian, descent
 from ..rulings import curvature, flat_subspaces
 from ..verdict import Found, Note, Passed, Verdict
 
-_MOVE_SECONDS = 12
-_POLISH_SECONDS = 2  # for a better output, once there is one
+_FIRST_SECONDS = 0.6
+_RETRY_COST = 2
+_POLISH_SECONDS = 1  # for a better output, once there is one
 _POLISH_MOVES = 25
-_MAX_MOVES = 400
-_MAX_COST = 14
+_MAX_MOVES = 600
+_MAX_COST = 18
 _MAX_SUBSETS = 12
 
 
@@ -66,14 +70,14 @@ class Search:
         while system and system.input_rank() and system.lower.is_integrable():
             node = node.then(system := system.lower, signals=node.signals)
         if not system:
-            yield from self._finish(node, False)
+            yield 0, partial(self._finish, node, False)
         elif system.input_rank() and self._is_new(system, node.signals):
             if node.signals:
                 yield from ((steps - 1, partial(self._prolong, node, steps)) for steps in (1, 2))
             later = 3 * bool(node.signals)
             yield later + 1, partial(self._follow_flag, node, system.lower, "the derived flag")
             yield later + 1, partial(self._follow_rulings, node)
-            yield later + 4, partial(self._prolong_integrals, node)
+            yield later + 4, partial(self.prolong_integrals, node)
 
     def _is_new(self, system: Pfaffian, signals: tuple[Quotient, ...]) -> bool:
         if any(len(system) == len(old) and signals == others and system <= old for old, others in self._seen):
@@ -82,10 +86,12 @@ class Search:
         return True
 
     def _finish(self, node: Node, thorough: bool) -> Iterator[Move | Found]:
-        found = list(islice(assembled(self._model, node.path, thorough), 1 if thorough else 4))
-        yield from (Found(outputs, " and ".join(node.how)) for outputs in found)
+        found = False
+        for outputs in islice(assembled(self._model, node.path, thorough), 1 if thorough else 4):
+            found = True
+            yield Found(outputs, " and ".join(node.how))
         if not (found or thorough):
-            yield 5, partial(self._finish, node, True)
+            yield 7, partial(self._finish, node, True)
 
     def _follow_flag(self, node: Node, start: Pfaffian, how: str) -> Iterator[Move]:
         system = node.path[-1]
@@ -96,6 +102,7 @@ class Search:
             yield min(k, 2), partial(self._retract, node, member, how)
         if start is system.lower and len(system) == system.input_rank() + 1:
             yield 0, partial(self._drop_orthogonally, node)
+            yield 1, partial(self._prolong_darboux, node)
 
     def _retract(self, node: Node, member: Pfaffian, how: str) -> Iterator[Move | Found]:
         space, system = member.retracting_space, node.path[-1]
@@ -118,24 +125,39 @@ class Search:
         system, model = node.path[-1], self._model
         if curvature(system) or len(functions := list(system.integrals(thorough=False))) < len(system):
             return
-        slopes = [model.differential(h) for h in functions]
-        vectors = [[fields.pair(slope, column) for slope in slopes] for _, column in system.inputs]
-        gram = Span(SCALARS)
-        for u in vectors:
-            gram.add([dot(SCALARS, u, v) for v in vectors])
-        for k in sorted(range(len(functions)), key=lambda k: functions[k].size()):
-            if weights := gram.express([v[k] for v in vectors]):
-                direction = [weights.get(i, ZERO) for i in range(len(vectors))]
-                angle = any(
-                    a.kind in ("sin", "cos") and functions[k].leaves() <= a.leaves
-                    for v in vectors
-                    for x in v
-                    for a in x.atoms()
-                )
-                yield 0 if angle else 4, partial(self._drop, node, direction)
+        slopes, span = [model.differential(h) for h in functions], Span(SCALARS)
+        for slope in slopes:
+            span.add([slope.get(p, ZERO) for p in system.rows])
+        (row,) = system.lower.rows.values()
+        weights = span.express([row.get(p, ZERO) for p in system.rows]) or {}
+        common = content(weights.values())
+        normal = [weights.get(k, ZERO) / common for k in range(len(slopes))]
+        angles = [a.leaves for x in normal for a in x.atoms() if a.kind in ("sin", "cos")]
+        for k, h in enumerate(functions):
+            if any(normal[:k] + normal[k + 1 :]):
+                turns = any(h.leaves() <= leaves for leaves in angles)
+                yield 0 if turns else 4, partial(self._drop, node, slopes, normal, k)
 
-    def _drop(self, node: Node, direction: list[Quotient]) -> Iterator[Move | Found]:
-        yield from self.visit(node.then(node.path[-1].without([direction]), "dropping an integrator"))
+    def _drop(
+        self, node: Node, slopes: list[Components], normal: list[Quotient], k: int
+    ) -> Iterator[Move | Found]:
+        others = [i for i in range(len(slopes)) if i != k]
+        factor = normal[k] / total(normal[i] ** 2 for i in others)
+        forms = (fields.combine([(ONE, slopes[i]), (factor * normal[i], slopes[k])]) for i in others)
+        yield from self.visit(node.then(Pfaffian(self._model, forms), "dropping an integrator"))
+
+    def _prolong_darboux(self, node: Node) -> Iterator[Move]:
+        """If the one constraint is dy - p*dq, its exterior derivative shows p and q in any coordinates."""
+        system, model = node.path[-1], self._model
+        form = fields.primitive(*system.lower.rows.values())
+        rates = {a: model.differential(x) for a, x in form.items()}
+        rows = (
+            fields.combine([(ONE, rates.get(b, {})), (-ONE, {a: r[b] for a, r in rates.items() if b in r})])
+            for b in fields.in_order([*form, *(b for rate in rates.values() for b in rate)])
+        )
+        for h in Pfaffian(model, rows).integrals(thorough=False):
+            if system.holds(model.point.gradient(h)):
+                yield 0, partial(self._start_prolonging, node, [h])
 
     def _start_prolonging(self, node: Node, signals: Sequence[Quotient]) -> Iterator[Move | Found]:
         names = ", ".join(map(self._model.text, signals))
@@ -146,16 +168,21 @@ class Search:
     def _prolong(self, node: Node, steps: int) -> Iterator[Move | Found]:
         """Add the next derivatives of the signals, and go on if that removes the obstacle."""
         model, system = self._model, node.path[-1]
-        added = []
+        inside, outside = [], []
         for h in node.signals:
-            for _ in range(len(system) + 1):
-                if not system.holds(model.point.gradient(h)):
-                    break
-                h = model.field.derivation(h)
-            added += [h, model.field.derivation(h)] if steps == 2 else [h]
-        wider = system.extended(map(model.differential, added))
-        if wider.lower.is_integrable() and not system <= wider.lower:
-            yield from self.visit(node.then(wider, signals=node.signals))
+            chain = [h]
+            while len(chain) <= len(system) and system.holds(model.point.gradient(chain[-1])):
+                chain.append(model.field.derivation(chain[-1]))
+            inside += chain[-2:-1]
+            outside.append(chain[-1])
+        if steps == 1 and len(inside) == len(outside):  # then just these forms gain a derivative in the span
+            path, lower = node, system.lower.extended(map(model.differential, inside))
+        else:
+            added = outside + [model.field.derivation(h) for h in outside if steps == 2]
+            path = node.then(system.extended(map(model.differential, added)))
+            lower = path.path[-1].lower
+        if lower.is_integrable() and not system <= lower:
+            yield 0, partial(self.visit, path.then(lower, signals=node.signals))
 
     def _prolong_across(self, node: Node, rest: Pfaffian) -> Iterator[Move]:
         """Prolong the inputs that stay constant along a ruling."""
@@ -174,7 +201,7 @@ class Search:
             if len(signals) == wanted:
                 yield cost, partial(self._start_prolonging, node, signals)
 
-    def _prolong_integrals(self, node: Node) -> Iterator[Move]:
+    def prolong_integrals(self, node: Node) -> Iterator[Move]:
         system, model = node.path[-1], self._model
         rank = system.input_rank()
         inputs = [generator(u) for u in model.inputs if len(system) == len(model.states)]
@@ -184,37 +211,53 @@ class Search:
                     yield rank - 1 - size, partial(self._start_prolonging, node, signals)
 
 
+class _Agenda:
+    """Moves by their cost. One that runs out of time comes back later, with more."""
+
+    def __init__(self, model: Model, moves: Sequence[Move]) -> None:
+        self._model, self._order = model, count()
+        #: Cost, age, seconds allowed, results delivered in earlier attempts, and the work.
+        self.queue = [(cost, next(self._order), _FIRST_SECONDS, 0, work) for cost, work in moves]
+        self.found: list[tuple[tuple[int, ...], Found]] = []
+
+    def _push(self, cost: int, seconds: float, delivered: int, work: Any) -> None:
+        if cost <= _MAX_COST:
+            heapq.heappush(self.queue, (cost, next(self._order), seconds, delivered, work))
+
+    def advance(self) -> None:
+        cost, _, seconds, delivered, work = heapq.heappop(self.queue)
+        with time_slice(seconds):
+            # A path may need a function that is not real here, or a zero test that fails.
+            with suppress(OutsideDomain, UndecidedError):
+                for result in islice(work(), delivered, None):
+                    if isinstance(result, Found):
+                        self.found.append((complexity(self._model, result.outputs), result))
+                    else:
+                        self._push(cost + result[0], _FIRST_SECONDS, 0, result[1])
+                    delivered += 1
+            return
+        self._push(cost + _RETRY_COST, 4 * seconds, delivered, work)
+
+    def best(self) -> tuple[tuple[int, ...], Found]:
+        return min(self.found, key=lambda item: item[0])
+
+
 def run(model: Model, note: Note) -> Verdict:
     path = tuple(system for system in descent(model) if system.is_integrable())
     if not path[-1]:
         return Passed("there is nothing to reduce")
-    order, search = count(), Search(model)
-    root = Node(path)
-    queue: list[tuple[int, int, Callable[[], Iterator[Move | Found]]]] = [(0, 0, partial(search.visit, root))]
-    if len(path) > 1:  # the right move may have been to drop only some of the integrators
-        queue.append((5, next(order) - 1, partial(search._prolong_integrals, Node(path[:1]))))
-    found: list[tuple[tuple[int, ...], Found]] = []
-
-    def advance(seconds: float) -> None:
-        cost, _, work = heapq.heappop(queue)
-        with time_slice(seconds):
-            try:
-                for result in work():
-                    if isinstance(result, Found):
-                        found.append((complexity(model, result.outputs), result))
-                    elif cost + result[0] <= _MAX_COST:
-                        heapq.heappush(queue, (cost + result[0], next(order) + 1, result[1]))
-            except (OutsideDomain, UndecidedError):
-                pass  # this path needs a function that is not real here, or a zero test that fails
-
-    moves = 0
-    while queue and not found and moves < _MAX_MOVES:
-        note(f"step {(moves := moves + 1)}, with {len(queue)} open")
-        advance(_MOVE_SECONDS)
-    if not found:
-        return Passed(f"{moves} ways to drop integrators and to prolong inputs led to no output")
+    search = Search(model)
+    # The right move may have been to drop only some of the first integrators.
+    retreat: list[Move] = [(5, partial(search.prolong_integrals, Node(path[:1])))] * (len(path) > 1)
+    agenda = _Agenda(model, [(0, partial(search.visit, Node(path))), *retreat])
+    steps = 0
+    while agenda.queue and not agenda.found and steps < _MAX_MOVES:
+        note(f"step {(steps := steps + 1)}, with {len(agenda.queue)} open")
+        agenda.advance()
+    if not agenda.found:
+        return Passed(f"{steps} ways to drop integrators and to prolong inputs led to no output")
     with time_slice(_POLISH_SECONDS):
         for _ in range(_POLISH_MOVES):
-            if queue and any(min(score for score, _ in found)[:2]):
-                advance(_POLISH_SECONDS)
-    return min(found, key=lambda item: item[0])[1]
+            if agenda.queue and any(agenda.best()[0][:2]):
+                agenda.advance()
+    return agenda.best()[1]
