@@ -91,7 +91,11 @@ class GradedParent(UniqueRepresentation, Parent):
         return self._chart.image(self._chart.generator(self._chart.jet(name, order)))
 
     def _an_element_(self) -> Any:
-        return self.some_elements()[-1]
+        # Sage asks for this while it looks for an action, so it must not multiply through coercion.
+        x = generator(self._chart.jet(self._chart.names[0]))
+        return self.wrap(
+            calculus.add(calculus.scalar(ONE), self._chart.differential(self._chart.read(x * x)))
+        )
 
     def some_elements(self) -> list[Any]:
         """Return a few elements, for Sage's ``TestSuite``."""

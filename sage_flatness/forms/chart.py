@@ -6,22 +6,14 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
-from sage.symbolic.function_factory import function
-
 from ..coefficients import CoefficientField, elementary
-from ..coefficients.atoms import FUNCTIONS, Atom, atom
+from ..coefficients.atoms import Atom, atom
 from ..coefficients.field import partial_derivation
 from ..coefficients.maps import Substitution
 from ..coefficients.quotient import Quotient, generator
 from ..errors import InputError
 from . import terms as calculus
 from .terms import Generator, Terms
-
-
-def declare(name: str) -> None:
-    """Give a name its function in Sage, unless the user has."""
-    if name not in FUNCTIONS:
-        FUNCTIONS[name] = function(name)
 
 
 class Chart:
@@ -36,8 +28,6 @@ class Chart:
         #: Puts a plain symbol for each coordinate, so that time can vary while they stay fixed.
         self.flatten = Substitution(self._flat)
         self.unflatten = Substitution(self._originals.get)
-        for name in names:
-            declare(name)
 
     def jet(self, name: str, order: int = 0) -> Atom:
         return atom("applied", (name, (order,)), (self.time,))

@@ -147,7 +147,8 @@ class Form(GradedElement):
         self._require_zero(self.exterior_derivative(), "is not closed: its exterior derivative")
         if (found := quadrature.potential(covector)) is None:
             raise UndecidedError(
-                f"{self} is closed, but no potential was found among the elementary functions"
+                f"{self} is closed, but no potential was found in closed form; if it holds arbitrary "
+                "functions, solve_forms can write them as derivatives"
             )
         return expression(found)
 

@@ -27,7 +27,7 @@ from ..operators.ring import OperatorRing
 from ..storage import stored_as
 from . import terms as calculus
 from .algebra import FormAlgebra, FormOperatorRing
-from .chart import Chart, declare
+from .chart import Chart
 from .distributions import Codistribution, Distribution
 from .element import GradedElement
 from .matrix import FormMatrix
@@ -345,7 +345,7 @@ class JetSpace(UniqueRepresentation, SageObject):
         ]
         if len(set(places)) < len(places):
             raise InputError(f"the arguments of {name} must be distinct, not {coordinates}")
-        declare(name := self._new_name(name))
+        name = self._new_name(name)
         return expression(elementary.applied(name, (0,) * len(places), places))
 
     def unknown_form(self, name: str, degree: int = 1, closed: bool = False) -> Any:

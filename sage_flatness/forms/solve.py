@@ -14,14 +14,15 @@ from typing import Any
 from sage.structure.element import Expression
 from sage.symbolic.ring import SR
 
+from .._functions import FUNCTIONS, named_function
 from ..coefficients import elementary
-from ..coefficients.atoms import FUNCTIONS, Atom
+from ..coefficients.atoms import Atom
 from ..coefficients.maps import Substitution
 from ..coefficients.quotient import ONE, Quotient, generator
 from ..coefficients.reading import symbol
 from ..errors import InputError, InputTypeError, NotInvertibleError
 from . import terms as calculus
-from .chart import Chart, declare
+from .chart import Chart
 from .element import GradedElement
 from .form_operator import FormOperator
 from .matrix import FormMatrix
@@ -95,7 +96,7 @@ def fresh_name(prefix: str) -> str:
     """Return a name that no symbol or function of the session has, so that two solutions can be mixed."""
     used = FUNCTIONS.keys() | SR.symbols.keys()
     name = next(f"{prefix}{k}" for k in count(1) if f"{prefix}{k}" not in used)
-    declare(name)
+    named_function(name)
     return name
 
 
@@ -104,14 +105,24 @@ def _underived(a: Atom) -> Atom:
     return found
 
 
+def _functions(chart: Chart, values: Sequence[Terms]) -> list[Atom]:
+    present = {a for terms in values for c in terms.values() for a in c.leaves()}
+    found = {_underived(a) for a in present if is_function_of_coordinates(chart, a)}
+    return sorted(found, key=lambda a: (len(name_of(a)), name_of(a), a.key))
+
+
+def solvable_functions(chart: Chart, values: Sequence[Terms]) -> list[Atom]:
+    """Return the functions of plain coordinates that occur."""
+    return list(filter(has_plain_arguments, _functions(chart, values)))
+
+
 def _read_unknowns(
     space: Any, unknowns: Any, residuals: Sequence[Terms]
 ) -> tuple[list[Atom], list[Generator]]:
     chart = space.chart
     present = {a for terms in residuals for c in terms.values() for a in c.leaves()}
     if unknowns is None:
-        found = {_underived(a) for a in present if is_function_of_coordinates(chart, a)}
-        leaves = sorted(found, key=lambda a: (len(name_of(a)), name_of(a), a.key))
+        leaves = _functions(chart, residuals)
         forms = sorted({g.origin() for terms in residuals for w, _ in terms for g in w if g.unknown})
     else:
         keys = [space.read_key(x) for x in (unknowns if isinstance(unknowns, list | tuple) else [unknowns])]
@@ -134,14 +145,16 @@ def _read_unknowns(
     return leaves, forms
 
 
-def _isolated(residuals: Sequence[Terms], forms: Sequence[Generator]) -> tuple[Generator, Terms] | None:
+def _isolated(
+    chart: Chart, residuals: Sequence[Terms], forms: Sequence[Generator]
+) -> tuple[Generator, Terms] | None:
     """Return an unknown form and its value, if an equation gives it outright."""
     for terms in residuals:
         for g in forms:
             own = [m for m in terms if any(h.origin() == g for h in m[0])]
             if own != [((g,), 0)] or g.closed or any(k or calculus.degree(w) != g.degree for w, k in terms):
                 continue
-            if not any(a.kind == "applied" and len(a.leaves) > 2 for a in terms[own[0]].leaves()):
+            if not any(is_function_of_coordinates(chart, a) for a in terms[own[0]].leaves()):
                 return g, calculus.add(calculus.single(g), calculus.scale(-~terms[own[0]], terms))
     return None
 
@@ -185,7 +198,7 @@ class _Problem:
     def remove_forms(self, coordinates: list[Atom] | None) -> None:
         """Solve for the unknown forms that stand alone, and write out the others."""
         chart = self.chart
-        while found := _isolated(self.residuals, self.forms):
+        while found := _isolated(chart, self.residuals, self.forms):
             self.divisors += [c.denominator() for c in found[1].values()]
             self._put(*found)
         if coordinates is None:

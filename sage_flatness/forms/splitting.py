@@ -7,17 +7,7 @@ from typing import Any
 
 from ..coefficients.atoms import Atom
 from ..coefficients.quotient import ZERO, Quotient, common_denominator, common_frame, fraction
-from ..operators.elimination import Span
-
-
-class _Scalars:
-    """What a ``Span`` needs of the coefficient field."""
-
-    sub, mul = staticmethod(Quotient.__sub__), staticmethod(Quotient.__mul__)
-    inverse, cost = staticmethod(Quotient.__invert__), staticmethod(Quotient.size)
-
-
-SCALARS = _Scalars()
+from ..operators.elimination import SCALARS, Span
 
 
 def depends(x: Quotient, coordinates: Collection[Atom]) -> bool:

@@ -216,6 +216,12 @@ def test_suite_and_pickles(name):
     assert "texttt" not in latex(x) and "flatness" not in latex(x)
 
 
+def test_division_is_the_first_operation_of_a_new_space():
+    new = JetSpace(t, ["q"])
+    (q,) = new.gens()
+    assert new.d(q) / q == new.d(q.log()) and new.operators().gen() / q != 1 / q * new.operators().gen()
+
+
 def test_printing():
     w = (x1 + 1) * d(v1) * D**2 - x2.diff(t, 3) * d(x3)
     assert repr(w) == "(x1 + 1)*dx1'∧D^2 - x2'''*dx3"

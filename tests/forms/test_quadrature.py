@@ -66,6 +66,7 @@ def test_what_has_no_integral():
     [
         *((y, -x), (a * y, x), (0, x * y), (1 + y**2, -x), (sin(y), cos(x)), (x + y, y - x), (y - x**2, 1)),
         (y / x + y**7 * sin(x) * x**6, 1),
+        (y * x**2 - y**3 * x**2 * (1 + x**3), 1),
         *((y * tan(x) - 1, 1), (x * y - x * y**3, 1), (y * z, 2 * x * z, -x * y), (2 * x * y - x**3, 1)),
     ],
     ids=str,

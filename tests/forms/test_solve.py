@@ -3,7 +3,7 @@
 import pickle
 
 import pytest
-from sage.all import cos, exp, latex, log, set_random_seed, sin, sqrt, var
+from sage.all import arcsin, cos, exp, latex, log, set_random_seed, sin, sqrt, var
 from sage.symbolic.function_factory import function
 
 from sage_flatness import InconsistentError, InputError, InputTypeError, JetSpace, solve_forms
@@ -47,6 +47,14 @@ def test_thesis_equation():
     assert list(map(str, free.operands())) == list(map(str, [v1, x2, v2]))
     values = K.forms().vector([solution[unknown] for unknown in (phi, psi, theta, upsilon)])
     assert values == [-1 / sin(x2), 0, -sin(v1) - cos(v2), -x1 / sin(x2) + free]  # (7.83)
+
+
+def test_thesis_integration_with_arbitrary_functions():
+    v, y1 = z.diff(t), J.function("y1", [x, y, z, z.diff(t)])
+    K, F = J.function("K", [z, v]), J.function("F", [z])
+    form = d(x) - arcsin(v) * d(y) + (p(K, z) + F) * d(z) + (p(K, v) - y / sqrt(1 - v**2)) * d(v)  # (7.73)
+    rest = d(solved([d(y1) - form])[y1] - x + arcsin(v) * y)  # (7.76)
+    assert rest and not rest * d(z) * d(v)
 
 
 CASES = {
