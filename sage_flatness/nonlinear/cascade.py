@@ -30,7 +30,7 @@ METHODS = {
     "ruled": (".methods.ruled", "ruled-manifold criterion", 0.2),
     "candidates": (".methods.candidates", "choices of states", 0.2),
     "reduction": (".methods.reduction", "reduction and prolongation", 0.7),
-    # "levine": (".levine", "Levine's procedure", 0.2),
+    "levine": (".levine", "Levine's procedure", 0.2),
 }
 _STRAIGHTENING_SECONDS = 5
 
