@@ -1,3 +1,16 @@
-"""Estimation."""
+"""Algebraic parameter estimation: annihilators, closed forms, fits and the reading of measurements."""
 
-__all__: list[str] = []
+from .annihilators import annihilator
+from .errors import UnidentifiableError
+from .model import SignalModel
+from .reading import read_signal
+from .weyl import weyl_factor, weyl_left_kernel
+
+__all__ = [
+    "SignalModel",
+    "UnidentifiableError",
+    "annihilator",
+    "read_signal",
+    "weyl_factor",
+    "weyl_left_kernel",
+]

@@ -1,0 +1,28 @@
+"""The error for unknowns that no data can determine."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..errors import InputError
+
+
+class UnidentifiableError(InputError):
+    r"""
+    The model, or the data, cannot tell some unknowns apart. They are in ``unknowns``.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: t, a, b, k = var("t a b k")
+        sage: try:
+        ....:     SignalModel(a*b*exp(-k*t), t).fit([0, 1, 2, 3, 4], [16, 8, 4, 2, 1])
+        ....: except UnidentifiableError as error:
+        ....:     print(error.unknowns)
+        (a, b)
+    """
+
+    def __init__(self, message: str, unknowns: Iterable[Any] = ()) -> None:
+        super().__init__(message)
+        self.unknowns = tuple(unknowns)

@@ -1,0 +1,106 @@
+r"""
+The algebraic estimator on samples
+
+Integrating the ODE against a kernel that vanishes at both ends of a window removes the initial
+conditions and leaves an equation that is linear in the coefficients. The closed forms divide by one
+such integral. Here all windows of one width are solved together by least squares, so none has to be
+far from zero, and each width proposes values for the unknowns. The samples choose among them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy
+from numpy import ndarray
+from numpy.polynomial import Polynomial
+
+from .compiling import Compiled
+from .equation import Equation
+from .projection import Problem, best_distinct, descend, restricted
+from .quadrature import cell_levels
+from .samples import averaged
+from .search import SEARCHED, thin
+from .symbolic import powers_of
+from .trials import Trials
+from .weyl import coefficients_of
+
+
+class Regression:
+    """An equation in the numerical form that samples need."""
+
+    def __init__(self, equation: Equation, shape: tuple[object, ...]) -> None:
+        self._equation = equation
+        self._size = len(equation.coefficients)
+        # The known part goes last, as the right-hand side.
+        parts = [*equation.parts[1:], equation.parts[0]]
+        self._adjoints = [[_floats(c, equation) for c in coefficients_of(part.adjoint())] for part in parts]
+        self._values = Compiled(equation.coefficients, shape)
+        self._slopes = Compiled([c.diff(u) for u in shape for c in equation.coefficients], shape)
+        self._absent = numpy.array([not any(c.has(u) for c in equation.coefficients) for u in shape], bool)
+
+    def _triangles(self, times: ndarray, z: ndarray) -> Iterator[ndarray]:
+        """Yield for each width the matrix R such that the equations' error is that of R (coefficients, 1)."""
+        span = times[-1] - times[0]
+        time = Polynomial([times[0], span])
+        weights = [[(c(time) / (-span) ** i).coef for i, c in enumerate(part)] for part in self._adjoints]
+        powers = self._equation.forced_powers
+        # Consecutive powers span the same polynomials from any origin, and the record's is the safest.
+        base = Polynomial([0, 1]) if powers == list(range(len(powers))) else time / numpy.abs(times).max()
+        order, degree = self._equation.order, max(len(w) for part in weights for w in part) - 1
+        needed = self._size + len(powers)
+        for cells in cell_levels((times - times[0]) / span, z, order, degree, order + needed + 2):
+            columns = [cells.polynomial_integrals((base**power).coef) for power in powers]
+            zero = numpy.zeros(len(cells.moments) - order)
+            columns += [sum((cells.integrals(i, w) for i, w in enumerate(part)), zero) for part in weights]
+            matrix = numpy.array(columns).T
+            matrix = matrix[cells.intact()] if cells.intact().sum() > needed else matrix
+            if numpy.isfinite(matrix).all():
+                yield numpy.asarray(numpy.linalg.qr(matrix, mode="r"))[len(powers) :, len(powers) :]
+
+    def _solutions(self, triangles: ndarray, trials: Trials) -> ndarray:
+        """Return the real shapes whose coefficients satisfy each system best."""
+        size, count = self._size, 8 * len(trials.roles)
+        matrices, targets = triangles[:, :size, :size], -triangles[:, :size, size]
+        lengths = numpy.linalg.norm(matrices, axis=1).clip(1e-300)
+        free = (numpy.linalg.pinv(matrices / lengths[:, None, :]) @ targets[:, :, None])[:, :, 0]
+        shapes = trials.draw(count * len(triangles))
+        # Matching the coefficients one by one converges from afar; the true error then weighs them.
+        for matrix, target in ((lengths[:, None, :] * numpy.eye(size), free), (matrices, targets)):
+            shapes, costs = self._match(matrix.repeat(count, 0), target.repeat(count, 0), shapes)
+        found: list[ndarray] = []
+        floors = 1e-16 * (targets**2).sum(axis=1)
+        for level, cost, floor in zip(
+            shapes.reshape(len(triangles), count, -1), costs.reshape(-1, count), floors
+        ):
+            # Values that differ in sign or order have the same coefficients, but may not fit equally.
+            ties = numpy.flatnonzero(numpy.isfinite(cost) & (cost <= 1.01 * cost.min() + floor))
+            ties = ties[numpy.argsort(-cost[ties])]
+            found += {" ".join(f"{x:.3g}" for x in level[i][~self._absent]): level[i] for i in ties}.values()
+        return numpy.array(found).reshape(-1, len(trials.roles))
+
+    def _match(self, matrices: ndarray, targets: ndarray, starts: ndarray) -> tuple[ndarray, ndarray]:
+        def linearise(shapes: ndarray, rows: ndarray) -> tuple[ndarray, ndarray]:
+            values = numpy.einsum("bij,jb->bi", matrices[rows], self._values(*shapes.T))
+            slopes = self._slopes(*shapes.T).reshape(shapes.shape[1], self._size, len(rows))
+            return values - targets[rows], numpy.einsum("bij,ujb->ubi", matrices[rows], slopes)
+
+        return descend(linearise, starts, 80)
+
+    def shapes(self, problem: Problem, trials: Trials) -> ndarray:
+        """Return the estimates of the shape, the one that fits the samples best first."""
+        shapes = trials.draw(1)
+        if self._size:
+            triangles = numpy.array(list(self._triangles(*averaged(problem.times, problem.z))))
+            shapes = self._solutions(triangles, trials) if len(triangles) else shapes[:0]
+        small = thin(problem, SEARCHED)
+        if self._absent.any() and len(shapes):  # these act like initial conditions, but not linearly
+            shapes = shapes.repeat(12, axis=0)
+            shapes[:, self._absent] = trials.draw(len(shapes))[:, self._absent]
+            shapes, _ = descend(restricted(small.linearise, self._absent), shapes, 60)
+        shapes = shapes[~trials.aliased(shapes)]
+        return best_distinct(shapes, small.costs(shapes), 4) if len(shapes) else shapes
+
+
+def _floats(coefficient: object, equation: Equation) -> Polynomial:
+    return Polynomial([float(c) for c in powers_of(coefficient, equation.t)] or [0.0])

@@ -1,0 +1,120 @@
+r"""
+Mappings from unknowns to what is known about them
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from sage.misc.latex import latex
+from sage.structure.sage_object import SageObject
+
+from ..storage import Immutable, stored_as
+from .symbolic import listed
+
+
+def aligned(rows: Iterable[tuple[Any, str]]) -> str:
+    """Return LaTeX for equations, given their left sides as objects and their right sides as LaTeX."""
+    return (
+        r"\begin{aligned}" + r" \\ ".join(f"{latex(key)} &= {text}" for key, text in rows) + r"\end{aligned}"
+    )
+
+
+class Values(SageObject, Immutable, Mapping[Any, Any]):
+    r"""
+    An immutable mapping from unknowns to values. A key may also be given by its name.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: t, A, k = var("t A k")
+        sage: values = SignalModel(A*exp(-k*t), t).estimator().apply(5*exp(-2*t)); values
+        k = 2
+        vartheta0 = 5
+        sage: values[k], values["vartheta0"]
+        (2, 5)
+    """
+
+    def __init__(self, values: Any, undetermined: Iterable[Any] = ()) -> None:
+        pairs = values.items() if isinstance(values, Mapping) else values
+        self._items = {str(key): (key, value) for key, value in pairs}
+        self._undetermined = tuple(undetermined)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_as(type(self), list(self.items()), self._undetermined)
+
+    def __getitem__(self, key: Any) -> Any:
+        if str(key) in self._items:
+            return self._items[str(key)][1]
+        if str(key) in map(str, self._undetermined):
+            raise KeyError(f"{key} is not determined")
+        raise KeyError(f"{key} is not among {', '.join(self._items)}")
+
+    def __iter__(self) -> Iterator[Any]:
+        return (key for key, _ in self._items.values())
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def undetermined(self) -> list[Any]:
+        r"""
+        Return the unknowns for which no value could be found.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t, A, b = var("t A b")
+            sage: SignalModel(A*t^b, t).estimator().apply(3*t^(5/2)).undetermined()
+            [vartheta0]
+        """
+        return list(self._undetermined)
+
+    def _text(self, key: Any, as_latex: bool) -> str:
+        return latex(self[key]) if as_latex else str(self[key])
+
+    def _rows(self, as_latex: bool) -> list[tuple[Any, str]]:
+        return [(key, self._text(key, as_latex)) for key in self]
+
+    def _repr_(self) -> str:
+        lines = [f"{key} = {text}" for key, text in self._rows(False)]
+        if self._undetermined:
+            lines.append(f"not determined: {listed(self._undetermined)}")
+        return "\n".join(lines)
+
+    def _latex_(self) -> str:
+        return aligned([*self._rows(True), *((key, r"\text{not determined}") for key in self._undetermined)])
+
+
+class Formulas(Values):
+    r"""
+    Closed forms, each a symbolic expression. They print in short, with their integrals named below.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: t, A, k = var("t A k")
+        sage: formulas = SignalModel(A*exp(-k*t), t).estimator().formulas()
+        sage: formulas[k]
+        integrate((t - 2*tau)*z(tau), tau, 0, t)/integrate((t - tau)*tau*z(tau), tau, 0, t)
+    """
+
+    def __init__(
+        self,
+        values: Mapping[Any, Any],
+        undetermined: Iterable[Any],
+        names: Mapping[Any, Any],
+        origin: tuple[Any, ...],
+    ) -> None:
+        super().__init__(values, undetermined)
+        self._names, self._origin = dict(names), origin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_as(*self._origin)  # rebuilding an integral would set Sage to evaluate it
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(key).subs(self._names)
+
+    def _rows(self, as_latex: bool) -> list[tuple[Any, str]]:
+        rows = [*self._items.values(), *self._names.items()]
+        return [(key, latex(value) if as_latex else str(value)) for key, value in rows]

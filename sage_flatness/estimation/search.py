@@ -1,0 +1,189 @@
+r"""
+Finding the least-squares optimum with no starting guess
+
+The algebraic estimates are the first starts. Noise or few samples can put them in the wrong basin,
+so a seeded search adds more: random shapes, then the best one with a part of it drawn afresh.
+"""
+
+from __future__ import annotations
+
+from itertools import combinations, permutations
+
+import numpy
+from numpy import ndarray
+from scipy.optimize import least_squares
+
+from .projection import Problem, best_distinct, descend
+from .samples import spread
+from .trials import Trials
+
+#: The number of samples on which trial shapes are compared.
+SEARCHED = 400
+
+
+def thin(problem: Problem, size: int) -> Problem:
+    """Return the problem on at most `size` of its samples."""
+    chosen = spread(len(problem.z), size)
+    return Problem(problem.curve, problem.times[chosen], problem.z[chosen])
+
+
+def optimum(problem: Problem, trials: Trials, starts: ndarray) -> ndarray | None:
+    """Return the best shape that can be found, or None if the model is finite for none."""
+    if not problem.curve.is_fast:
+        return polish(problem, trials, starts)
+    found = explore(problem, thin(problem, SEARCHED), trials, starts)
+    best = polish(problem, trials, numpy.vstack([starts[:1], found]))
+    # Residuals that are not white may come from a feature that the search has missed.
+    for retry in (_near_the_misfit, _from_the_start):
+        if best is None or _is_explained(problem, best):
+            break
+        other = polish(problem, trials, retry(problem, trials, best))
+        if other is not None and problem.costs(other[None]) < (1 - 1e-9) * problem.costs(best[None]):
+            best = other
+    return best
+
+
+def _is_explained(problem: Problem, shape: ndarray) -> bool:
+    residuals = problem.solve(shape)[0]
+    total = residuals @ residuals
+    is_white = residuals[1:] @ residuals[:-1] <= 3 * total / len(residuals) ** 0.5
+    return bool(is_white or total <= 1e-24 * (problem.z @ problem.z))
+
+
+def _near_the_misfit(problem: Problem, trials: Trials, shape: ndarray) -> ndarray:
+    """Search again on samples of which half are where the residuals stand out, to find a narrow peak."""
+    misfit = numpy.abs(numpy.convolve(problem.solve(shape)[0], numpy.ones(5))[2:-2])
+    worst = numpy.argsort(-misfit)[: SEARCHED // 2]
+    chosen = numpy.union1d(worst, spread(len(misfit), SEARCHED // 2))
+    focused = Problem(problem.curve, problem.times[chosen], problem.z[chosen])
+    return explore(problem, focused, trials.focused(misfit), shape[None][:0])
+
+
+def _from_the_start(problem: Problem, trials: Trials, shape: ndarray) -> ndarray:
+    """Search on the first samples and follow the optima as more are added, to keep in step with a chirp."""
+    shapes = shape[None][:0]
+    for count in (len(problem.z) // share for share in (16, 11, 8, 6, 4, 3, 2)):
+        part = Problem(problem.curve, problem.times[:count], problem.z[:count])
+        if len(shapes):
+            shapes = descend(thin(part, 4 * SEARCHED).linearise, shapes, 10)[0]
+        elif len(numpy.unique(part.times)) >= 10 * (len(shape) + 1):
+            shapes = explore(part, thin(part, SEARCHED), Trials(trials.roles, part.times, part.z), shapes)
+    return shapes
+
+
+def explore(problem: Problem, small: Problem, trials: Trials, starts: ndarray) -> ndarray:
+    """Return the best few local optima of `small`, which has a part of the samples."""
+    size = len(trials.roles)
+    waves = [j for j, role in enumerate(trials.roles) if role.frequency]
+
+    def linearise(shapes: ndarray, rows: ndarray) -> tuple[ndarray, ndarray]:
+        residuals, slopes = small.linearise(shapes)
+        residuals[trials.aliased(shapes)] = numpy.nan
+        return residuals, slopes
+
+    def promising(shapes: ndarray, count: int) -> ndarray:
+        return best_distinct(
+            shapes, numpy.where(trials.aliased(shapes), numpy.inf, small.costs(shapes)), count
+        )
+
+    peaks = trials.peaks(problem.z) if waves else None
+    shapes = trials.draw(200 * size, peaks)
+    starts = numpy.vstack([starts, promising(shapes, 6 * size), shapes[: 16 * (size - 1)]])
+    leaders = best_distinct(*descend(linearise, starts, 40), 4)
+    moves = sorted({tuple(block) for block in problem.curve.blocks} | {(j,) for j in range(size)})
+    for _ in range(2 + len(problem.curve.blocks) if len(leaders) else 0):
+        best, starts = leaders[0], leaders
+        if peaks is not None:
+            peaks = numpy.r_[peaks[:12], trials.peaks(numpy.nan_to_num(problem.solve(best)[0]))]
+        for move in map(list, moves):
+            if peaks is not None and len(move) == 1 and move[0] in waves:
+                values = trials.with_frequencies(move[0], numpy.r_[peaks, trials.grid()])[:, None]
+            else:
+                values = trials.draw(100 * len(move), peaks)[:, move]
+            shapes = numpy.tile(best, (len(values), 1))
+            shapes[:, move] = values
+            starts = numpy.vstack([starts, promising(shapes, 4), shapes[:3]])
+        leaders = best_distinct(*descend(linearise, starts, 40), 4)
+        before, after = small.costs(numpy.array([best, leaders[0]]))
+        if after >= before * (1 - 1e-4):
+            break
+    return leaders
+
+
+def tune(problem: Problem, trials: Trials, shape: ndarray) -> ndarray:
+    """Return the shape with frequencies moved to peaks too faint for a part of the samples to show."""
+    waves = [j for j, role in enumerate(trials.roles) if role.frequency]
+    for _ in waves:
+        shapes = numpy.tile(shape, (3 * len(waves) + 1, 1))
+        peaks = numpy.resize(trials.peaks(numpy.nan_to_num(problem.solve(shape)[0]), 3), 3)
+        for k, j in enumerate(waves):
+            shapes[1 + 3 * k : 4 + 3 * k, j] = trials.with_frequencies(j, peaks)
+        best = problem.costs(shapes).argmin()
+        if not best:
+            break
+        shape = descend(problem.linearise, shapes[[best]], 5)[0][0]
+    return shape
+
+
+def polish(problem: Problem, trials: Trials, starts: ndarray) -> ndarray | None:
+    """Return the best optimum that SciPy reaches from the starts, or None if the model fits from none."""
+    if not len(starts):
+        return None
+    shapes, _ = descend(thin(problem, 20000).linearise, starts, 15)
+    shapes = numpy.where(trials.aliased(shapes)[:, None], starts, shapes)
+    costs = problem.costs(shapes)
+    close = costs <= 2 * costs.min()
+    shapes = best_distinct(shapes[close], costs[close], 3 if len(problem.z) <= 20000 else 1)
+    if not len(shapes):
+        return None
+    if len(problem.z) > SEARCHED:
+        shapes[0] = tune(problem, trials, shapes[0])
+    shapes = numpy.array([_minimise(problem, shape) for shape in shapes])
+    return shapes[problem.costs(shapes).argmin()]
+
+
+def _minimise(problem: Problem, start: ndarray) -> ndarray:
+    residuals, slopes = problem.linearise(start[None])
+    # In these units the tolerances mean the same for every model, and the first step is a modest one.
+    unit = numpy.linalg.norm(residuals)
+    if not unit:
+        return start
+    lengths = numpy.linalg.norm(slopes[:, 0], axis=1)
+    scale = unit / numpy.where(lengths > 0, lengths, numpy.inf)
+    result = least_squares(
+        lambda x: problem.solve(start + scale * x)[0] / unit,
+        numpy.zeros(len(start)),
+        lambda x: numpy.nan_to_num(problem.linearise((start + scale * x)[None])[1][:, 0].T * (scale / unit)),
+        ftol=1e-14,
+        xtol=1e-10,
+        gtol=1e-10,
+        max_nfev=100 * len(start),
+    )
+    return start + scale * result.x
+
+
+def canonical(problem: Problem, shape: ndarray) -> ndarray:
+    """Among shapes that give the same curve, prefer positive values, and like terms in rising order."""
+    small = thin(problem, 200)
+    reference = small.solve(shape)[0]
+    tolerance = 1e-9 * numpy.abs(small.z).max()
+
+    def is_same(other: ndarray) -> bool:
+        return bool(numpy.abs(small.solve(other)[0] - reference).max() <= tolerance)
+
+    indices = range(len(shape))
+    for flipped in [*combinations(indices, 1), *combinations(indices, 2)]:
+        other = shape.copy()
+        other[list(flipped)] *= -1
+        if shape[flipped[0]] < 0 and is_same(other):
+            shape = other
+    blocks = problem.curve.blocks
+    for first, second in combinations(blocks, 2):
+        own, theirs = ([j for j in a if j not in b] for a, b in ((first, second), (second, first)))
+        for image in permutations(theirs) if len(own) == len(theirs) <= 4 else ():
+            other = shape.copy()
+            other[own], other[list(image)] = shape[list(image)], shape[own]
+            if tuple(other) < tuple(shape) and is_same(other):
+                shape = other
+                break
+    return shape

@@ -1,0 +1,85 @@
+"""Splitting a signal into amplitudes, on which it depends linearly, and shapes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sage.symbolic.constants import pi
+from sage.symbolic.ring import SR
+
+from .symbolic import head, mentions, subexpressions
+
+
+@dataclass(frozen=True)
+class Phasor:
+    """A term `amplitude*sin(... + rate*phase)`, which takes the columns `index` and `index + 1`."""
+
+    amplitude: Any
+    phase: Any
+    rate: Any
+    index: int
+
+
+@dataclass(frozen=True)
+class Separation:
+    """The signal `offset + sum(weight*column)`, whose parts depend only on time and the `shape` unknowns."""
+
+    shape: tuple[Any, ...]
+    offset: Any
+    columns: tuple[Any, ...]
+    amplitudes: dict[Any, int]  # the unknowns that are the weight of one column
+    phasors: tuple[Phasor, ...]
+
+
+def derivative(expression: Any, symbol: Any) -> Any:
+    """Return the partial derivative, or None where Sage has none, as for the order of a function."""
+    try:
+        result = expression.diff(symbol)
+    except (NotImplementedError, RuntimeError):
+        return None
+    return None if any(head(part).startswith("D[") for part in subexpressions(result)) else result
+
+
+def separate(signal: Any, t: Any, unknowns: Sequence[Any]) -> Separation:
+    """Return the signal with as many unknowns as possible taken out as linear weights."""
+    linear: dict[Any, Any] = {}
+    # A factor common to a whole term should win over a coefficient inside it, so larger columns go first.
+    slopes = [(unknown, derivative(signal, unknown)) for unknown in unknowns]
+    slopes = [(u, slope) for u, slope in slopes if slope is not None and not slope.has(u)]
+    for unknown, slope in sorted(slopes, key=lambda pair: -len(pair[1].variables())):
+        if not mentions(slope, linear):
+            linear[unknown] = slope
+    linear = {unknown: linear[unknown] for unknown in unknowns if unknown in linear}
+    offset = signal.subs(dict.fromkeys(linear, SR.zero()))
+    shape = [unknown for unknown in unknowns if unknown not in linear]
+    columns: list[Any] = []
+    amplitudes, phasors = {}, []
+    for unknown, column in linear.items():
+        others = [offset, *(c for u, c in linear.items() if u is not unknown), *columns]
+        for phase in (p for p in shape if not any(other.has(p) for other in others)):
+            if found := _quadratures(column, t, phase):
+                shape = [p for p in shape if p is not phase]
+                phasors.append(Phasor(unknown, phase, found[0], len(columns)))
+                columns += found[1:]
+                break
+        else:
+            amplitudes[unknown] = len(columns)
+            columns.append(column)
+    return Separation(tuple(shape), offset, tuple(columns), amplitudes, tuple(phasors))
+
+
+def _quadratures(column: Any, t: Any, phase: Any) -> tuple[Any, Any, Any] | None:
+    """Return (k, f, g) such that the column is f*cos(k*phase) + g*sin(k*phase), if it has that form."""
+    factors = column.operands() if head(column) == "*" else [column]
+    holders = [factor for factor in factors if factor.has(phase)]
+    if len(holders) != 1 or head(holders[0]) not in ("sin", "cos"):
+        return None
+    wave, (angle,) = holders[0].operator(), holders[0].operands()
+    rate = derivative(angle, phase)
+    if rate is None or mentions(rate, (t, phase)) or not angle.has(t):
+        return None
+    rest = SR.prod([factor for factor in factors if not factor.has(phase)])
+    angle = angle.subs({phase: 0})
+    return rate, rest * wave(angle), rest * wave(angle + pi / 2)

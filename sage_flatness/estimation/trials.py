@@ -1,0 +1,183 @@
+r"""
+Plausible values for the shape unknowns
+
+The units of each unknown follow from the model, since the terms of a sum have the same units and
+the argument of a function has none. The record's time scales and size then give its range.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy
+from numpy import ndarray
+from scipy.fft import next_fast_len, rfft
+
+from .separation import derivative
+from .symbolic import head, subexpressions
+
+
+@dataclass(frozen=True)
+class Role:
+    """How a shape unknown enters the model."""
+
+    time_power: float
+    signal_power: float
+    side: float  # the sign that makes it an instant of the record, as in t - centre; otherwise 0
+    frequency: tuple[float, float] | None  # (k, e) if k*unknown^e is an angular frequency
+
+
+def roles(signal: Any, t: Any, shape: Sequence[Any], is_signal: bool = True) -> list[Role]:
+    """Return the role of each shape unknown in an expression."""
+    powers = _units(signal, t, is_signal)
+    parts = list(subexpressions(signal))
+    sums = [part for part in parts if head(part) == "+"]
+    rates = [derivative(part.operands()[0], t) for part in parts if head(part) in ("sin", "cos")]
+    return [
+        Role(*powers[str(unknown)], _side(sums, t, unknown), _frequency(rates, unknown)) for unknown in shape
+    ]
+
+
+def _units(signal: Any, t: Any, is_signal: bool) -> dict[str, tuple[float, float]]:
+    """Return the powers of time and of the signal in the units of each symbol, by least squares."""
+    names = [str(v) for v in signal.variables() if not v.is_trivially_equal(t)]
+    # Units are linear forms in those of the symbols, of time and of the signal; None fits anything.
+    axes = dict(zip([*names, str(t), ""], numpy.eye(len(names) + 2)))
+    zero = 0 * axes[""]
+    equations = [zero]
+
+    def units(expression: Any) -> ndarray | None:
+        if expression.is_symbol():
+            return axes[str(expression)]
+        kind, operands = head(expression), [units(operand) for operand in expression.operands()]
+        known = [operand for operand in operands if operand is not None]
+        if kind == "+":
+            equations.extend(operand - known[0] for operand in known[1:])
+            return known[0] if known else None
+        if kind == "*":
+            return sum(known, zero) if len(known) == len(operands) else None
+        if kind == "^" and expression.operands()[1].is_numeric():
+            return None if operands[0] is None else operands[0] * float(expression.operands()[1].real())
+        if kind in ("^", "log"):  # these take a base with units as it comes
+            equations.extend(operand for operand in operands[1:] if operand is not None)
+            return None if kind == "^" else zero
+        equations.extend(known)
+        return zero
+
+    total = units(signal)
+    if is_signal and total is not None:
+        equations.append(total - axes[""])
+    matrix = numpy.array(equations)
+    if not names:
+        return {}
+    solution = numpy.linalg.lstsq(matrix[:, :-2], -matrix[:, -2:], rcond=None)[0].round(6)
+    return {name: (row[0], row[1]) for name, row in zip(names, solution)}
+
+
+def _side(sums: list[Any], t: Any, unknown: Any) -> float:
+    for part in sums:
+        in_time, in_unknown = derivative(part, t), derivative(part, unknown)
+        if in_time is not None and in_unknown is not None and not in_time.is_trivial_zero():
+            ratio = in_unknown / in_time
+            if ratio.is_numeric() and abs(ratio.pyobject()) == 1:
+                return -float(ratio.real())
+    return 0.0
+
+
+def _frequency(rates: list[Any], unknown: Any) -> tuple[float, float] | None:
+    for rate in rates:
+        if rate is not None and len(rate.variables()) == 1 and rate.has(unknown):
+            power = unknown * rate.diff(unknown) / rate
+            if power.is_numeric():
+                return abs(float(rate.subs({unknown: 1}))), float(power)
+    return None
+
+
+class Trials:
+    """A seeded source of trial shapes for one record."""
+
+    def __init__(self, roles: Sequence[Role], times: ndarray, z: ndarray) -> None:
+        self.roles, self.times = roles, times
+        self._random = numpy.random.default_rng(0)
+        steps = numpy.diff(times)
+        self._span = times[-1] - times[0]
+        self._shortest = min(numpy.quantile(steps[steps > 0], 0.1), self._span / 30)
+        self._longest = 10 * numpy.abs(times).max()
+        self._size = numpy.abs(z).max() or 1.0
+        self._interest = numpy.abs(z - numpy.median(z))
+        self._nyquist = numpy.pi / steps[steps > 0].min()
+
+    def focused(self, misfit: ndarray) -> Trials:
+        """Return a source whose instants gather where the misfit is largest."""
+        other = copy(self)
+        other._interest = misfit**2
+        return other
+
+    def typical(self) -> ndarray:
+        """Return the size of each unknown that the length and the height of the record suggest."""
+        return numpy.array(
+            [self._span**role.time_power * self._size**role.signal_power for role in self.roles]
+        )
+
+    def draw(self, count: int, frequencies: ndarray | None = None) -> ndarray:
+        """Return random shapes. Half of the frequencies in them come from the given ones."""
+        shapes = numpy.empty((count, len(self.roles)))
+        for j, role in enumerate(self.roles):
+            coin, sign = self._random.random((2, count))
+            anywhere = self._between(self._shortest, self._longest, count)
+            scale = numpy.where(coin < 0.5, anywhere, self._between(self._span / 20, self._span * 2, count))
+            values = scale**role.time_power * self._size**role.signal_power
+            if not role.time_power:
+                values *= self._between(0.05, 20, count)
+            values[sign < 0.3] *= -1
+            choice = self._random.random(count) < 0.6
+            if role.side:
+                values[choice] = role.side * self._instants(count)[choice]
+            elif role.frequency and frequencies is not None:
+                chosen = self.with_frequencies(j, self._random.choice(frequencies, count))
+                values = numpy.where(choice, chosen, numpy.abs(values))
+            shapes[:, j] = values
+        return shapes
+
+    def _between(self, low: float, high: float, count: int) -> ndarray:
+        return numpy.exp(self._random.uniform(numpy.log(low), numpy.log(high), count))
+
+    def _instants(self, count: int) -> ndarray:
+        """Return times of the record, more often where the signal stands out."""
+        height = self._interest + 1e-300
+        chances = (height / height.max()) ** 2
+        chances += chances.mean()
+        jitter = self._random.normal(0, self._shortest / 2, count)
+        return self._random.choice(self.times, count, p=chances / chances.sum()) + jitter
+
+    def with_frequencies(self, j: int, frequencies: ndarray) -> ndarray:
+        """Return the values of unknown `j` that give these angular frequencies."""
+        factor, power = self.roles[j].frequency or (1.0, 1.0)
+        return (frequencies / factor) ** (1 / power)
+
+    def aliased(self, shapes: ndarray, limit: float | None = None) -> ndarray:
+        """Return whether each shape oscillates faster than the limit, by default that of the samples."""
+        limit = limit or self._nyquist * 1.000001
+        fast = numpy.zeros(len(shapes), bool)
+        for role, values in zip(self.roles, shapes.T):
+            if role.frequency:
+                fast |= role.frequency[0] * numpy.abs(values) ** role.frequency[1] > limit
+        return fast
+
+    def grid(self) -> ndarray:
+        """Return the lowest angular frequencies, close enough for each optimum to be near one."""
+        return numpy.arange(1, min(2 * len(self.times), 400)) * numpy.pi / 2 / self._span
+
+    def peaks(self, values: ndarray, count: int = 12) -> ndarray:
+        """Return the angular frequencies of the highest peaks in the spectrum of values at the times."""
+        # Samples go to the nearest point of a grid, which leaves gaps empty and does not bridge them.
+        slots = min(max(len(values), round(self._span * self._nyquist / numpy.pi) + 1), 4 * len(values))
+        places = numpy.rint((self.times - self.times[0]) / self._span * (slots - 1)).astype(int)
+        length = next_fast_len(slots * (4 if slots < 2**18 else 2), real=True)
+        power = numpy.abs(rfft(numpy.bincount(places, values - values.mean()), length))
+        tops = 1 + numpy.flatnonzero((power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:]))
+        tops = numpy.r_[tops[numpy.argsort(-power[tops])[:count]], 1]
+        return 2 * numpy.pi * tops * (slots - 1) / length / self._span

@@ -1,0 +1,26 @@
+"""NIST's certified values for nonlinear regression."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+from sage.all import SR
+
+from sage_flatness import SignalModel, read_signal
+
+FOLDER = Path(__file__).resolve().parents[3] / "shared" / "data" / "nist"
+CASES = json.loads((FOLDER / "models.json").read_text()) if FOLDER.is_dir() else []
+
+
+@pytest.mark.skipif(not CASES, reason="NIST's data sets are not in ../shared/data/nist")
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+def test_certified_optimum_and_standard_errors(case, tmp_path):
+    text = (FOLDER / f"{case['name']}.dat").read_text()
+    (tmp_path / "data.txt").write_text("\n".join(text.splitlines()[60:]))
+    fit = SignalModel(SR(case["model"]), SR.var("t")).fit(*read_signal(tmp_path / "data.txt", 1, 0))
+    assert fit.sum_of_squares() <= case["certified_rss"] * (1 + 1e-6) + 1e-20
+    # Like terms may come in another order than NIST's.
+    assert sorted(fit.values()) == pytest.approx(sorted(case["certified"].values()), rel=1e-5)
+    deviations = [float(x) for x in re.findall(r"^ *b\d+ *=.* (\S+) *$", text, re.MULTILINE)]
+    assert sorted(fit.standard_errors().values()) == pytest.approx(sorted(deviations), rel=1e-2)
