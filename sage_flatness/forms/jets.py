@@ -176,6 +176,8 @@ class JetSpace(UniqueRepresentation, SageObject):
                 raise InputTypeError(f"a substitution is a dictionary or a list of equations, not {old}")
             self.require_same(new)
             key, value = self.read_key(old), self._forms(new)
+            if key is self.chart.field.time_atom:
+                raise InputError(f"{old} cannot be replaced, as the coordinates are functions of it")
             if value and value.degrees() != [degree := 0 if isinstance(key, Atom) else key.degree]:
                 raise InputError(f"{old} has degree {degree}, so it cannot be replaced by {value}")
             if isinstance(key, Atom):

@@ -25,7 +25,7 @@ from . import terms as calculus
 from .chart import Chart
 from .element import GradedElement
 from .form_operator import FormOperator
-from .matrix import FormMatrix
+from .matrix import FormMatrix, FormVector
 from .pde import solver
 from .pde.system import Contradiction, System, name_of, orders_of
 from .solution import FormSolution
@@ -62,6 +62,8 @@ def _sides(equations: Any) -> list[tuple[Any, Any]]:
 
 def _differences(space: Any, lhs: Any, rhs: Any) -> Iterator[Terms]:
     """Yield ``lhs - rhs`` entry by entry."""
+    if isinstance(lhs, FormMatrix) and isinstance(rhs, list):
+        rhs = lhs.base_ring().vector(rhs) if isinstance(lhs, FormVector) else lhs.base_ring().matrix(rhs)
     matrices = [x for x in (lhs, rhs) if hasattr(x, "ncols")]
     if not matrices:
         space.require_same(lhs)

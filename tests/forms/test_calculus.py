@@ -262,6 +262,7 @@ ALPHA = J.unknown_form("alpha")
         (lambda: ALPHA.subs({x1: d(x2)}), "has degree 0"),
         (lambda: ALPHA.subs({d(ALPHA): x3 * d(x1) * d(x2)}), "is closed"),
         (lambda: ALPHA.subs({x1 * x2: 1}), "expected a coordinate"),
+        (lambda: (x1 * ALPHA).subs({t: 1}), "functions of it"),
         (lambda: ALPHA.subs(x1), "dictionary"),
         (lambda: ALPHA.subs({function("f")(x1 + x2): 1}), "distinct coordinates"),
         (lambda: d(x1).coefficient(x1 * d(x1)), "basis element"),

@@ -130,6 +130,7 @@ def test_matrices():
     mu = J.operators().matrix([[0, (f * d(x) + g * d(y)) * D], [0, h * d(x)]])
     solution = solve_forms((mu * d([x, y]), J.forms().vector([x * d(x) * d(y.diff(t)), 0])))
     assert solution.values() == {f: x, g: 0, h: 0}
+    assert solve_forms((d([f, g]), [d(x), 0])).particular().values()[f] == x
     assert solve_forms(mu).values() == {f: 0, g: 0, h: 0}
 
 
