@@ -23,7 +23,6 @@ from typing import TYPE_CHECKING, Any
 
 from sage.rings.rational_field import QQ
 
-from .._functions import FUNCTIONS  # noqa: F401
 
 if TYPE_CHECKING:
     from .quotient import Quotient

@@ -16,6 +16,7 @@ from sage.rings.integer import GCD_list
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.rational_field import QQ
 
+from .atoms import Atom
 from .frame import Frame
 from .points import PRIME, ModularPoint, OutsideDomain
 
@@ -59,10 +60,10 @@ def lowest_terms(num: Any, den: Any, frame: Frame, thorough: bool = False) -> Pa
             num, den = _shorter((num, den), _without_root(num, den, frame, i))
             if thorough:
                 den, num = _shorter((den, num), _without_root(den, num, frame, i))
-    if thorough or any(den.degree(frame.gens[s]) > 0 for s, _ in frame.angles):
-        for s, c in frame.angles:
-            if _share_factor(num, den, frame, s, c):
-                return _shorter((num, den), _cancel_in_half_angles(num, den, frame))
+    if (thorough or any(den.degree(frame.gens[s]) > 0 for s, _ in frame.angles)) and _share_factor(
+        num, den, frame
+    ):
+        return _shorter((num, den), _cancel_in_half_angles(num, den, frame))
     return num, den
 
 
@@ -88,34 +89,7 @@ def _without_root(num: Any, den: Any, frame: Frame, i: int) -> Pair:
     return cancel(frame.reduce(num * factor), frame.reduce(den * factor))
 
 
-@cache
-def _guide() -> tuple[ModularPoint, Any]:
-    return ModularPoint("cancellation"), PolynomialRing(GF(PRIME), "T").gen()
-
-
-def _share_factor(num: Any, den: Any, frame: Frame, s: int, c: int) -> bool:
-    """Guess, modulo a prime, whether both vanish somewhere on the circle of one angle."""
-    if not all(p.degree(frame.gens[s]) > 0 or p.degree(frame.gens[c]) > 0 for p in (num, den)):
-        return False
-    point, T = _guide()
-    sine, cosine = point.value(frame.atoms[s]), point.value(frame.atoms[c])
-    images, at_infinity = [], []
-    for polynomial in (num, den):
-        parts: dict[tuple[int, int], int] = {}
-        try:
-            for exponents, term in point.terms(polynomial, frame):
-                key = exponents[s], exponents[c]
-                parts[key] = parts.get(key, 0) + term
-        except OutsideDomain:
-            return True
-        degree = max(i + j for i, j in parts)
-        image: Any = sum(
-            term * pow(sine, -i, PRIME) * pow(cosine, -j, PRIME) * _on_circle(T, i, j, degree)
-            for (i, j), term in parts.items()
-        )
-        images.append(image)
-        at_infinity.append(image.degree() < 2 * degree)
-    return images[0].gcd(images[1]).degree() + all(at_infinity) > 1
+_GUIDE = ModularPoint("cancellation")
 
 
 def _on_circle(T: Any, i: int, j: int, degree: int) -> Any:
@@ -123,27 +97,83 @@ def _on_circle(T: Any, i: int, j: int, degree: int) -> Any:
     return (2 * T) ** i * (1 - T * T) ** j * (1 + T * T) ** (degree - i - j)
 
 
+@cache
+def _modular_term(sine: Atom, i: int, j: int, degree: int) -> Any:
+    """Return what frees a term, evaluated at the guide, to move around the circle of one angle."""
+    scale = pow(_GUIDE.value(sine), -i, PRIME) * pow(_GUIDE.value(sine.partner()), -j, PRIME)
+    return scale * _on_circle(PolynomialRing(GF(PRIME), "T").gen(), i, j, degree)
+
+
+def _share_factor(num: Any, den: Any, frame: Frame) -> bool:
+    """Guess, modulo a prime, whether both vanish at one place on the circle of some angle."""
+    degrees = num.degrees(), den.degrees()
+    if not (angles := [(s, c) for s, c in frame.angles if all(d[s] or d[c] for d in degrees)]):
+        return False
+    try:
+        terms = [list(_GUIDE.terms(polynomial, frame)) for polynomial in (num, den)]
+    except OutsideDomain:
+        return True
+    for s, c in angles:
+        images, at_infinity = [], []
+        for evaluated in terms:
+            parts: dict[tuple[int, int], int] = {}
+            for exponents, term in evaluated:
+                key = exponents[s], exponents[c]
+                parts[key] = parts.get(key, 0) + term
+            degree = max(i + j for i, j in parts)
+            image: Any = sum(
+                _modular_term(frame.atoms[s], *key, degree) * (x % PRIME) for key, x in parts.items()
+            )
+            images.append(image)
+            at_infinity.append(image.degree() < 2 * degree)
+        if images[0].gcd(images[1]).degree() + all(at_infinity) > 1:
+            return True
+    return False
+
+
+def _homogeneous(coefficients: list[Any], x: Any, w: Any, degree: int) -> Any:
+    """Return the sum of ``coefficients[k] * x^k * w^(degree - k)``, by Horner's rule."""
+    while coefficients and not coefficients[-1]:
+        coefficients.pop()
+    result, weight = 0 * x, w ** (degree + 1 - len(coefficients))
+    for c in reversed(coefficients):
+        result, weight = result * x + c * weight, weight * w
+    return result
+
+
 def _cancel_in_half_angles(num: Any, den: Any, frame: Frame) -> Pair:
     """Cancel where factorisation is unique: the tangent of each half angle takes the place of its sine."""
     angles = [(frame.gens[s], frame.gens[c]) for s, c in frame.angles]
+    angles = [(s, c) for s, c in angles if any(p.degree(x) > 0 for p in (num, den) for x in (s, c))]
     pair, excess = [num, den], []
     for s, c in angles:
         degrees = []
         for k, p in enumerate(pair):
-            parts = {(i, j): p.coefficient({s: i, c: j}) for i in (0, 1) for j in range(p.degree(c) + 1)}
-            degrees.append(max(i + j for (i, j), part in parts.items() if part))
-            pair[k] = sum(part * _on_circle(s, i, j, degrees[k]) for (i, j), part in parts.items() if part)
+            odd = p._derivative(s)
+            halves = p - s * odd, odd
+            degree = max(half.degree(c) + i for i, half in enumerate(halves) if half)
+            even, odd = (
+                _homogeneous(_by_power(half, c), 1 - s * s, 1 + s * s, degree - i)
+                for i, half in enumerate(halves)
+            )
+            pair[k] = even + 2 * s * odd
+            degrees.append(degree)
         excess.append(degrees[0] - degrees[1])
     pair = list(cancel(*pair))
     for (s, c), more in zip(angles, excess):
         # The fraction is pair[0]/pair[1]/(1 + T^2)^more: give each side a power that clears its degree.
         below = max((pair[1].degree(s) + 1) // 2, (pair[0].degree(s) + 1) // 2 - more)
         for k, n in enumerate((below + more, below)):
-            pair[k] = 2 ** (max(more, 0) + below - n) * sum(
-                pair[k].coefficient({s: i})
-                * (1 - c) ** (i // 2)
-                * s ** (i % 2)
-                * (1 + c) ** (n - (i + 1) // 2)
-                for i in range(pair[k].degree(s) + 1)
-            )
+            parts = _by_power(pair[k], s)
+            even, odd = (_homogeneous(parts[i::2], 1 - c, 1 + c, n - i) for i in (0, 1))
+            pair[k] = 2 ** (max(more, 0) + below - n) * (even + s * odd)
     return cancel(frame.reduce(pair[0]), frame.reduce(pair[1]))
+
+
+def _by_power(polynomial: Any, variable: Any) -> list[Any]:
+    parts = []
+    while polynomial:
+        higher = polynomial // variable
+        parts.append(polynomial - higher * variable)
+        polynomial = higher
+    return parts

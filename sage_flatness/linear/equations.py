@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, KeysView, Sequence
 from typing import Any
 
-from sage.symbolic.function import SymbolicFunction
 from sage.symbolic.ring import SR
 
 from ..coefficients import CoefficientField
@@ -16,17 +15,13 @@ from ..errors import InputError, InputTypeError
 from ..operators import OperatorRing
 from ..operators.lengths import sign, units
 from ..operators.matrix import OperatorMatrix
+from ..operators.matrix_base import is_sequence
 from ..operators.skew import term
 
 
 def as_list(items: Any) -> list[Any]:
     """Accept one item in the place of a list of one."""
-    single = (
-        isinstance(items, str | SymbolicFunction)
-        or hasattr(items, "operands")
-        or not hasattr(items, "__iter__")
-    )
-    return [items] if single else list(items)
+    return list(items) if is_sequence(items) or isinstance(items, Iterator | KeysView) else [items]
 
 
 def find_time(signals: Sequence[Any], time: Any = None) -> Any:

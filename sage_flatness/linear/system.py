@@ -21,7 +21,7 @@ from ..errors import InputError, NotFlatError, NotHyperRegularError
 from ..operators import OperatorRing
 from ..operators.element import OperatorElement
 from ..operators.matrix import OperatorMatrix
-from ..operators.matrix_base import rows_of
+from ..operators.matrix_base import is_sequence, rows_of
 from ..operators.reduction import Divider, degree
 from ..storage import Immutable, stored_as
 from .autonomous import AutonomousElement, least_equation
@@ -131,10 +131,7 @@ class LinearSystem(Immutable, SageObject):
               diff(p(t), t) - v(t) == 0
               1/2*p(t) + diff(v(t), t) == t*u1(t)
         """
-        if not hasattr(B, "ncols") and not any(
-            isinstance(x, list | tuple) or getattr(x, "ndim", 0) or hasattr(x, "dot_product")
-            for x in as_list(B)
-        ):
+        if is_sequence(B) and len(B) and not any(map(is_sequence, B)):
             B = [[x] for x in as_list(B)]
         ring = _common_ring([A, B], time)
         A, B = ring.matrix(A), ring.matrix(B)
@@ -373,9 +370,11 @@ class LinearSystem(Immutable, SageObject):
         n = self._A.ncols()
         return LinearFlatOutput(self, P, S[:n, :], S[n:, :], method)
 
-    def is_flat_output(self, candidate: Any) -> bool:
+    def is_flat_output(self, candidate: Any, certificate: bool = False) -> Any:
         r"""
-        Return whether a candidate is a flat output. :meth:`flat_output` says why a wrong one fails.
+        Return whether a candidate is a flat output.
+
+        With ``certificate``, return the answer and the reason for a "no".
 
         EXAMPLES::
 
@@ -385,7 +384,13 @@ class LinearSystem(Immutable, SageObject):
             (True, False)
         """
         P = self._candidate(candidate)
-        return self.is_flat() and (P * self._structure.parametrisation[1]).is_unimodular()
+        if not certificate:
+            return self.is_flat() and (P * self._structure.parametrisation[1]).is_unimodular()
+        try:
+            self.flat_output(P)
+        except NotFlatError as error:
+            return False, str(error)
+        return True, None
 
 
 def _inverse_of_change(change: OperatorMatrix) -> OperatorMatrix:

@@ -79,8 +79,8 @@ class NonlinearSystem(Immutable, SageObject):
         )
         self._outcomes: dict[str | None, cascade.Outcome] = {}
 
-    @classmethod
-    def from_equations(cls, equations: Any, states: Any, inputs: Any, time: Any = None) -> NonlinearSystem:
+    @staticmethod
+    def from_equations(equations: Any, states: Any, inputs: Any, time: Any = None) -> NonlinearSystem:
         r"""
         Return the system of some equations of any order that are linear in their highest derivatives.
 
@@ -101,10 +101,10 @@ class NonlinearSystem(Immutable, SageObject):
         for x, a in zip(states, reader.atoms):
             if name_of(a) not in map(name_of, rules):
                 raise InputError(f"the equations do not determine {x}: list it as an input, or use implicit")
-        return cls._from_rules(reader, rules, equations, len(states))
+        return NonlinearSystem._from_rules(reader, rules, equations, len(states))
 
-    @classmethod
-    def implicit(cls, equations: Any, states: Any, time: Any = None) -> NonlinearSystem:
+    @staticmethod
+    def implicit(equations: Any, states: Any, time: Any = None) -> NonlinearSystem:
         r"""
         Return the system `F(x, x') = 0`, which has fewer equations than states and names no input.
 
@@ -121,13 +121,13 @@ class NonlinearSystem(Immutable, SageObject):
         """
         equations, states = as_list(equations), as_list(states)
         reader = Reader(find_time(states, time), states)
-        return cls._from_rules(reader, solved(reader, equations, reader.atoms), equations, None)
+        return NonlinearSystem._from_rules(reader, solved(reader, equations, reader.atoms), equations, None)
 
-    @classmethod
+    @staticmethod
     def _from_rules(
-        cls, reader: Reader, rules: Any, equations: Sequence[Any], count: int | None
+        reader: Reader, rules: Any, equations: Sequence[Any], count: int | None
     ) -> NonlinearSystem:
-        system = cls([], [], [], reader.field.time())
+        system = NonlinearSystem([], [], [], reader.field.time())
         system._adopt(reader, reader.model(rules, reader.atoms), (list(equations), count))
         return system
 

@@ -23,7 +23,7 @@ from .reduction import Line
 from .skew import term
 
 
-def _is_sequence(x: Any) -> bool:
+def is_sequence(x: Any) -> bool:
     return isinstance(x, list | tuple | Vector) or getattr(x, "ndim", 0) > 0
 
 
@@ -33,7 +33,7 @@ def rows_of(data: Any, ncols: int | None = None) -> tuple[list[list[Any]], int]:
         return [list(row) for row in data.rows()], data.ncols()
     if getattr(data, "ndim", None) == 2:
         return [list(row.flat) for row in data], data.shape[1]
-    if not (_is_sequence(data) and all(map(_is_sequence, data))):
+    if not (is_sequence(data) and all(map(is_sequence, data))):
         raise InputTypeError(f"a matrix is given as a list of rows, such as [[1, 0]], not as {data!r}")
     rows = [list(row) for row in data]
     ncols = ncols if ncols is not None else len(rows[0]) if rows else 0
