@@ -23,7 +23,6 @@ from typing import TYPE_CHECKING, Any
 
 from sage.rings.rational_field import QQ
 
-
 if TYPE_CHECKING:
     from .quotient import Quotient
 
