@@ -1,0 +1,60 @@
+# Every target first installs what it needs into $(VENV), with Sage as the wheels of passagemath.
+
+PYTHON ?= python3
+VENV ?= .venv
+JOBS ?= 2
+PYTEST_ARGS ?=
+
+BIN := $(abspath $(VENV))/bin
+# Sage's scripts and its Jupyter kernel look for their Python on the path.
+RUN := PATH="$(BIN):$$PATH"
+
+.PHONY: demo test coverage lint docs notebook run-notebooks bench clean
+.NOTPARALLEL:
+
+demo: $(VENV)/.extra-passagemath
+	$(RUN) python -m sage_flatness
+
+test: $(VENV)/.extra-test
+	$(RUN) python -m pytest -n $(JOBS) $(PYTEST_ARGS)
+	mkdir -p build
+	sed 's/^```.*//' README.md | (printf '.. linkall\n\n::\n\n'; sed 's/^/    /') > build/README.rst
+	cd build && $(RUN) sage -t -p $(JOBS) --optional=sage,control,dask ../sage_flatness ../doctests/*.rst README.rst
+
+coverage: $(VENV)/.extra-test
+	$(RUN) python -m pytest -n $(JOBS) --cov --cov-report=term --cov-report=html $(PYTEST_ARGS)
+
+lint: $(VENV)/.extra-lint
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+docs: $(VENV)/.extra-docs
+	$(RUN) python -m sphinx -q -W --keep-going -E -b html doctests build/html
+	@echo "The manual is build/html/index.html"
+
+notebook: $(VENV)/.extra-notebook
+	$(RUN) jupyter lab examples
+
+# The notebooks write files beside themselves, so they run on a copy.
+run-notebooks: $(VENV)/.extra-test
+	rm -rf build/examples && mkdir -p build && cp -R examples build/examples
+	ls build/examples/*.ipynb | $(RUN) xargs -n 1 -P $(JOBS) jupyter execute --inplace --timeout=600
+
+bench: $(VENV)/.extra-test
+	$(RUN) python -m benchmarks
+
+clean:
+	rm -rf build dist *.egg-info .coverage .coverage.* .mypy_cache .pytest_cache .ruff_cache
+
+# uv installs Sage's wheels several times faster than pip does.
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+
+# pip is the fallback because uv does not read pip's settings for mirrors and certificates.
+$(VENV)/.extra-%: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -e '.[passagemath,$*]' \
+		|| $(BIN)/python -m pip install -e '.[passagemath,$*]'
+	touch $@
