@@ -24,11 +24,23 @@ Pair = tuple[Any, Any]
 _ONE = QQ.one()
 
 
+def _starts_coprime(polynomial: Any) -> bool:
+    """Listing all the coefficients of a long polynomial is slow, and a few mostly settle the content."""
+    common = polynomial.lc()
+    for _ in range(8):
+        polynomial -= polynomial.lt()
+        if (common := common.gcd(polynomial.lc())) == _ONE:
+            return True
+    return False
+
+
 def primitive(polynomial: Any) -> Pair:
     """Split a polynomial with integer coefficients into its content and a part that leads positive."""
     lead = polynomial.lc()
     if lead == _ONE:
         return lead, polynomial
+    if polynomial.number_of_terms() > 200 and _starts_coprime(polynomial):
+        return lead.sign() * _ONE, polynomial if lead > 0 else -polynomial
     content = QQ(GCD_list(polynomial.coefficients())) * lead.sign()
     return content, polynomial if content == _ONE else polynomial * ~content
 

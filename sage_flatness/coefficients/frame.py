@@ -6,7 +6,7 @@ before. Where two frames meet, ``exp(q/2)`` and ``exp(q/3)`` give way to the one
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from .atoms import Atom, atom
 # Atoms of one family share a generator while their degrees in it stay within these bounds. Beyond them
 # they stay apart, and the zero test falls back on ball arithmetic.
 _MERGE_DEGREE = {"exp": 256, "sin": 12, "cos": 12, "root": 60}
+_LONG = 150
 
 
 class Frame:
@@ -68,10 +69,22 @@ class Frame:
         """Map a polynomial from a frame that this one covers. Reduce it if units were merged."""
         if polynomial.is_constant():
             return self.one * polynomial.constant_coefficient()
+        if polynomial.number_of_terms() > _LONG and source <= self:  # Singular's map is quadratic
+            return self.renamed(polynomial, [self.index[a] for a in source.atoms])
         images = _images(source, self)
         if len(source.atoms) <= len(self.atoms):
             polynomial = self.ring._element_constructor_(polynomial)  # a map within one ring is much faster
         return polynomial(*images)
+
+    def renamed(self, polynomial: Any, places: Sequence[int] | Mapping[int, int]) -> Any:
+        """Map a polynomial of another frame, given the position here of each variable that it uses."""
+        terms = {}
+        for exponents, c in polynomial.dict().items():
+            moved = [0] * len(self.atoms)
+            for i, k in exponents.sparse_iter():
+                moved[places[i]] = k
+            terms[tuple(moved)] = c
+        return self.ring(terms)
 
     def __le__(self, other: Frame) -> bool:
         return self.index.keys() <= other.index.keys()

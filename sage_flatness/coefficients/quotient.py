@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, reduce
 from typing import Any
 
@@ -113,9 +113,12 @@ class Quotient:
         frame = frame_of(self.atoms())
         if frame is self.frame or not frame <= self.frame:
             return self
-        kept = [self.frame.index[a] for a in frame.atoms]
-        pair = ({tuple(e[i] for i in kept): c for e, c in p.dict().items()} for p in (self.num, self.den))
-        return Quotient(self.scale, frame, *map(frame.ring, pair))
+        return self.renamed({a: a for a in self.atoms()}, frame)
+
+    def renamed(self, images: Mapping[Atom, Atom], frame: Frame) -> Quotient:
+        """Replace atoms by distinct atoms of a frame that satisfy the same equations."""
+        places = {self.frame.index[a]: frame.index[b] for a, b in images.items()}
+        return _normalised(self.scale, frame, *(frame.renamed(p, places) for p in (self.num, self.den)))
 
     def shortened(self) -> Quotient:
         """Return the same value in its shortest known form, for people to read."""

@@ -7,7 +7,8 @@ and the flat output is the coordinate of x along the last independent vector of 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from ..coefficients.points import ModularPoint, OutsideDomain
@@ -15,10 +16,15 @@ from ..coefficients.quotient import ONE, ZERO
 from ..operators.commutative import ModularSpan, linear_map, solve
 from ..operators.elimination import Span, Vector, dot, relations, unit_vector
 from ..operators.skew import Polynomial, term, trimmed
+from ..operators.syzygy import polynomial_relation
 from ..progress import Progress
 
-#: Numerators, and the value that divides them from the right.
+#: Numerators and their denominator, which divides a column from the right and a row from the left.
 Solution = tuple[list[Any], Any]
+
+
+def is_polynomial_in_one_delay(scalars: Any, values: Iterable[Any]) -> bool:
+    return len(scalars.gens) == 1 and all(map(scalars.is_polynomial, values))
 
 
 class KrylovBasis:
@@ -27,10 +33,19 @@ class KrylovBasis:
     def __init__(self, ring: Any, A: Sequence[Vector], B: Sequence[Vector], inputs: int) -> None:
         self._ring, self._scalars, self._A = ring, ring.scalars, A
         self._first = [[row[i] for row in B] for i in range(inputs)]
-        self._commutative = self._scalars.commute([x for row in (*A, *B) for x in row])
+        self._commutative = self._scalars.commute(entries := [x for row in (*A, *B) for x in row])
+        self._polynomial = not self._commutative and is_polynomial_in_one_delay(self._scalars, entries)
+        if self._polynomial:
+            with suppress(OutsideDomain):
+                self._grow(self._is_new_polynomial)
+                return
+            self._polynomial = False
         if not (self._commutative and self._grow_by_residues()):
             self._span = Span(self._scalars.opposite)
             self._grow(self._span.add)
+
+    def _is_new_polynomial(self, vector: Vector) -> bool:
+        return polynomial_relation(self._scalars, [*self.vectors, vector], left=False) is None
 
     def _grow(self, is_new: Callable[[Vector], bool]) -> None:
         scalars, n, times_A = self._scalars, len(self._A), linear_map(self._scalars, self._A)
@@ -82,6 +97,8 @@ class KrylovBasis:
     def _solve(self, transposed: bool, right_sides: Sequence[Vector]) -> list[Solution]:
         if not (self.vectors and right_sides):
             return [([], ONE) for _ in right_sides]
+        if self._polynomial:
+            return [self._solve_by_relation(transposed, side) for side in right_sides]
         if self._commutative:
             return solve(self.vectors if transposed else self._rows(), right_sides)
         span = Span(self._scalars) if transposed else self._span
@@ -89,6 +106,11 @@ class KrylovBasis:
             span.add(row)
         found = [span.express(side) or {} for side in right_sides]
         return [([c.get(k, ZERO) for k in range(len(self.vectors))], ONE) for c in found]
+
+    def _solve_by_relation(self, transposed: bool, side: Vector) -> Solution:
+        lines = self._rows() if transposed else self.vectors
+        *weights, den = polynomial_relation(self._scalars, [*lines, side], left=transposed) or []
+        return weights, -den
 
     def outputs(self) -> list[Solution]:
         """Return each component of the flat output as a row on (x, u)."""

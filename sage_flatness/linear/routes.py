@@ -8,12 +8,27 @@ from typing import Any
 
 from ..operators.matrix import OperatorMatrix
 from ..operators.reduction import Line, Reducer
-from .krylov import KrylovBasis
+from .krylov import KrylovBasis, is_polynomial_in_one_delay
 from .realization import Realization, explicit_states
-from .scaling import prefer_variables, scaled_output
+from .scaling import coefficients, prefer_variables, scaled_output
 from .substitution import Elimination
 
 Parametrisation = tuple[OperatorMatrix, OperatorMatrix]
+
+_MAX_SERIES = 2  # nested divisions by time-varying polynomials in a delay, beyond which formulas explode
+
+
+def _substituted(F: OperatorMatrix, states: int) -> Elimination:
+    """Solve for variables, but only as far as that does not spoil a state-space form."""
+    ring, entries = F.base_ring().skew, list(F.scalars())
+    work = Elimination(ring, F.lines(), F.ncols(), states)
+    explicit, commutative = explicit_states(F.lines()) is not None, ring.scalars.commute(entries)
+    polynomial = not commutative and is_polynomial_in_one_delay(ring.scalars, entries)
+    # Substituting into other equations brings fractions, which these two kinds of Krylov basis do without.
+    work.substitute(fill=not (explicit and (commutative or polynomial)))
+    if explicit and polynomial and work.series > (0 if work.equations() else _MAX_SERIES):
+        return Elimination(ring, F.lines(), F.ncols(), states)
+    return work
 
 
 class Structure:
@@ -22,11 +37,12 @@ class Structure:
     def __init__(self, F: OperatorMatrix, states: int) -> None:
         self._F, self._states = F, states
         ring = self._ring = F.base_ring().skew
-        work = self._elimination = Elimination(ring, F.lines(), F.ncols(), states)
-        # Substituting into a state-space form brings fractions, which its Krylov basis does without.
-        work.substitute(fill=explicit_states(F.lines()) is None)
+        work = self._elimination = _substituted(F, states)
         while explicit_states(rows := work.equations()) is None:
-            reducer = Reducer(ring, rows)
+            factors = [(ring.scalars.denominator(coefficients(row)),) for row in rows]
+            reducer = Reducer(
+                ring, [[ring.mul(factor, x) for x in row] for factor, row in zip(factors, rows)]
+            )
             reducer.reduce()
             count = len(work.variables)
             work.replace(reducer.lines)

@@ -7,7 +7,7 @@ from typing import Any
 
 from sage.rings.rational_field import QQ
 
-from ..coefficients.quotient import ONE, Quotient, content
+from ..coefficients.quotient import Quotient, content
 from ..operators.delays import level
 from ..operators.reduction import UNIT, Line, Reducer, degree
 from ..operators.skew import Polynomial
@@ -39,18 +39,16 @@ def tidy_factor(scalars: Any, line: Line) -> Any:
     return scalars.mul(~content(c for x in cleared for c in reversed(scalars.terms(x).values())), factor)
 
 
-def _right_denominator(scalars: Any, values: Iterable[Any]) -> Any:
-    result = ONE
-    for x in values:
-        if not scalars.is_polynomial(x := scalars.mul(x, result)):
-            result = scalars.mul(result, scalars.right_fraction(x)[1])
-    return result
-
-
 def _power_of_two(values: Iterable[Any]) -> Quotient:
     """Return the size of the largest of some numbers as a power of two, which is cheap to divide by."""
     bits = (x.scale.numerator().nbits() - x.scale.denominator().nbits() for x in values)
     return Quotient(QQ(2) ** max(bits))
+
+
+def _is_mild(scalars: Any, *values: Any) -> bool:
+    """Whether fractions of such values may be differentiated: each time adds their degree in the delay."""
+    degree = sum(scalars.cost(x)[0] - 1 for x in values[:2] if level(x))
+    return degree <= 1 and max(x.size() for x in values) <= _SHORT
 
 
 def scaled_output(ring: Any, row: Line, den: Any, relation: Solution) -> tuple[Line, list[Any], Any]:
@@ -60,22 +58,25 @@ def scaled_output(ring: Any, row: Line, den: Any, relation: Solution) -> tuple[L
     """
     scalars, (numerators, below) = ring.scalars, relation
     commutative = scalars.commute([den, below, *numerators, *coefficients(row)])
+    if not commutative and not _is_mild(scalars, den, below, *numerators):
+        outer, inner = (scalars.inverse(below),), (scalars.inverse(den),)
+        return [ring.mul(outer, ring.mul(inner, x)) for x in row], numerators, below
     factor = tidy_factor(scalars, row)
     scale = scalars.inverse(scalars.mul(factor, den))
     tidy = [ring.mul((factor,), x) for x in row]
     lengths = [_length(x) for x in coefficients(tidy)]
-    if lengths == [0] or max(lengths + [scale.size()] * (not scalars.is_constant(scale))) <= _SHORT:
+    if (
+        not commutative
+        or lengths == [0]
+        or max(lengths + [scale.size()] * (not scalars.is_constant(scale))) <= _SHORT
+    ):
         weight = scalars.mul(scalars.inverse(below), scale)
-    elif commutative:
+    else:
         weight = ~content([below, *numerators])
         if all(x.is_rational() for x in (den, below, *coefficients(row))):
             weight *= _power_of_two(coefficients(row)) / _power_of_two([below * weight * den])
         scale = below * weight
         tidy = [ring.mul((~(scale * den),), x) for x in row]
-    else:
-        weight = _right_denominator(scalars, numerators)
-        scale = scalars.mul(below, weight)
-        tidy = [ring.mul((scalars.inverse(scalars.mul(den, scale)),), x) for x in row]
     return tidy, [scalars.mul(x, weight) for x in numerators], scale
 
 

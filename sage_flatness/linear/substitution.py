@@ -18,6 +18,8 @@ class Elimination:
         self._ring, self._width, self._states = ring, width, states
         self.variables = list(range(width))
         self._solved: list[tuple[int, Row]] = []
+        #: How many pivots have an infinite series as their inverse.
+        self.series = 0
         self.replace(rows)
 
     def replace(self, rows: Sequence[Line]) -> None:
@@ -50,6 +52,7 @@ class Elimination:
         ring = self._ring
         while pivot := self._best_pivot(fill):
             row, j = self._rows.pop(pivot[0]), pivot[1]
+            self.series += ring.scalars.cost(row[j][0])[0] > 1
             factor = (-ring.scalars.inverse(row.pop(j)[0]),)
             formula = {k: ring.mul(factor, x) for k, x in row.items()}
             self._solved.append((j, formula))

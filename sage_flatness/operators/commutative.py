@@ -31,6 +31,9 @@ class ModularSpan:
     def __len__(self) -> int:
         return len(self._rows)
 
+    def pivots(self) -> list[int]:
+        return [pivot for pivot, _ in self._rows]
+
     def add(self, vector: Sequence[int]) -> bool:
         """Add a vector unless it is in the span already."""
         for pivot, row in self._rows:

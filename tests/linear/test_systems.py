@@ -16,7 +16,7 @@ KINDS = {
     "numbers": (PLAIN, 6, [QQ((1, 10))], 0.5),
     "parameters": (PLAIN, 4, [a, b], 0.6),
     "polynomial": (PLAIN, 3, [t], 0.8),
-    "periodic": (PLAIN, 3, [sin(t)], 0.5),
+    "periodic": (PLAIN, 2, [sin(t)], 0.9),
     "delay": (O, 4, [delta], 0.6),
     "two delays": (TWO, 3, list(TWO.gens()[1:]), 0.7),
     "varying delay": (O, 2, [t, delta], 0.8),
@@ -73,6 +73,18 @@ def test_large_systems_keep_their_determinant_out_of_q(n, entries):
     S = F.Q().stack(F.R())
     assert (F.system().A().augment(-F.system().B()) * S).is_zero() and (F.P() * S).is_one()
     assert "too long to print" in repr(F) and "(Q; R)" in latex(F)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_time_varying_delay_systems_keep_their_fractions_out_of_q(seed):
+    S = random_state_space(O, 3, 1 + seed % 2, seed, [t, delta], 0.5)
+    if S.is_flat():
+        F = S.flat_output()
+        assert S.A() * F.Q() == S.B() * F.R() and F.P() * F.Q().stack(F.R()) == 1
+        assert all((F.pi() * M).denominator() == 1 for M in (F.P(), F.Q(), F.R()))
+    else:
+        element = S.autonomous_elements()[0]
+        assert S._in_equations(element.annihilator() * element.row()) is not None
 
 
 def test_the_papers_example():

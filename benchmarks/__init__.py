@@ -1,0 +1,1 @@
+"""Each workload beside its peer. Run them with ``make bench``."""
