@@ -1,8 +1,6 @@
 """Run a floating system with 10 states and 2 inputs, beside SciPy's ``dlsim``."""
 
-import tracemalloc
-from collections.abc import Callable
-from time import process_time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,15 +8,9 @@ from scipy.signal import dlsim
 
 from sage_flatness import ARMASystem
 
-HORIZONS = (10_000, 100_000, 1_000_000)
+from .harness import Cost, measure, rising
+
 STATES, INPUTS = 10, 2
-
-
-def random_problem(N: int) -> tuple[Any, Any, Any, Any]:
-    rng = np.random.default_rng(0)
-    A = rng.normal(size=(STATES, STATES))
-    A *= 0.95 / np.abs(np.linalg.eigvals(A)).max()
-    return A, rng.normal(size=(STATES, INPUTS)), rng.normal(size=STATES), rng.normal(size=(N + 1, INPUTS))
 
 
 def ours(A: Any, B: Any, x0: Any, u: Any) -> Any:
@@ -29,43 +21,18 @@ def peer(A: Any, B: Any, x0: Any, u: Any) -> Any:
     return dlsim((A, B, np.eye(STATES), np.zeros((STATES, INPUTS)), 1), u, x0=x0)[1]
 
 
-def timed(work: Callable[..., Any], problem: tuple[Any, ...]) -> tuple[float, Any]:
-    """Return the best CPU time of up to five runs, and the result."""
-    times: list[float] = []
-    while len(times) < 5 and sum(times) < 3:
-        start = process_time()
-        result = work(*problem)
-        times.append(process_time() - start)
-    return min(times), result
+def cost(steps: int, solver: Any) -> Cost:
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(STATES, STATES))
+    A *= 0.95 / np.abs(np.linalg.eigvals(A)).max()
+    B, x0, u = (rng.normal(size=size) for size in ((STATES, INPUTS), STATES, (steps + 1, INPUTS)))
+
+    def is_solution(x: Any) -> bool:
+        return bool(max(np.abs(x[0] - x0).max(), np.abs(x[1:] - x[:-1] @ A.T - u[:-1] @ B.T).max()) < 1e-11)
+
+    return measure(lambda: solver(A, B, x0, u), is_solution)
 
 
-def bytes_per_step(problem: tuple[Any, ...]) -> float:
-    tracemalloc.start()
-    steps = len(ours(*problem))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / steps
-
-
-def run() -> list[dict]:
-    rows = []
-    for N in HORIZONS:
-        problem = random_problem(N)
-        (seconds, found), (peer_seconds, expected) = timed(ours, problem), timed(peer, problem)
-        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-11)
-        rows.append(
-            {
-                "workload": f"floating steps of an ARMA system with {STATES} states",
-                "size": N,
-                "ours": seconds,
-                "peer": "scipy.signal.dlsim",
-                "peer_seconds": peer_seconds,
-                "note": f"CPU time, building included; peak {bytes_per_step(problem):.0f} bytes a step",
-            }
-        )
-    return rows
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(row, f"ratio {row['peer_seconds'] / row['ours']:.1f}")
+def run() -> Iterator[dict]:
+    sizes = (10**4, 10**5, 10**6)
+    yield from rising("ARMA steps", sizes, lambda N: cost(N, ours), "SciPy dlsim", lambda N: cost(N, peer))

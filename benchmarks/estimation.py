@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import time
-import tracemalloc
-from collections.abc import Callable
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy
-from sage.all import QQ, SR, airy_ai, exp, sin
+from sage.all import SR, airy_ai, exp, sin
 from scipy.optimize import curve_fit, differential_evolution
 
-from sage_flatness import OperatorRing, SignalModel
+from sage_flatness import SignalModel
+
+from .harness import measure, row
 
 t, A, B, C, a, b, c, nu, phi, psi, omega = SR.var("t A B C a b c nu phi psi omega")
 SINUSOID = A * sin(omega * t + phi)
@@ -27,25 +29,6 @@ SIGNALS = {
 }
 
 
-def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    start = time.process_time()
-    result = work(*arguments)
-    return result, time.process_time() - start
-
-
-def row(
-    workload: str, size: str, ours: float, peer: str | None, seconds: float | None, note: str = ""
-) -> dict:
-    return {
-        "workload": workload,
-        "size": size,
-        "ours": ours,
-        "peer": peer,
-        "peer_seconds": seconds,
-        "note": note,
-    }
-
-
 def curve(times: Any, amplitude: float, frequency: float, phase: float, slope: float) -> Any:
     return amplitude * numpy.sin(frequency * times + phase) + slope * times
 
@@ -56,38 +39,16 @@ def derive(signal: Any, power: int | None) -> Any:
     return estimator.apply(signal + (0 if power is None else 5 * t**power))
 
 
-def derivations() -> list[dict]:
-    rows = []
-    for name, (signal, power) in SIGNALS.items():
-        values, seconds = timed(derive, signal, power)
+def derivation(name: str, signal: Any, power: int | None) -> dict:
+    def is_true(values: Any) -> bool:
         for key, value in values.items():
             order = str(key).removeprefix("vartheta")
             true = signal.diff(t, int(order)).subs({t: 0}) if order.isdigit() else key
-            assert bool(value == (5 if str(key) == f"c{power}" else true)), (name, key)
-        rows.append(
-            row(f"derive and apply closed forms: {name}", f"{len(values)} unknowns", seconds, None, None)
-        )
-    return rows
+            if not bool(value == (5 if str(key) == f"c{power}" else true)):
+                return False
+        return True
 
-
-def our_inverse(model: SignalModel) -> Any:
-    return model.laplace_image().U_inverse()
-
-
-def sage_inverse(U: Any) -> Any:
-    return U.inverse()
-
-
-def inverse_of_U(order: int = 7) -> dict:
-    D = OperatorRing(t).gen()
-    model = SignalModel.from_ode(D**order + sum(SR.var(f"p{i}") * D**i for i in range(order)))
-    U = model.laplace_image().U()
-    U = U.change_ring(QQ[tuple(map(str, U.variables()))].fraction_field())
-    (ours, seconds), (theirs, peer_seconds) = timed(our_inverse, model), timed(sage_inverse, U)
-    assert ours.change_ring(U.base_ring()) == theirs
-    return row(
-        "inverse of U", f"order {order}", seconds, "Sage's inverse over rational functions", peer_seconds
-    )
+    return row("derive an estimator", name, measure(lambda: derive(signal, power), is_true))
 
 
 def our_fits(times: Any, records: Any) -> Any:
@@ -117,27 +78,18 @@ def cramer_rao_bound(times: Any, deviation: float) -> float:
 def noisy_fits(trials: int = 200, compared: int = 20) -> dict:
     times = numpy.linspace(0, 5, 2000)
     deviation = TRUTH[0] / 2**0.5 / 10  # 20 dB below the sinusoid
-    records = curve(times, *TRUTH) + deviation * numpy.random.default_rng(0).standard_normal(
-        (trials, len(times))
-    )
-    ours, seconds = timed(our_fits, times, records)
-    theirs, peer_seconds = timed(scipy_searches, times, records[:compared])
-    ratio = numpy.sqrt(numpy.mean((ours - TRUTH[1]) ** 2)) / cramer_rao_bound(times, deviation)
-    assert ratio <= 1.2, ratio
-    agreed = int((numpy.abs(theirs - ours[:compared]) < 1e-4).sum())
-    note = (
-        f"RMS error in omega over {trials} trials is {ratio:.2f} times the Cramer-Rao bound; "
-        f"the peer reached the same optimum in {agreed} of {compared}"
-    )
-    peer = "scipy differential_evolution"
-    return row(
-        "one fit with no guess at 20 dB",
-        "2000 samples",
-        seconds / trials,
-        peer,
-        peer_seconds / compared,
-        note,
-    )
+    noise = numpy.random.default_rng(0).standard_normal((trials, len(times)))
+    records, bound = curve(times, *TRUTH) + deviation * noise, cramer_rao_bound(times, deviation)
+
+    def error(found: Any) -> float:
+        return numpy.sqrt(numpy.mean((found - TRUTH[1]) ** 2)) / bound
+
+    ours = measure(lambda: our_fits(times, records), lambda found: error(found) <= 1.2, 120)
+    theirs = measure(lambda: scipy_searches(times, records[:compared]), lambda found: error(found) <= 2, 120)
+    each = replace(ours, seconds=ours.seconds / trials), replace(theirs, seconds=theirs.seconds / compared)
+    ratio = error(our_fits(times, records))
+    note = f"Over {trials} fits at 20 dB, the RMS error in omega is {ratio:.2f} times the Cramer-Rao bound."
+    return row("fit with no guess", 2000, each[0], "SciPy differential_evolution", each[1]) | {"note": note}
 
 
 def our_estimate(times: Any, z: Any) -> Any:
@@ -151,24 +103,16 @@ def scipy_refinement(times: Any, z: Any) -> Any:
 def clean_estimate(size: int) -> dict:
     times = numpy.linspace(0, 5, size)
     z = curve(times, *TRUTH)
-    (ours, seconds), (theirs, peer_seconds) = timed(our_estimate, times, z), timed(scipy_refinement, times, z)
-    error = numpy.abs(ours / TRUTH - 1).max()
-    assert error < 1e-6 and numpy.allclose(theirs, TRUTH)
-    tracemalloc.start()
-    our_estimate(times, z)
-    megabytes = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    note = f"relative error {error:.0e}; allocates {megabytes:.0f} MB at its peak"
-    return row(
-        "estimate", f"{size} samples", seconds, "scipy curve_fit from a close guess", peer_seconds, note
-    )
+
+    def is_true(found: Any) -> bool:
+        return bool(numpy.abs(found / TRUTH - 1).max() < 1e-6)
+
+    ours, theirs = (measure(partial(f, times, z), is_true) for f in (our_estimate, scipy_refinement))
+    return row("estimate", size, ours, "SciPy curve_fit, from a close guess", theirs)
 
 
-def run() -> list[dict]:
+def run() -> Iterator[dict]:
     SignalModel(A * exp(a * t), t).fit(range(4), [1, 2, 4, 8])  # keeps the imports out of the timings
-    return [*derivations(), inverse_of_U(), noisy_fits(), *map(clean_estimate, (2000, 10**5, 10**6))]
-
-
-if __name__ == "__main__":
-    for result in run():
-        print(result)
+    yield from (derivation(name, *signal) for name, signal in SIGNALS.items())
+    yield noisy_fits()
+    yield from map(clean_estimate, (2000, 10**5, 10**6))

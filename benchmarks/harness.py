@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import resource
 import subprocess
 import time
 from collections.abc import Callable, Iterator
@@ -48,6 +49,7 @@ def measure(
         before, start = _status("VmRSS"), clock()
         result = work()
         seconds, peak = clock() - start, _status("VmHWM")
+        peak = peak and max(peak, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
         for _ in range(_REPEATS if seconds < _REPEATED_SECONDS else 0):
             start = clock()
             work()

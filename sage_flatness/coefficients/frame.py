@@ -19,7 +19,7 @@ from .atoms import Atom, atom
 # Atoms of one family share a generator while their degrees in it stay within these bounds. Beyond them
 # they stay apart, and the zero test falls back on ball arithmetic.
 _MERGE_DEGREE = {"exp": 256, "sin": 12, "cos": 12, "root": 60}
-_LONG = 150
+_SHORT, _LONG = 3, 150
 
 
 class Frame:
@@ -69,7 +69,8 @@ class Frame:
         """Map a polynomial from a frame that this one covers. Reduce it if units were merged."""
         if polynomial.is_constant():
             return self.one * polynomial.constant_coefficient()
-        if polynomial.number_of_terms() > _LONG and source <= self:  # Singular's map is quadratic
+        # Singular's map is slow to set up, and quadratic in the length.
+        if not _SHORT < polynomial.number_of_terms() <= _LONG and source <= self:
             return self.renamed(polynomial, [self.index[a] for a in source.atoms])
         images = _images(source, self)
         if len(source.atoms) <= len(self.atoms):

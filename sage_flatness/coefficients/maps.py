@@ -88,7 +88,9 @@ class Substitution:
         if all(image is generator(a) for a, image in images.items()):
             return x
         frame = common_frame(images.values())
-        names = {a: b for a, y in images.items() if (b := elementary.as_atom(y)) and a.kind == b.kind == "applied"}
+        names = {
+            a: b for a, y in images.items() if (b := elementary.as_atom(y)) and a.kind == b.kind == "applied"
+        }
         if len(set(names.values())) == len(images):  # as when arbitrary functions are shifted
             return x.renamed(names, frame)
         if frame is not EMPTY and all(y.is_polynomial() and y.scale.is_integer() for y in images.values()):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, reduce
 from typing import Any
 
@@ -17,6 +17,7 @@ from .points import ModularPoint, OutsideDomain, is_confirmed_nonzero
 #: The highest power that a user may ask for, of a coefficient or of an operator.
 MAX_DEGREE = 10_000
 
+_SHARED_ATOMS = 32
 _HASH_POINT = ModularPoint("hash")
 
 
@@ -287,6 +288,17 @@ def generator(a: Atom) -> Quotient:
 
 def common_frame(values: Iterable[Quotient]) -> Frame:
     return reduce(join, dict.fromkeys(x.frame for x in values), EMPTY)
+
+
+def in_one_frame(values: Iterable[Any]) -> Callable[[Any], Any]:
+    """Return a map that moves each of these values to their common frame once, unless that is large."""
+    frame = common_frame(x for x in values if isinstance(x, Quotient))
+
+    def move(x: Any) -> Any:
+        fits = isinstance(x, Quotient) and x.num is not None and x.frame <= frame
+        return x.moved(frame) if fits and len(frame.atoms) <= _SHARED_ATOMS else x
+
+    return move
 
 
 def total(values: Iterable[Quotient]) -> Quotient:

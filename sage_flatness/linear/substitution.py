@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from ..coefficients.quotient import in_one_frame
 from ..operators.reduction import Line, combination
 from ..operators.skew import Polynomial
 
@@ -20,7 +21,8 @@ class Elimination:
         self._solved: list[tuple[int, Row]] = []
         #: How many pivots have an infinite series as their inverse.
         self.series = 0
-        self.replace(rows)
+        move = in_one_frame(c for row in rows for x in row for c in x)
+        self.replace([[tuple(map(move, x)) for x in row] for row in rows])
 
     def replace(self, rows: Sequence[Line]) -> None:
         """Take equivalent equations in the remaining variables."""

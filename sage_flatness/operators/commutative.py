@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -20,6 +21,8 @@ from ..coefficients.quotient import ZERO, Quotient, common_denominator, common_f
 from ..errors import NotInvertibleError
 from ..progress import Progress
 from .elimination import Vector, dot
+
+_DENSE = 5  # rows from which a product repays the conversion of its entries
 
 
 class ModularSpan:
@@ -67,9 +70,29 @@ def linear_map(scalars: Any, rows: Sequence[Vector]) -> Callable[[Sequence[Vecto
     def apply(columns: Sequence[Vector]) -> list[list[Any]]:
         if numbers is not None and columns and _are_rational(columns):
             return _vectors(_rational_matrix(columns) * numbers)
+        values = [x for vector in (*rows, *columns) for x in vector]
+        if (
+            min(len(rows), len(rows[0]) if rows else 0) >= _DENSE
+            and scalars.commute(values)
+            and all(x.is_polynomial() for x in values)
+        ):
+            return _polynomial_product(rows, columns, common_frame(values))
         return [[dot(scalars, row, column) for row in rows] for column in columns]
 
     return apply
+
+
+def _polynomial_product(
+    rows: Sequence[Vector], columns: Sequence[Vector], frame: Frame
+) -> list[list[Quotient]]:
+    """Multiply inside the polynomial ring, so that only the finished sums are normalised."""
+    lower, lift = _polynomial_ring(frame)
+    scales = [_clearing_factor([x for vector in vectors for x in vector]) for vectors in (rows, columns)]
+    left, right = (
+        [[lower(x * scale) for x in v] for v in vectors] for vectors, scale in zip((rows, columns), scales)
+    )
+    factor = ~(scales[0] * scales[1])
+    return [[lift(sum(map(operator.mul, row, column))) * factor for row in left] for column in right]
 
 
 def solve(rows: Sequence[Vector], right_sides: Sequence[Vector]) -> list[tuple[list[Quotient], Quotient]]:
