@@ -17,13 +17,14 @@ from ..errors import InputError, NotFlatError
 from ..operators import reduction
 from ..operators.matrix import OperatorMatrix
 from ..storage import Immutable, stored_as
+from .plannable import Plannable
 from .realization import explicit_states
 from .signals import fresh_names, signal, without_series, written, written_text
 
 _PRINTED_SIZE = 1500  # longer formulas are left to the accessors
 
 
-class LinearFlatOutput(Immutable, SageObject):
+class LinearFlatOutput(Plannable, Immutable, SageObject):
     r"""
     A flat output of a :class:`~sage_flatness.linear.system.LinearSystem`, with its parametrisation.
 

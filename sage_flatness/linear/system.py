@@ -27,6 +27,7 @@ from ..storage import Immutable, stored_as
 from .autonomous import AutonomousElement, least_equation
 from .equations import as_list, find_time, operator_matrix
 from .flat_output import LinearFlatOutput
+from .python_control import state_space
 from .routes import Structure, by_reduction
 from .scaling import tidy_factor
 from .signals import (
@@ -164,6 +165,23 @@ class LinearSystem(Immutable, SageObject):
         check_distinct(names)
         F, n = operator_matrix(field, as_list(equations), names), len(states)
         return cls(F[:, :n], -F[:, n:], names[:n], names[n:])
+
+    @classmethod
+    def from_control(cls, system: Any) -> LinearSystem:
+        r"""
+        Return the state equations of a python-control model, with the names of its states and inputs.
+
+        A transfer function, with any number of inputs and outputs, gets a minimal realization.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: import control  # optional - control
+            sage: LinearSystem.from_control(control.tf([1r, 1r], [1r, 3r, 2r]))  # optional - control
+            Linear system with states x1 and inputs u1
+              diff(x1(t), t) + 2*x1(t) == u1(t)
+        """
+        return cls.from_state_space(*state_space(system))
 
     def __reduce__(self) -> tuple[Any, ...]:
         n = self._A.ncols()

@@ -20,6 +20,7 @@ from ..coefficients.printing import expression
 from ..coefficients.quotient import generator, rational
 from ..coefficients.reading import read
 from ..errors import InputError, UndecidedError
+from ..linear.plannable import Plannable
 from ..linear.signals import aligned, fresh_names
 from ..storage import Immutable, stored_as
 from . import cascade
@@ -72,7 +73,7 @@ class Branch(Immutable, SageObject):
         return list(map(self._expansion.formula, self._system.model.inputs))
 
 
-class NonlinearFlatOutput(Immutable, SageObject):
+class NonlinearFlatOutput(Plannable, Immutable, SageObject):
     r"""
     A flat output of a :class:`~sage_flatness.nonlinear.system.NonlinearSystem`.
 

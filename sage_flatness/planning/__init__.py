@@ -1,3 +1,13 @@
-"""Planning."""
+"""From a flat output to a feedforward signal: plan, simulate, plot and export."""
 
-__all__: list[str] = []
+from .bases import BezierBasis, BSplineBasis, PolynomialBasis
+from .errors import GrowthWarning, RequestError, SingularityError
+
+__all__ = [
+    "BSplineBasis",
+    "BezierBasis",
+    "GrowthWarning",
+    "PolynomialBasis",
+    "RequestError",
+    "SingularityError",
+]

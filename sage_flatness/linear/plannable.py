@@ -1,0 +1,202 @@
+r"""
+Planning with a flat output
+
+These methods are the same for linear and nonlinear flat outputs, and each returns a
+:class:`~sage_flatness.planning.trajectory.Trajectory`. They share some arguments:
+
+- ``values`` -- a dictionary that gives numbers to parameters and delays, and expressions to arbitrary
+  functions
+- ``basis`` -- a basis from :mod:`~sage_flatness.planning.bases`, or a list with one for each output. The
+  default is the polynomials of least degree, or B-splines of that degree if there is a cost or a bound.
+- ``cost`` -- the integrand to minimise: an expression in time and the signals, or a function of ``(x, u)``
+- ``bounds`` -- a dictionary from signals, or expressions in them, to ``(low, high)``; ``None`` is no limit
+- ``smoothness`` -- how many derivatives of the inputs are continuous, besides the inputs themselves
+- ``x0`` -- for a nonlinear system, a state near the start, which picks the branch and the turns of angles
+
+A signal is written as ``x1(t)``, as the plain symbol ``x1``, or as the text ``"x1"``.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+
+class Plannable:
+    r"""
+    The methods by which a flat output plans trajectories.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: F = LinearSystem.from_state_space([[0]], [1]).flat_output()
+        sage: F.transition([0], [1], (0, 1)).input_expressions()
+        [-6*t^2 + 6*t]
+    """
+
+    @cached_property
+    def _model(self) -> Any:
+        from ..planning.linear_model import LinearModel
+        from ..planning.nonlinear_model import NonlinearModel
+
+        return NonlinearModel(self) if hasattr(self, "branches") else LinearModel(self)
+
+    def follow(self, y: Any, interval: Any, values: Any = None, x0: Any = None) -> Any:
+        r"""
+        Return the trajectory on which the flat output is a list of expressions in time.
+
+        The expressions hold outside the interval too, where delays and predictions need them. If a series
+        of delays occurs, the output is constant before the interval, and must leave that value smoothly.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D, delta> = OperatorRing(t, delays=[2])
+            sage: F = LinearSystem([[D + 2]], [[delta]]).flat_output()
+            sage: F.follow([sin(t)], (0, 5)).input_expressions()
+            [cos(t + 2) + 2*sin(t + 2)]
+        """
+        from ..planning import planner
+
+        return planner.follow(self._model, y, interval, values, x0)._warned()
+
+    def transition(
+        self,
+        y0: Any,
+        y1: Any,
+        interval: Any,
+        values: Any = None,
+        basis: Any = None,
+        cost: Any = None,
+        bounds: Any = None,
+        smoothness: int = 0,
+        x0: Any = None,
+    ) -> Any:
+        r"""
+        Return a trajectory on which the flat output goes from rest at ``y0`` to rest at ``y1``.
+
+        A system without drift, such as a car, goes along the straight line, and stands still at both ends.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: F = LinearSystem.from_state_space([[0, 1], [0, 0]], [0, 1]).flat_output()
+            sage: F.transition([0], [1], (0, 1)).output_expressions()
+            [6*t^5 - 15*t^4 + 10*t^3]
+            sage: F.transition([0], [1], (0, 1), smoothness=1).output_expressions()
+            [-20*t^7 + 70*t^6 - 84*t^5 + 35*t^4]
+        """
+        from ..planning import planner
+
+        request = planner.Request(self._model, values, basis, cost, bounds)
+        return planner.transition(request, y0, y1, interval, smoothness, x0)._warned()
+
+    def point_to_point(
+        self,
+        x0: Any,
+        xf: Any,
+        interval: Any,
+        u0: Any = None,
+        uf: Any = None,
+        values: Any = None,
+        basis: Any = None,
+        cost: Any = None,
+        bounds: Any = None,
+    ) -> Any:
+        r"""
+        Return a trajectory from the state ``x0`` to the state ``xf``, with the inputs ``u0`` and ``uf``.
+
+        An input that is not given is the one that holds a state of rest; a car gets the mean speed of the
+        move. A cost or a bound may change it. With delays in the formulas for the states, both states must
+        be states of rest, and ``u0`` and ``uf`` are the inputs that hold them.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: F = LinearSystem.from_state_space([[0, 1], [0, 0]], [0, 1]).flat_output()
+            sage: F.point_to_point([0, 1], [1, 0], (0, 1)).output_expressions()
+            [3*t^5 - 7*t^4 + 4*t^3 + t]
+            sage: u1 = var("u1")
+            sage: round(F.point_to_point([0, 0], [1, 0], (0, 1), cost=u1^2).cost(u1^2), 5)
+            12.0
+        """
+        from ..planning import boundary, planner
+
+        request = planner.Request(self._model, values, basis, cost, bounds)
+        return boundary.point_to_point(request, x0, xf, interval, u0, uf)._warned()
+
+    def waypoints(
+        self,
+        points: Any,
+        times: Any,
+        values: Any = None,
+        basis: Any = None,
+        cost: Any = None,
+        bounds: Any = None,
+        smoothness: int = 0,
+        x0: Any = None,
+        rest: bool = True,
+    ) -> Any:
+        r"""
+        Return the smoothest trajectory on which the flat output passes given points at given times.
+
+        It is at rest at the first and the last, unless ``rest`` is false.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: F = LinearSystem.from_state_space([[0, 1], [0, 0]], [0, 1]).flat_output()
+            sage: F.waypoints([[0], [2], [1]], [0, 1, 3]).outputs([0, 1, 3]).round(12).tolist()
+            [[0.0, 2.0, 1.0]]
+        """
+        from ..planning import planner
+
+        request = planner.Request(self._model, values, basis, cost, bounds)
+        return planner.waypoints(request, points, times, rest, smoothness, x0)._warned()
+
+    def shortest_transition(
+        self,
+        y0: Any,
+        y1: Any,
+        bounds: Any,
+        start: Any = 0,
+        values: Any = None,
+        basis: Any = None,
+        smoothness: int = 0,
+        x0: Any = None,
+    ) -> Any:
+        r"""
+        Return the shortest :meth:`transition` from the time ``start`` on that keeps some bounds.
+
+        The default basis has one shape, whose duration is found to six digits. In a larger basis the shape
+        is optimised too, which is slower and comes nearer to the least possible time.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: F = LinearSystem.from_state_space([[0]], [1]).flat_output()
+            sage: F.shortest_transition([0], [2], {"u1": (-1, 1)}).interval()
+            (0, 3)
+        """
+        from ..planning import planner
+
+        request = planner.Request(self._model, values, basis, None, bounds)
+        return planner.shortest_transition(request, y0, y1, start, smoothness, x0)._warned()
+
+    def to_control(self, values: Any = None, branch: int = 0) -> Any:
+        r"""
+        Return a ``FlatSystem`` of python-control, with its dynamics and both maps.
+
+        The system must be constant in time and free of delays. Its ``params`` are the values, by name.
+        python-control evaluates the reverse map one point at a time, so its angles stay within one turn.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: F = LinearSystem.from_state_space([[0, 1], [-1, 0]], [0, 1]).flat_output()
+            sage: F.to_control().forward([1, 2], [4])[0].tolist()  # optional - control
+            [1.0, 2.0, 3.0]
+        """
+        from ..planning.python_control import flat_system
+
+        return flat_system(self._model, values, branch)

@@ -1,0 +1,218 @@
+"""Following one branch of a nonlinear parametrisation: by its formulas, or by Newton's method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sage.functions.generalized import unit_step
+from sage.symbolic.constants import pi
+from sage.symbolic.ring import SR
+
+from ..errors import PlanningError, UndecidedError
+from .curves import Curve
+from .errors import RequestError, SingularityError
+from .graph import Node, applied, node, rewrite, substitute, variables, walk
+from .motion import Guard, Motion, Sampler, Supplier, guards
+from .program import TURN, Program
+from .symbolic import expression
+from .values import Values, simplest
+
+_QUARTER = TURN / 4
+_LARGEST_TURN = 0.7  # radians between two samples, so that no whole turn is missed
+_CONTINUATION_STEPS = 128
+
+
+class ClosedMotion(Motion):
+    """Each ``arctan2`` is taken nearest to a guide: the quarter turn that its continuous value is in."""
+
+    def __init__(
+        self, model: Any, values: Values, curve: Curve, formulas: Sequence[Node], near: Sequence[float] | None
+    ) -> None:
+        super().__init__(model, values, curve)
+        self._given, self._near = formulas, near
+        bound = values.bind(formulas)
+        angles = [x for x in walk(bound) if x.op == "arctan2"]
+        self._guides = [node("guide", datum=j) for j in range(len(angles))]
+        self._images: dict[Node, Node] = {}
+        for x, guide in zip(angles, self._guides):
+            self._images[x] = node("nearest", node(x.op, *self._guided(x.args)), guide)
+        self._formulas.update(zip(model.states + model.inputs, self._guided(bound)))
+        self._angles = Sampler(self, angles)
+        self._own = Sampler(self, self._guided(bound))
+        #: For each angle, the times at which its guide changes, and the values before and after them.
+        self.tables: list[tuple[Any, Any]] = []
+        self.trace(curve, np.array([self.start]))
+        offsets = self._at_start()[: len(near or ())] - np.array(near or ())
+        real = np.isfinite(self._at_start()).all()
+        #: How far the start is from the one that was asked for.
+        self.distance = np.linalg.norm(offsets / (1 + np.abs(near or ()))) if real else math.inf
+
+    def _guided(self, formulas: Sequence[Node]) -> list[Node]:
+        return rewrite(formulas, lambda x: None, self._images)
+
+    def _at_start(self) -> Any:
+        return self._own(np.array([self.start]))[:, 0]
+
+    def origin(self) -> Sequence[float] | None:
+        """Return the states and inputs at the start."""
+        return self._at_start().tolist() if math.isfinite(self.distance) else self._near
+
+    def trace(self, curve: Curve, times: Any) -> None:
+        self.curve = curve
+        for _ in range(40):
+            angles = np.unwrap(np.nan_to_num(self._angles(times)))
+            fast = (np.abs(np.diff(angles)) > _LARGEST_TURN).any(axis=0)
+            if not fast.any() or len(times) > 10**6:
+                break
+            times = np.union1d(times, (times[:-1][fast] + times[1:][fast]) / 2)
+        self.tables = []
+        for quarters in np.rint(angles / _QUARTER):
+            (changes,) = np.nonzero(np.diff(quarters))
+            self.tables.append((times[changes + 1], quarters[[0, *(changes + 1)]] * _QUARTER))
+        if self._near is not None and self.tables:
+            self._add_turns()
+
+    def _add_turns(self) -> None:
+        """Add the whole turns that bring the start nearest to the one that was asked for."""
+        near = np.array(self._near)
+        start, effects = self._at_start()[: len(near)], []
+        for _, levels in self.tables:
+            levels += TURN
+            effects.append(self._at_start()[: len(near)] - start)
+            levels -= TURN
+        if np.isfinite(effects).all():
+            matrix = np.where(np.abs(effects) > 1e-9, effects, 0).T
+            for (_, levels), turns in zip(self.tables, np.linalg.lstsq(matrix, near - start, rcond=None)[0]):
+                levels += TURN * round(turns)
+
+    def supplier(self, hidden: Sequence[Node]) -> Supplier:
+        def supply(times: Any, curve: Curve) -> list[Any]:
+            tables = (self.tables[x.datum] for x in hidden)
+            return [levels[np.searchsorted(changes, times, "right")] for changes, levels in tables]
+
+        return supply
+
+    def exact_hidden(self, leaf: Node) -> Any:
+        changes, levels = self.tables[leaf.datum]
+        quarters, t = np.rint(levels / _QUARTER).astype(int).tolist(), expression(self.model.time)
+        steps = ((b - a) * unit_step(t - simplest(x)) for x, a, b in zip(changes, quarters, quarters[1:]))
+        return SR(quarters[0] + sum(steps)) * pi / 2
+
+    def exact_lowered(self, formulas: Sequence[Node]) -> list[Any]:
+        angles = self._angles(self.grid())
+        calm = [
+            guide
+            for guide, row, (_, levels) in zip(self._guides, angles, self.tables)
+            if np.abs(row).max() < 3.1 and np.abs(np.diff(row)).max() < 3 and abs(levels[0] - row[0]) < 1
+        ]
+        plain = rewrite(formulas, lambda x: x.args[0] if x.op == "nearest" and x.args[1] in calm else None)
+        return super().exact_lowered(plain)
+
+    def check(self) -> None:
+        times = self.grid()
+        self.trace(self.curve, times)
+        pairs = [(shown, self.lowered([x])[0]) for shown, x in self.model.assumptions(self.values)]
+        pairs += [(shown, self._guided([x])[0]) for shown, x in guards(self.values, self._given)]
+        self.check_guards(pairs, times)
+        self.check_finite(times)
+        self._check_equations(times)
+
+    def _check_equations(self, times: Any) -> None:
+        """A formula can stay finite and yet leave its branch, so compare with the defining equations."""
+        flat_map = self.model.flat_map(self.values)
+        found = self.sampler(flat_map.formulas)(times)
+        wanted = np.array([self.curve(i, k, times) for i, k in self.model.jets])
+        wrong = ~(np.abs(found - wanted) <= 1e-6 * (1 + np.abs(wanted).max())).all(axis=0)
+        if wrong.any():
+            raise PlanningError(
+                f"the formulas of the parametrisation fail at time {times[wrong.argmax()]:.6g}"
+            )
+
+
+class NewtonMotion(Motion):
+    """A table, made by continuation, gives the guess from which Newton's method finds each sample."""
+
+    def __init__(self, model: Any, values: Values, curve: Curve, near: Sequence[float] | None) -> None:
+        super().__init__(model, values, curve)
+        self.map = model.flat_map(values)
+        hidden = {x: node("hidden", datum=j) for j, x in enumerate(self.map.unknowns)}
+        self._formulas.update(hidden)
+        self._rates.update(zip(hidden.values(), substitute(model.plant(values).rates, hidden)))
+        for x, leaf in list(hidden.items())[len(model.states) :]:
+            if (rate := applied(x.datum[0], len(x.datum[1]) + 1, model.time)) in hidden:
+                self._rates[leaf] = hidden[rate]
+        self._guards: list[Guard] = [
+            pair for pair in model.assumptions(values) if set(variables([pair[1]])) <= {model.time, *hidden}
+        ]
+        first = self.map.search(self.start, self._jets(np.array([self.start]), curve)[0], near)
+        if first is None:
+            raise PlanningError(
+                f"no state was found for the flat output at time {self.start:.6g}: "
+                "the path may be singular there; if not, give a start state x0"
+            )
+        self.times, self.table = np.array([self.start]), first[None]
+
+    def _jets(self, times: Any, curve: Curve) -> Any:
+        return np.stack([curve(i, k, times) for i, k in self.model.jets], axis=-1)
+
+    def _stuck(self, time: float, rows: Sequence[Any], times: Sequence[float]) -> SingularityError:
+        """Blame the assumption that has shrunk most."""
+        if not self._guards:
+            return SingularityError(time, "the Jacobian of the equations of the flat output")
+        program = Program([x for _, x in self._guards], [self.model.time, *self.map.unknowns])
+        sizes = np.abs(program([np.array(times), *np.transpose(rows)]))
+        shrunk = sizes[:, -1] / np.maximum(sizes.max(axis=1), 1.0)
+        return SingularityError(time, expression(self._guards[shrunk.argmin()][0]))
+
+    def trace(self, curve: Curve, times: Any) -> None:
+        self.curve = curve
+        times = np.union1d(times[:: max(len(times) // _CONTINUATION_STEPS, 1)], times[-1:])
+        waiting = list(zip(times, self._jets(times, curve)))[::-1]
+        named = len(self.model.states) + len(self.model.inputs)
+        done, rows = [], []  # type: list[float], list[Any]
+        while waiting:
+            time, jets = waiting[-1]
+            guess = last = rows[-1] if rows else self.table[0]
+            if len(rows) > 1:
+                guess = last + (last - rows[-2]) * min((time - done[-1]) / (done[-1] - done[-2]), 4)
+            (w,) = self.map.solve(np.array([time]), jets[None], guess[None], 6 if rows else 30)
+            close = np.abs(w - guess)[:named] <= 0.05 * (1 + np.abs(w - last)[:named])
+            if close.all() or (not rows and np.isfinite(w).all()):
+                done.append(waiting.pop()[0])
+                rows.append(w)
+            elif not rows or time - done[-1] < 1e-9 * curve.length or len(rows) > 5000:
+                raise self._stuck(time, rows or [last], done or [time])
+            else:
+                middle = np.array([(done[-1] + time) / 2])
+                waiting.append((middle[0], self._jets(middle, curve)[0]))
+        self.times, self.table = np.array(done), np.array(rows)
+
+    def supplier(self, hidden: Sequence[Node]) -> Supplier:
+        def supply(times: Any, curve: Curve) -> list[Any]:
+            jets = self._jets(times, curve)
+            flat = np.broadcast_to(times, jets.shape[:-1]).ravel()
+            guesses = np.transpose([np.interp(flat, self.times, column) for column in self.table.T])
+            found = self.map.solve(flat, jets.reshape(len(flat), jets.shape[-1]), guesses)
+            return [found[:, x.datum].reshape(jets.shape[:-1]) for x in hidden]
+
+        return supply
+
+    def exact_hidden(self, leaf: Node) -> Any:
+        raise UndecidedError("the states and inputs have no closed form along this path: use their values")
+
+    def formula(self, signal: Node) -> Node:
+        try:
+            return super().formula(signal)
+        except RequestError:
+            raise RequestError(
+                f"{self.model.label(signal)} is not available, as the inputs are known by their values only"
+            ) from None
+
+    def check(self) -> None:
+        times = self.grid()
+        self.trace(self.curve, times)
+        self.check_guards([(shown, self.lowered([x])[0]) for shown, x in self._guards], times)
+        self.check_finite(times)

@@ -1,0 +1,116 @@
+"""The smoothest splines that meet linear conditions, in exact arithmetic."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from sage.matrix.constructor import matrix
+from sage.matrix.special import block_diagonal_matrix, block_matrix
+from sage.modules.free_module_element import vector
+from sage.rings.rational_field import QQ
+from sage.rings.real_mpfr import RealField
+
+from ..errors import PlanningError
+from .bases import BSplineBasis
+from .values import rational
+
+Jet = tuple[int, int]  # an output and the order of a derivative
+
+
+class Condition(NamedTuple):
+    """A combination of derivatives in scaled time has a value at the scaled time ``s``."""
+
+    s: Any
+    weights: dict[Jet, Any]
+    value: Any
+
+
+class BasisTooSmall(PlanningError):
+    """No spline of a basis meets the conditions."""
+
+
+def fixed(s: Any, jet: Jet, value: Any) -> Condition:
+    return Condition(QQ(s), {jet: QQ.one()}, value)
+
+
+def independent(conditions: Sequence[Condition]) -> tuple[list[Condition], bool]:
+    """Drop the conditions at one time that follow from earlier ones, and say whether they all hold.
+
+    Weights that are irrational come rounded, so that an exact rank would be too large.
+    """
+    field = RealField(240)
+    jets = sorted({jet for c in conditions for jet in c.weights})
+    size = max((abs(field(rational(c.value))) for c in conditions), default=0)
+    kept, reduced, consistent = [], [], True  # type: list[Condition], list[Any], bool
+    for c in conditions:
+        row = vector(field, [*(c.weights.get(jet, 0) for jet in jets), rational(c.value)])
+        bulk = row.apply_map(abs)
+        for j, other in reduced:
+            bulk += abs(row[j]) * other.apply_map(abs)
+            row -= row[j] * other
+        live = [j for j in range(len(jets)) if abs(row[j]) > 1e-50 * bulk[j]]
+        if live:
+            j = max(live, key=lambda j: abs(row[j]))
+            row = vector(field, [x if k in live or k == len(jets) else 0 for k, x in enumerate(row)])
+            reduced.append((j, row / row[j]))
+            kept.append(c)
+        elif abs(row[-1]) > 1e-9 * bulk[-1] + 1e-14 * size:
+            consistent = False
+    return kept, consistent
+
+
+class Space:
+    """The splines in some bases that meet conditions. Each output keeps one derivative small."""
+
+    def __init__(
+        self, bases: Sequence[BSplineBasis], conditions: Sequence[Condition], smoothed: Sequence[int]
+    ) -> None:
+        self.bases, self.conditions, self._smoothed = bases, conditions, smoothed
+        self._starts = [0, *accumulate(b.size() for b in bases)]
+        self._matrix = matrix(QQ, len(conditions), self._starts[-1])
+        rows: dict[Any, Any] = {}
+        for n, c in enumerate(conditions):
+            for (i, k), weight in c.weights.items():
+                if (i, k, c.s) not in rows:
+                    rows[i, k, c.s] = matrix(QQ, [bases[i]._row(c.s, k)])
+                self._matrix[n, self._starts[i] : self._starts[i + 1]] += weight * rows[i, k, c.s]
+
+    @cached_property
+    def kernel(self) -> Any:
+        """The changes of the control points that keep the conditions, as rows."""
+        return self._matrix.right_kernel_matrix()
+
+    @cached_property
+    def lift(self) -> Any:
+        """The matrix from the values of the conditions to the smoothest control points."""
+        chosen = self._matrix.pivot_rows()
+        rows = self._matrix.matrix_from_rows(chosen)
+        choice = matrix.identity(QQ, len(self.conditions)).matrix_from_rows(chosen)
+        if rows.is_square():
+            return rows.solve_right(choice)
+        gram = block_diagonal_matrix([b._gram(k) for b, k in zip(self.bases, self._smoothed)])
+        system = block_matrix([[gram, rows.transpose()], [rows, 0]], subdivide=False)
+        return system.solve_right(matrix(QQ, rows.ncols(), choice.ncols()).stack(choice))[: rows.ncols(), :]
+
+    def solve(self, values: Sequence[Any] | None = None) -> list[Any]:
+        """Return the control points of all outputs in one list."""
+        values = [c.value for c in self.conditions] if values is None else values
+        rounded = vector(QQ, map(rational, values))
+        points = self.lift * rounded
+        if (self._matrix * points - rounded).norm(1) > 1e-12 * rounded.norm(1):
+            needed = [
+                sum(i in {j for j, _ in c.weights} for c in self.conditions) for i in range(len(self.bases))
+            ]
+            raise BasisTooSmall(
+                f"the basis is too small: it has {self._starts[-1]} functions in all for "
+                f"{len(self.conditions)} conditions; take {max(needed)} or more for each output"
+            )
+        if all(x.parent() is QQ for x in values):
+            return list(points)
+        return [sum((w * x for w, x in zip(row, values) if w), QQ.zero()) for row in self.lift]
+
+    def split(self, points: Sequence[Any]) -> list[list[Any]]:
+        return [list(points[a:b]) for a, b in zip(self._starts, self._starts[1:])]

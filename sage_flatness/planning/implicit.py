@@ -1,0 +1,94 @@
+"""The derivatives of the flat output as a function of states and inputs, and its inverse by Newton."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .graph import Node, jacobian, variables
+from .program import Program
+
+STEP_TOLERANCE = 1e-8  # Newton's method doubles the digits in the step after this
+_GUESSES = 16
+
+
+def _shortest_steps(matrices: Any, sides: Any) -> Any:
+    try:
+        if matrices.shape[1] == matrices.shape[2]:
+            return np.linalg.solve(matrices, sides)
+        flipped = matrices.transpose(0, 2, 1)
+        return flipped @ np.linalg.solve(matrices @ flipped, sides)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(np.nan_to_num(matrices, posinf=0, neginf=0)) @ sides
+
+
+class FlatMap:
+    """The unknowns are the states, the inputs, and then the derivatives of inputs that occur."""
+
+    def __init__(self, time: Node, formulas: Sequence[Node], named: Sequence[Node]) -> None:
+        self.time, self.formulas = time, list(formulas)
+        extras = [x for x in variables(formulas) if x is not time and x not in named]
+        self.unknowns = [*named, *sorted(extras, key=lambda x: x.datum)]
+        self.values = Program(formulas, [time, *self.unknowns])
+
+    @cached_property
+    def with_jacobian(self) -> Program:
+        return Program([*self.formulas, *jacobian(self.formulas, self.unknowns)], [self.time, *self.unknowns])
+
+    def linearised(self, times: Any, unknowns: Any) -> tuple[Any, Any]:
+        """Return the values and the Jacobian matrices. Arguments and results have a row for each time."""
+        if len(times) == 1:
+            found = self.with_jacobian.at([times[0], *unknowns[0]])[None]
+        else:
+            found = self.with_jacobian([times, *np.ascontiguousarray(unknowns.T)]).T
+        count = len(self.formulas)
+        return found[:, :count], found[:, count:].reshape(len(times), count, len(self.unknowns))
+
+    def solve(self, times: Any, jets: Any, guesses: Any, rounds: int = 12) -> Any:
+        """Return the unknowns near some guesses, with NaN where the iteration does not settle."""
+        found, active = np.array(guesses, float), np.arange(len(times))
+        with np.errstate(all="ignore"):
+            for _ in range(rounds):
+                if not len(active):
+                    break
+                values, matrices = self.linearised(times[active], found[active])
+                errors = jets[active] - values
+                steps = _shortest_steps(matrices, errors[..., None])[..., 0]
+                found[active] += steps
+                still = (np.abs(steps) <= STEP_TOLERANCE * (1 + np.abs(found[active]))).all(axis=1)
+                met = np.abs(errors).max(axis=1) <= 1e-6 * (1 + np.abs(values).max(axis=1))
+                active = active[~(still & met)]
+        found[active] = np.nan
+        return found
+
+    def search(self, time: float, jets: Any, near: Sequence[float] | None) -> Any:
+        """Find a solution with no good guess: the nearest to some first unknowns, or else a small one."""
+        from scipy.optimize import least_squares
+
+        size, times = len(self.unknowns), np.array([time])
+        target = np.zeros(size) if near is None else np.array(near, float)
+        random = np.random.default_rng(0)
+        guesses = [np.full(size, 0.0), np.full(size, 0.5), *random.normal(0.2, 1.0, (_GUESSES - 2, size))]
+        found: list[Any] = []
+        for guess in guesses:
+            if near is not None:
+                guess[: len(target)] = target
+            if not np.isfinite(self.with_jacobian.at([time, *guess])).all():
+                continue
+            fit = least_squares(
+                lambda w: self.values.at([time, *w]) - jets,
+                guess,
+                lambda w: np.nan_to_num(self.linearised(times, w[None])[1][0]),
+                max_nfev=60,
+            )
+            (w,) = self.solve(times, jets[None], fit.x[None])
+            if np.isfinite(w).all():
+                offset = w[: len(target)] - target
+                distance = np.abs(offset).sum() - (0.3 * offset.sum() if near is None else 0)
+                if distance < 1e-9:
+                    return w
+                found.append((distance, len(found), w))
+        return min(found)[2] if found else None

@@ -1,0 +1,107 @@
+"""A flat output as a ``FlatSystem`` of python-control."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import PlanningError
+from .errors import RequestError
+from .graph import ZERO, Node, substitute, variables
+from .model import Model
+from .nonlinear_model import NonlinearModel
+from .plant import require_state_space
+from .program import Program
+from .values import Values
+
+
+class Maps:
+    """The maps between a state with an input and the flag, for one choice of values.
+
+    All outputs get the same number of derivatives, as python-control's optimisers expect.
+    """
+
+    def __init__(self, model: Model, values: Values, branch: int) -> None:
+        plant, self._map, self._model = model.plant(values), model.flat_map(values), model
+        require_state_space(plant, model.inputs, "python-control")
+        jets = dict(zip(model.jets, self._map.formulas))
+        wanted = [(i, k) for i in range(len(model.orders)) for k in range(max(model.orders) + 1)]
+        for i, k in wanted:
+            if (i, k) not in jets:
+                jets[i, k] = plant.rate(jets[i, k - 1])
+        if model.time in variables([*plant.rates, *jets.values()]):
+            raise PlanningError("python-control's flat systems cannot vary in time, but this one does")
+        arguments, flag = [*plant.memory, *model.inputs], [jets[jet] for jet in wanted]
+        self.definitions = plant.definitions
+        self.rates = Program(plant.rates, arguments)
+        steady = {x: ZERO for x in variables(flag) if x not in arguments}
+        self._forward = Program(substitute(flag, steady), arguments)
+        formulas = self._formulas(values, branch)
+        self._reverse = formulas and Program(formulas, list(map(model.jet_leaf, model.jets)))
+        self._latest: Any = None
+
+    def _formulas(self, values: Values, branch: int) -> list[Node] | None:
+        model: Any = self._model
+        branches = list(model.branches()) if isinstance(model, NonlinearModel) else []
+        if branch not in range(len(branches) or 1):
+            raise RequestError(
+                f"there are {len(branches) or 1} branches, numbered from 0, so none is {branch!r}"
+            )
+        return values.bind(branches[branch]) if branches else None
+
+    def forward(self, x: Any, u: Any) -> list[Any]:
+        point = np.concatenate([np.ravel(x), np.ravel(u)]).astype(float)
+        if self._latest is None:
+            self._latest = np.pad(point, (0, len(self._map.unknowns) - len(point)))
+        return list(self._forward.at(point).reshape(len(self._model.orders), -1))
+
+    def reverse(self, flag: Any) -> tuple[Any, Any]:
+        jets = np.array([flag[i][k] for i, k in self._model.jets], float)
+        if self._reverse:
+            found = self._reverse.at(jets)
+        else:
+            found = self._latest
+            if found is not None:
+                (found,) = self._map.solve(np.zeros(1), jets[None], found[None])
+            if found is None or not np.isfinite(found).all():
+                found = self._map.search(0.0, jets, self._latest)
+            self._latest = self._latest if found is None else found
+        if found is None or not np.isfinite(found).all():
+            raise PlanningError(f"the parametrisation is singular at the flag {jets.tolist()}")
+        count = len(self.definitions)
+        return found[:count].copy(), found[count : self.rates.arity].copy()
+
+
+def flat_system(model: Model, given: Any, branch: int) -> Any:
+    try:
+        from control.flatsys import FlatSystem
+    except ImportError as error:
+        raise ImportError("this needs python-control: pip install 'sage_flatness[control]'") from error
+
+    if model.has_delays:
+        raise PlanningError("python-control's flat systems cannot hold delays, but this one has some")
+    if len(model.inputs) != len(model.outputs):
+        raise PlanningError("python-control needs as many inputs as flat outputs")
+    values = model.values(given)
+    names = values.open_names(model.required())
+    images = {name: values.bind([values.table[name][1]]) for name in sorted(names)}
+    defaults = {name: float(values.constant(x[0], name)) for name, x in images.items() if not variables(x)}
+    known = {tuple(defaults.items()): Maps(model, values, branch)}
+
+    def maps(params: Any) -> Maps:
+        key = tuple((name, float((params or {}).get(name, x))) for name, x in defaults.items())
+        if key not in known:
+            known[key] = Maps(model, values.updated(dict(key), names), branch)
+        return known[key]
+
+    definitions = maps(None).definitions
+    return FlatSystem(
+        lambda x, u, params=None: maps(params).forward(x, u),
+        lambda flag, params=None: maps(params).reverse(flag),
+        lambda t, x, u, params=None: maps(params).rates.at([*np.ravel(x), *np.ravel(u)]),
+        inputs=model.labels(model.inputs),
+        outputs=model.labels(model.outputs),
+        states=model.labels(definitions) if definitions == model.states else len(definitions),
+        params=defaults,
+    )

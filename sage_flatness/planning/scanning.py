@@ -1,0 +1,77 @@
+"""Zeros and peaks of signals, found between the samples as well as at them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+Signals = Callable[[Any], Any]  # from times to an array with a row for each signal
+_ZOOM = np.linspace(0, 1, 17)
+_MOST_CANDIDATES = 200
+
+
+def grid(first: float, last: float, breaks: Sequence[float] = (), samples: int = 1000) -> Any:
+    """Return times from first to last, with some between any two breaks."""
+    cuts = np.unique([first, last, *(b for b in breaks if first < b < last)])
+    cuts = cuts[np.append(np.diff(cuts) > 1e-9 * (last - first), True)]
+    cuts[0] = first
+    least = int(np.clip(4 * samples // len(cuts), 2, samples // 8))
+    counts = np.maximum(np.ceil(samples * np.diff(cuts) / (last - first)).astype(int), least)
+    return np.concatenate(
+        [*(np.linspace(a, b, n + 1)[:-1] for a, b, n in zip(cuts, cuts[1:], counts)), [last]]
+    )
+
+
+def _local_peaks(values: Any) -> Any:
+    padded = np.pad(values, ((0, 0), (1, 1)), constant_values=-np.inf)
+    return (values > padded[:, :-2]) & (values >= padded[:, 2:])
+
+
+def _zoom(f: Signals, times: Any, rows: Any, columns: Any, rounds: int) -> tuple[Any, Any]:
+    """Climb from samples to the peaks next to them. Return their times and heights."""
+    low, high = times[np.maximum(columns - 1, 0)], times[np.minimum(columns + 1, len(times) - 1)]
+    each = np.arange(len(rows))
+    for _ in range(rounds):
+        t = low[:, None] + (high - low)[:, None] * _ZOOM
+        values = np.nan_to_num(f(t.ravel()).reshape(-1, *t.shape)[rows, each], nan=-np.inf)
+        best = values.argmax(axis=1)
+        low, high = t[each, np.maximum(best - 1, 0)], t[each, np.minimum(best + 1, len(_ZOOM) - 1)]
+    return t[each, best], values[each, best]
+
+
+def peaks(f: Signals, times: Any) -> list[tuple[float, float, int]]:
+    """Return the height, the time and the row of the highest local maxima, the highest first."""
+    values = np.nan_to_num(f(times), nan=np.inf)
+    rows, columns = np.nonzero(_local_peaks(values))
+    if not len(rows):
+        return []
+    kept = np.argsort(-values[rows, columns])[:_MOST_CANDIDATES]
+    rows, columns = rows[kept], columns[kept]
+    at, heights = _zoom(f, times, rows, columns, 5)
+    sampled = values[rows, columns] > heights
+    at, heights = np.where(sampled, times[columns], at), np.maximum(heights, values[rows, columns])
+    return sorted(zip(heights.tolist(), at.tolist(), rows.tolist()), reverse=True)
+
+
+def first_zero(f: Signals, times: Any) -> tuple[float, int] | None:
+    """Return the first time at which a signal crosses or touches zero, with the first row that does."""
+    values = f(times)
+    size = np.nan_to_num(np.abs(values), nan=np.inf, posinf=np.inf)
+    found = [(float(times[row.argmin()]), i) for i, row in enumerate(size) if row.min() == 0]
+    padded = np.pad(np.where(np.isfinite(size), size, 0), ((0, 0), (1, 1)))
+    beside = np.maximum(padded[:, :-2], padded[:, 2:])
+    crossing = np.pad(np.sign(values[:, :-1]) * np.sign(values[:, 1:]) < 0, ((0, 0), (0, 1)))
+    rows, columns = np.nonzero(crossing | (_local_peaks(-size) & (1.5 * size <= beside)))
+    kept = np.argsort(columns, kind="stable")[: 10 * _MOST_CANDIDATES]
+    rows, columns = rows[kept], columns[kept]
+    if len(rows):
+        at, least = _zoom(lambda t: -np.abs(f(t)), times, rows, columns, 13)
+        small = -least <= np.maximum(1e-6 * beside[rows, columns], 1e-14 * padded.max(axis=1)[rows])
+        zero = small | crossing[rows, columns]
+        found += zip(at[zero].tolist(), rows[zero].tolist())
+    if not found:
+        return None
+    first = min(found)[0] + 1e-4 * (times[-1] - times[0])
+    return min((x for x in found if x[0] <= first), key=lambda x: x[::-1])
