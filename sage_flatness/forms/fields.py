@@ -70,10 +70,12 @@ def remainder(vector: Mapping[Atom, Quotient], rows: Basis) -> Components:
 def basis(vectors: Iterable[Mapping[Atom, Quotient]], start: Basis | None = None) -> Basis:
     """Return a reduced echelon form of the span, with the simplest entries as pivots."""
     rows = dict(start or {})
-    for vector in sorted(vectors, key=lambda v: sum(x.size() + 1 for x in v.values())):
-        if rest := remainder(vector, rows):
-            rest = primitive(rest)
-            pivot = min(in_order(rest), key=lambda a: rest[a].size())
+    pending = sorted(vectors, key=lambda v: sum(x.size() + 1 for x in v.values()))
+    while pending:
+        if rest := remainder(pending.pop(0), rows):
+            rest, others = primitive(rest), [*rows.values(), *pending]
+            # A pivot is divided by, and the quotients enter every other vector that has an entry there.
+            pivot = min(in_order(rest), key=lambda a: rest[a].size() * (1 + 2 * sum(a in v for v in others)))
             rows = with_pivot(rows, rest, pivot)
     return rows
 

@@ -1,4 +1,4 @@
-"""Coordinates in which the arguments of sines and exponentials are states.
+"""Coordinates in which the arguments of sines and exponentials are states or inputs.
 
 The normal form expands sin(x1 + x2^2) by the addition theorem. Where x1 + x2^2 is really one angle, that
 doubles the length of everything in the search, and hides the simple first integrals.
@@ -9,12 +9,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from ..coefficients.atoms import atom
+from ..coefficients.atoms import Atom, atom
 from ..coefficients.field import partial_derivation
 from ..coefficients.maps import Substitution
+from ..coefficients.printing import expression
 from ..coefficients.quotient import Quotient, generator
 from ..linear.signals import fresh_names
-from .model import Model, name_of
+from .model import Model, jet, name_of, order_of
 
 _EXPANDED = {"sin", "cos", "tan", "sec", "csc", "cot", "exp", "sinh", "cosh", "tanh"}
 
@@ -32,31 +33,54 @@ def _functions(model: Model) -> int:
     return len({a.family for f in model.rhs for a in f.atoms() if a.kind in ("sin", "cos", "exp")})
 
 
-def _changes(model: Model, angle: Quotient, new: Quotient) -> Iterator[tuple[Model, Substitution]]:
-    """Yield the model with the angle in the place of each state that it holds with a constant factor."""
-    variables = [*model.states, *model.inputs]
-    if any(model.is_coordinate(a) and a not in model.states for a in angle.leaves()):
-        return
-    for k, x in enumerate(model.states):
+def _changes(model: Model, angle: Quotient, new: Atom) -> Iterator[tuple[Model, Substitution]]:
+    """Yield the model with the angle in the place of an input, or of a state, that it holds linearly."""
+    variables, t = [*model.states, *model.inputs], model.field.time()
+    on_inputs = not angle.leaves().isdisjoint(model.inputs)
+    for x in model.inputs if on_inputs else model.states:
         slope = partial_derivation(x)(angle)
-        if slope and slope.is_rational() and sum(name_of(a) == name_of(x) for a in variables) == 1:
-            change = Substitution({x: generator(x) + (new - angle) / slope}.get)
-            rhs = [*model.rhs[:k], model.field.derivation(angle), *model.rhs[k + 1 :]]
-            states = [*model.states[:k], *new.atoms(), *model.states[k + 1 :]]
-            yield Model(model.field.time(), states, model.inputs, list(map(change, rhs))), change
+        regular = x not in slope.leaves() if on_inputs else slope.is_rational()
+        if slope and regular and sum(name_of(a) == name_of(x) for a in variables) == 1:
+            change = Substitution({x: generator(x) + (generator(new) - angle) / slope}.get)
+            rhs = [model.field.derivation(angle) if a is x else f for a, f in zip(model.states, model.rhs)]
+            states, inputs = ([new if a is x else a for a in group] for group in (model.states, model.inputs))
+            yield Model(t, states, inputs, list(map(change, rhs))), change
 
 
-def straightened(model: Model) -> tuple[Model, dict[Any, Quotient]]:
-    """Return an equivalent model with fewer sines and exponentials, and what its new states stand for."""
-    names = fresh_names("angle", len(model.arguments), model.names_in_use())
-    meanings: dict[Any, Quotient] = {}
-    pending = [(x, x) for x in model.arguments if x.size() > 1 and not x.is_monomial()]
-    while pending:
-        original, angle = pending.pop(0)
-        state = atom("applied", (names[len(meanings)], (0,)), (generator(model.time),))
-        for changed, change in _changes(model, angle, generator(state)) if not angle.is_monomial() else ():
-            if _functions(changed) < _functions(model):
-                model, meanings[state] = changed, original
-                pending = [(first, change(x)) for first, x in pending]
-                break
-    return model, meanings
+class Straightening:
+    """A model, at first the original, and the way back from it."""
+
+    def __init__(self, original: Model) -> None:
+        self._original = self.model = original
+        self._meanings: dict[str, Quotient] = {}
+        self.restore = Substitution(self._meaning)
+
+    def run(self) -> None:
+        """Change coordinates as long as that leaves fewer sines and exponentials."""
+        names = fresh_names("angle", len(self.model.arguments), self.model.names_in_use())
+        pending = [(x, x) for x in self.model.arguments]
+        while pending:
+            original, angle = pending.pop(0)
+            new = atom("applied", (names[len(self._meanings)], (0,)), (generator(self.model.time),))
+            for changed, change in () if angle.is_monomial() else _changes(self.model, angle, new):
+                if _functions(changed) < _functions(self.model):
+                    self._meanings[name_of(new)], self.model = original, changed
+                    pending = [(first, change(x)) for first, x in pending]
+                    break
+
+    def _meaning(self, a: Atom) -> Quotient | None:
+        if a.kind != "applied" or name_of(a) not in self._meanings:
+            return None
+        lower = self.restore.of_atom(jet(a, order_of(a) - 1)) if order_of(a) else None
+        return self._meanings[name_of(a)] if lower is None else self._original.field.derivation(lower)
+
+    def written(self, y: Quotient) -> Any:
+        """Return an expression in the user's variables, in which the angles stay in one piece."""
+        new = (a for a in y.leaves() if self._meaning(a) is not None)
+        return expression(y).subs(
+            {expression(generator(a)): expression(self.restore.of_atom(a)) for a in new}
+        )
+
+    def explained(self, text: str) -> str:
+        used = [f"{name} = {self.model.text(x)}" for name, x in self._meanings.items() if name in text]
+        return text + (f", where {' and '.join(used)}" if used else "")

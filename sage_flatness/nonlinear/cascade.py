@@ -9,13 +9,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ..coefficients.maps import Substitution
 from ..coefficients.points import OutsideDomain
-from ..coefficients.printing import expression
-from ..coefficients.quotient import Quotient, generator
+from ..coefficients.quotient import Quotient
 from ..errors import InputError, UndecidedError
 from ..progress import Progress
-from .angles import straightened
+from .angles import Straightening
 from .choice import in_users_order
 from .jets import Candidate, Trajectory
 from .limits import Send, messages, time_slice
@@ -65,40 +63,26 @@ def _attempt(model: Model, module: Any, seconds: float, note: Any) -> Verdict:
     return Passed(f"it did not finish in its {seconds:.3g} s")
 
 
-def _run(original: Model, steps: Sequence[tuple[Any, str, float]], decide: bool, send: Send) -> None:
-    model = original
-    meanings: dict[Any, Quotient] = {}
+def _run(model: Model, steps: Sequence[tuple[Any, str, float]], decide: bool, send: Send) -> None:
+    change = Straightening(model)
     with time_slice(_STRAIGHTENING_SECONDS), suppress(UndecidedError):
-        model, meanings = straightened(original)
-    restore = Substitution(meanings.get)
-
-    def explained(text: str) -> str:
-        used = [
-            f"{name} = {model.text(x)}"
-            for a, x in meanings.items()
-            if (name := model.text(generator(a))) in text
-        ]
-        return text + (f", where {' and '.join(used)}" if used else "")
-
+        change.run()
     for module, title, seconds in steps:
         send(("note", title))
-        verdict = _attempt(model, module, seconds, partial(_note, send, title))
+        verdict = _attempt(change.model, module, seconds, partial(_note, send, title))
         if isinstance(verdict, Found):
-            outputs = list(map(restore, verdict.outputs))
             try:
-                why = failure(original, outputs)
+                why = failure(model, outputs := list(map(change.restore, verdict.outputs)))
             except UndecidedError as error:
                 why = str(error)
             if why is None:
-                angles = {expression(generator(a)): expression(x) for a, x in meanings.items()}
                 written = [
-                    expression(verdict.outputs[i].scaled(sign))
-                    for i, sign in in_users_order(original, outputs)
+                    sign * change.written(verdict.outputs[i]) for i, sign in in_users_order(model, outputs)
                 ]
-                send(("found", [y.subs(angles) for y in written], explained(verdict.how)))
+                send(("found", written, change.explained(verdict.how)))
                 return
             verdict = Passed(f"its result failed the check: {why}")
-        send((type(verdict).__name__, title, explained(verdict.why)))
+        send((type(verdict).__name__, title, change.explained(verdict.why)))
         if isinstance(verdict, Refuted) or (decide and isinstance(verdict, Exists)):
             return
 

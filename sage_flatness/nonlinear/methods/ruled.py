@@ -3,18 +3,19 @@ of velocities. Only what holds at every point and for all parameters counts as a
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement, product
 from typing import Any
 
 from ...coefficients.generic_point import BallSpan, is_zero
-from ...coefficients.quotient import ZERO, Quotient, content, total
+from ...coefficients.quotient import ZERO, Quotient, content, rational, total
 from ...forms import fields
 from ..limits import time_slice
 from ..model import Model
 from ..pfaffian import Pfaffian, reduced_system
-from ..rulings import Matrix, curvature
+from ..rulings import Matrix, curvature, square_root
 from ..verdict import Note, Passed, Refuted, Verdict
 
 #: A homogeneous polynomial in a direction: the value of each coefficient, by the sorted factors of its term.
@@ -48,7 +49,8 @@ def _polynomial(model: Model, tensor: dict[tuple[int, ...], Quotient], size: int
 
 def _is_positive(x: Quotient) -> bool:
     """Whether a function is positive wherever it is defined and not zero, for evident reasons."""
-    return bool(x) and x.scale > 0 and all(k % 2 == 0 or _is_sum_of_squares(f) for f, k in x.factors())
+    doubtful = (f for f, k in x.factors() if k % 2 and not _is_sum_of_squares(f))
+    return bool(x) and square_root(math.prod(doubtful, start=rational(x.scale))) is not None
 
 
 def _is_sum_of_squares(x: Quotient) -> bool:
