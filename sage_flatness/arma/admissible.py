@@ -11,8 +11,10 @@ from sage.structure.sage_object import SageObject
 from sage.symbolic.expression import Expression
 from sage.symbolic.ring import SR
 
+from .._latex import stacked
+from .._names import fresh_name
 from ..errors import InadmissibleError, InputError
-from ..rational.scalars import fresh_name, is_floating, symbolic
+from ..rational.scalars import is_floating, symbolic
 from .problem import Window, pose
 from .signals import integer, is_array, read_boundary, read_input
 from .storage import portable
@@ -160,4 +162,4 @@ class AdmissibleSet(SageObject):
     def _latex_(self) -> str:
         vectors = self._vectors(self.parameters())
         lines = (f"y({k}) &= {latex(x.column())}" for k, x in zip(self._window.times, vectors))
-        return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
+        return stacked(lines)

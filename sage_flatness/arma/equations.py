@@ -10,6 +10,7 @@ from sage.structure.sage_object import SageObject
 from sage.symbolic.function_factory import function
 from sage.symbolic.ring import SR
 
+from .._latex import stacked
 from ..rational.scalars import is_floating, symbolic
 
 # A term is (coefficient, "y" or "u", component from 1, time).
@@ -122,4 +123,4 @@ class SignalEquations(SageObject):
             lines.append(" ".join(first) + " &= " + r" \\ &\quad ".join(chunks))
         if not lines:
             return r"\text{No conditions}"
-        return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
+        return stacked(lines)

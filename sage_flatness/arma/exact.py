@@ -20,7 +20,7 @@ from sage.symbolic.ring import SR
 
 from ..errors import InputError, UndecidedError
 from ..rational.domain import read, substitute
-from ..rational.scalars import exact_number, ingredients, is_floating, symbolic
+from ..rational.scalars import exact_scalar, ingredients, is_floating, symbolic
 from .model import Form, Model
 
 
@@ -46,7 +46,7 @@ class Encoding:
 
     def _coordinates(self, x: Any) -> Iterator[tuple[int, Any]]:
         if not isinstance(x, Element) or is_floating(x):
-            x = exact_number(x)
+            x = exact_scalar(x)
         if x.parent() is QQ or self._field.has_coerce_map_from(x.parent()):
             yield 0, self._field(x)
             return

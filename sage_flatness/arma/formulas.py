@@ -6,8 +6,8 @@ from typing import Any
 
 from sage.structure.sage_object import SageObject
 
+from .._names import fresh_name
 from ..errors import InputError
-from ..rational.scalars import fresh_name
 from .equations import SignalEquations, boundary_terms, row_terms
 from .model import Form, Model
 from .problem import horizon

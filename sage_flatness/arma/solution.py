@@ -12,6 +12,7 @@ from sage.rings.complex_double import CDF
 from sage.rings.real_double import RDF
 from sage.structure.sage_object import SageObject
 
+from .._latex import stacked
 from ..errors import InputError
 from . import exact
 from .model import Form
@@ -90,7 +91,7 @@ class ARMASolution(SageObject):
 
     def _latex_(self) -> str:
         lines = (r"&\vdots" if k is None else f"y({k}) &= {latex(self[k])}" for k in self._shown())
-        return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
+        return stacked(lines)
 
     def array(self) -> Any:
         r"""

@@ -8,12 +8,13 @@ from sage.matrix.constructor import matrix
 from sage.matrix.special import identity_matrix
 from sage.misc.latex import latex
 
+from .._names import fresh_name
 from ..errors import InputError
 from ..rational import elimination
 from ..rational.control_systems import is_control_system
 from ..rational.domain import read, table
 from ..rational.matrix import RationalMatrix
-from ..rational.scalars import fresh_name, ingredients
+from ..rational.scalars import ingredients
 from .admissible import AdmissibleSet
 from .formulas import ARMAFormulas
 from .model import Model

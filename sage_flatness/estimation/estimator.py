@@ -19,6 +19,7 @@ from sage.symbolic.assumptions import assuming
 from sage.symbolic.function_factory import function
 from sage.symbolic.ring import SR
 
+from .._names import fresh_name
 from ..errors import InputError
 from ..storage import Immutable, stored_as
 from .annihilators import as_signal
@@ -28,7 +29,7 @@ from .exact import Evaluation
 from .laplace import LaplaceImage
 from .results import Formulas, Values
 from .separation import Separation, separate
-from .symbolic import Polynomials, content, fresh_name, fresh_symbol, identity, listed, mentions
+from .symbolic import Polynomials, content, fresh_symbol, identity, listed, mentions
 from .weyl import coefficients_of
 
 if TYPE_CHECKING:

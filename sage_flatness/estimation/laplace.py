@@ -19,9 +19,10 @@ from sage.structure.sage_object import SageObject
 from sage.symbolic.function_factory import function
 from sage.symbolic.ring import SR
 
+from .._names import fresh_name
 from ..errors import InputError, NotInvertibleError
 from ..storage import Immutable, stored_as
-from .symbolic import fresh_name, fresh_symbol, powers_of, symbols_of
+from .symbolic import fresh_symbol, powers_of, symbols_of
 from .weyl import coefficients_of, operator_ring, time_of
 
 

@@ -15,6 +15,7 @@ from sage.rings.integer_ring import ZZ
 from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
+from .._names import fresh_name
 from ..errors import InputError
 from ..storage import Immutable, stored_as
 from .annihilators import as_signal, family_operator, primitive
@@ -22,7 +23,7 @@ from .equation import Equation
 from .estimator import Estimator
 from .laplace import LaplaceImage
 from .separation import separate
-from .symbolic import Polynomials, fresh_name, fresh_symbol, symbols_of
+from .symbolic import Polynomials, fresh_symbol, symbols_of
 from .terms import Terms
 from .weyl import as_operator, coefficients_of, operator_ring, time_of
 

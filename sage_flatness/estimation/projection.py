@@ -16,7 +16,7 @@ from numpy import ndarray
 from .curves import Curve
 
 # From a batch of points and their row numbers to residuals (batch, n) and slopes (unknown, batch, n).
-Linearisation = Callable[[ndarray, ndarray], tuple[ndarray, ndarray]]
+Linearization = Callable[[ndarray, ndarray], tuple[ndarray, ndarray]]
 
 
 def _dot(a: ndarray, b: ndarray) -> ndarray:
@@ -75,7 +75,7 @@ class Problem:
         batches = (shapes[i : i + size] for i in range(0, len(shapes), size))
         return numpy.concatenate([squares(self._project(batch)[0]) for batch in batches])
 
-    def linearise(self, shapes: ndarray, rows: ndarray | None = None) -> tuple[ndarray, ndarray]:
+    def linearize(self, shapes: ndarray, rows: ndarray | None = None) -> tuple[ndarray, ndarray]:
         """Return the residuals and Kaufman's approximation to their slopes, whose gradient is exact."""
         residuals, weights, columns = self._project(shapes)
         slopes = -self.curve.slopes(shapes, weights, self.times)
@@ -85,7 +85,7 @@ class Problem:
         return residuals, slopes
 
 
-def descend(linearise: Linearisation, starts: ndarray, steps: int) -> tuple[ndarray, ndarray]:
+def descend(linearize: Linearization, starts: ndarray, steps: int) -> tuple[ndarray, ndarray]:
     """Return where Levenberg and Marquardt's method takes each start, and the sums of squares there."""
     points = starts.copy()
     count, size = points.shape
@@ -94,7 +94,7 @@ def descend(linearise: Linearisation, starts: ndarray, steps: int) -> tuple[ndar
     damping = numpy.full(count, 1e-2)
     rows, trials = numpy.arange(count), points.copy()
     for _ in range(steps + 1):
-        residuals, slopes = linearise(trials, rows)
+        residuals, slopes = linearize(trials, rows)
         new, slopes = squares(residuals), slopes.transpose(1, 0, 2)
         products = slopes @ slopes.transpose(0, 2, 1)
         better = (new < costs[rows]) & numpy.isfinite(products).all(axis=(1, 2))
@@ -116,11 +116,11 @@ def descend(linearise: Linearisation, starts: ndarray, steps: int) -> tuple[ndar
     return points, costs
 
 
-def restricted(linearise: Linearisation, free: ndarray) -> Linearisation:
+def restricted(linearize: Linearization, free: ndarray) -> Linearization:
     """Return the same problem with only the `free` unknowns allowed to move."""
 
     def partial(points: ndarray, rows: ndarray) -> tuple[ndarray, ndarray]:
-        residuals, slopes = linearise(points, rows)
+        residuals, slopes = linearize(points, rows)
         slopes[~free] = 0
         return residuals, slopes
 

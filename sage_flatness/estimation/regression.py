@@ -80,12 +80,12 @@ class Regression:
         return numpy.array(found).reshape(-1, len(trials.roles))
 
     def _match(self, matrices: ndarray, targets: ndarray, starts: ndarray) -> tuple[ndarray, ndarray]:
-        def linearise(shapes: ndarray, rows: ndarray) -> tuple[ndarray, ndarray]:
+        def linearize(shapes: ndarray, rows: ndarray) -> tuple[ndarray, ndarray]:
             values = numpy.einsum("bij,jb->bi", matrices[rows], self._values(*shapes.T))
             slopes = self._slopes(*shapes.T).reshape(shapes.shape[1], self._size, len(rows))
             return values - targets[rows], numpy.einsum("bij,ujb->ubi", matrices[rows], slopes)
 
-        return descend(linearise, starts, 80)
+        return descend(linearize, starts, 80)
 
     def shapes(self, problem: Problem, trials: Trials) -> ndarray:
         """Return the estimates of the shape, the one that fits the samples best first."""
@@ -97,7 +97,7 @@ class Regression:
         if self._absent.any() and len(shapes):  # these act like initial conditions, but not linearly
             shapes = shapes.repeat(12, axis=0)
             shapes[:, self._absent] = trials.draw(len(shapes))[:, self._absent]
-            shapes, _ = descend(restricted(small.linearise, self._absent), shapes, 60)
+            shapes, _ = descend(restricted(small.linearize, self._absent), shapes, 60)
         shapes = shapes[~trials.aliased(shapes)]
         return best_distinct(shapes, small.costs(shapes), 4) if len(shapes) else shapes
 

@@ -10,15 +10,9 @@ from typing import Any
 from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
+from .._latex import aligned
 from ..storage import Immutable, stored_as
 from .symbolic import listed
-
-
-def aligned(rows: Iterable[tuple[Any, str]]) -> str:
-    """Return LaTeX for equations, given their left sides as objects and their right sides as LaTeX."""
-    return (
-        r"\begin{aligned}" + r" \\ ".join(f"{latex(key)} &= {text}" for key, text in rows) + r"\end{aligned}"
-    )
 
 
 class Values(SageObject, Immutable, Mapping[Any, Any]):
@@ -83,7 +77,8 @@ class Values(SageObject, Immutable, Mapping[Any, Any]):
         return "\n".join(lines)
 
     def _latex_(self) -> str:
-        return aligned([*self._rows(True), *((key, r"\text{not determined}") for key in self._undetermined)])
+        rows = [*self._rows(True), *((key, r"\text{not determined}") for key in self._undetermined)]
+        return aligned((latex(key), text) for key, text in rows)
 
 
 class Formulas(Values):

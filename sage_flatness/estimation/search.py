@@ -65,7 +65,7 @@ def _from_the_start(problem: Problem, trials: Trials, shape: ndarray) -> ndarray
     for count in (len(problem.z) // share for share in (16, 11, 8, 6, 4, 3, 2)):
         part = Problem(problem.curve, problem.times[:count], problem.z[:count])
         if len(shapes):
-            shapes = descend(thin(part, 4 * SEARCHED).linearise, shapes, 10)[0]
+            shapes = descend(thin(part, 4 * SEARCHED).linearize, shapes, 10)[0]
         elif len(numpy.unique(part.times)) >= 10 * (len(shape) + 1):
             shapes = explore(part, thin(part, SEARCHED), Trials(trials.roles, part.times, part.z), shapes)
     return shapes
@@ -76,8 +76,8 @@ def explore(problem: Problem, small: Problem, trials: Trials, starts: ndarray) -
     size = len(trials.roles)
     waves = [j for j, role in enumerate(trials.roles) if role.frequency]
 
-    def linearise(shapes: ndarray, rows: ndarray) -> tuple[ndarray, ndarray]:
-        residuals, slopes = small.linearise(shapes)
+    def linearize(shapes: ndarray, rows: ndarray) -> tuple[ndarray, ndarray]:
+        residuals, slopes = small.linearize(shapes)
         residuals[trials.aliased(shapes)] = numpy.nan
         return residuals, slopes
 
@@ -89,7 +89,7 @@ def explore(problem: Problem, small: Problem, trials: Trials, starts: ndarray) -
     peaks = trials.peaks(problem.z) if waves else None
     shapes = trials.draw(200 * size, peaks)
     starts = numpy.vstack([starts, promising(shapes, 6 * size), shapes[: 16 * (size - 1)]])
-    leaders = best_distinct(*descend(linearise, starts, 40), 4)
+    leaders = best_distinct(*descend(linearize, starts, 40), 4)
     moves = sorted({tuple(block) for block in problem.curve.blocks} | {(j,) for j in range(size)})
     for _ in range(2 + len(problem.curve.blocks) if len(leaders) else 0):
         best, starts = leaders[0], leaders
@@ -103,7 +103,7 @@ def explore(problem: Problem, small: Problem, trials: Trials, starts: ndarray) -
             shapes = numpy.tile(best, (len(values), 1))
             shapes[:, move] = values
             starts = numpy.vstack([starts, promising(shapes, 4), shapes[:3]])
-        leaders = best_distinct(*descend(linearise, starts, 40), 4)
+        leaders = best_distinct(*descend(linearize, starts, 40), 4)
         before, after = small.costs(numpy.array([best, leaders[0]]))
         if after >= before * (1 - 1e-4):
             break
@@ -121,7 +121,7 @@ def tune(problem: Problem, trials: Trials, shape: ndarray) -> ndarray:
         best = problem.costs(shapes).argmin()
         if not best:
             break
-        shape = descend(problem.linearise, shapes[[best]], 5)[0][0]
+        shape = descend(problem.linearize, shapes[[best]], 5)[0][0]
     return shape
 
 
@@ -129,7 +129,7 @@ def polish(problem: Problem, trials: Trials, starts: ndarray) -> ndarray | None:
     """Return the best optimum that SciPy reaches from the starts, or None if the model fits from none."""
     if not len(starts):
         return None
-    shapes, _ = descend(thin(problem, 20000).linearise, starts, 15)
+    shapes, _ = descend(thin(problem, 20000).linearize, starts, 15)
     shapes = numpy.where(trials.aliased(shapes)[:, None], starts, shapes)
     costs = problem.costs(shapes)
     close = costs <= 2 * costs.min()
@@ -138,12 +138,12 @@ def polish(problem: Problem, trials: Trials, starts: ndarray) -> ndarray | None:
         return None
     if len(problem.z) > SEARCHED:
         shapes[0] = tune(problem, trials, shapes[0])
-    shapes = numpy.array([_minimise(problem, shape) for shape in shapes])
+    shapes = numpy.array([_minimize(problem, shape) for shape in shapes])
     return shapes[problem.costs(shapes).argmin()]
 
 
-def _minimise(problem: Problem, start: ndarray) -> ndarray:
-    residuals, slopes = problem.linearise(start[None])
+def _minimize(problem: Problem, start: ndarray) -> ndarray:
+    residuals, slopes = problem.linearize(start[None])
     # In these units the tolerances mean the same for every model, and the first step is a modest one.
     unit = numpy.linalg.norm(residuals)
     if not unit:
@@ -153,7 +153,7 @@ def _minimise(problem: Problem, start: ndarray) -> ndarray:
     result = least_squares(
         lambda x: problem.solve(start + scale * x)[0] / unit,
         numpy.zeros(len(start)),
-        lambda x: numpy.nan_to_num(problem.linearise((start + scale * x)[None])[1][:, 0].T * (scale / unit)),
+        lambda x: numpy.nan_to_num(problem.linearize((start + scale * x)[None])[1][:, 0].T * (scale / unit)),
         ftol=1e-14,
         xtol=1e-10,
         gtol=1e-10,

@@ -16,6 +16,8 @@ from sage.structure.element import Expression
 from sage.symbolic.operators import add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
+from .._names import fresh_name
+
 
 def is_expression(x: Any) -> bool:
     """Return whether something is a symbolic expression, a number or a polynomial."""
@@ -61,14 +63,6 @@ def symbols_of(expressions: Iterable[Any], t: Any) -> tuple[Any, ...]:
 def mentions(expression: Any, symbols: Iterable[Any]) -> bool:
     """Return whether any of the symbols occurs in the expression."""
     return any(expression.has(symbol) for symbol in symbols)
-
-
-def fresh_name(name: str, taken: Iterable[Any]) -> str:
-    """Return the name, lengthened until it is none of the given symbols'."""
-    names = set(map(str, taken))
-    while name in names:
-        name += "_"
-    return name
 
 
 def fresh_symbol(name: str, taken: Iterable[Any]) -> Any:

@@ -13,9 +13,10 @@ from typing import Any
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
+from .._names import fresh_name
 from ..errors import InputError, InputTypeError, UndecidedError
 from ..operators import OperatorRing
-from .symbolic import Polynomials, fresh_name, is_expression
+from .symbolic import Polynomials, is_expression
 
 
 def operator_ring(t: Any, taken: Sequence[Any], name: str = "D") -> Any:

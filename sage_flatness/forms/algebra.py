@@ -39,6 +39,11 @@ class GradedParent(UniqueRepresentation, Parent):
         sage: t = var("t"); J = JetSpace(t, ["x"]); x, = J.gens()
         sage: J.restricted([diff(x, t) == x^2]).forms()(J.d(diff(x, t)))
         2*x*dx
+        sage: J.forms().jet_space()
+        Jet space of x over t
+        sage: J.operators().identity_matrix(2)
+        [1 0]
+        [0 1]
     """
 
     _title: str
@@ -156,6 +161,9 @@ class FormAlgebra(GradedParent):
         sage: from sage_flatness import *
         sage: JetSpace(var("t"), ["x", "y"]).forms()
         Forms on the jet space of x, y over t
+        sage: omega = _.random_element(degree=1)
+        sage: omega.exterior_derivative().is_closed()
+        True
     """
 
     Element = Form
@@ -203,6 +211,9 @@ class FormOperatorRing(GradedParent):
         sage: J = JetSpace(var("t"), ["x"]); x, = J.gens(); D = J.operators().gen()
         sage: D*x - x*D
         x'
+        sage: mu = J.operators().random_element(degree=0, order=2)
+        sage: D*mu == mu.time_derivative()
+        True
     """
 
     Element = FormOperator

@@ -40,18 +40,10 @@ def square_root(x: Quotient) -> Quotient:
     return outside * elementary.root_power(x / (outside * outside), _HALF)
 
 
-def coefficients_in(x: Quotient, a: Atom) -> list[Quotient]:
-    """Return the coefficients of the powers of an atom in the numerator, from degree 0 up."""
-    parts: dict[int, list[Quotient]] = {}
-    for c, powers in x.terms():
-        parts.setdefault(powers.pop(a, 0), []).append(monomial(powers).scaled(c))
-    return [total(parts.get(k, ())) for k in range(max(parts, default=0) + 1)]
-
-
 def quadratic(f: Quotient, v: Atom) -> tuple[Quotient, Quotient, Quotient] | None:
     """Return ``a``, ``2*a*g + b`` and ``b^2 - 4*a*c`` if ``f`` is ``a*g^2 + b*g + c`` in one atom ``g``."""
     moving = [a for a in f.atoms() if v in a.leaves]
-    if len(moving) != 1 or not f.is_polynomial() or len(parts := coefficients_in(f, moving[0])) != 3:
+    if len(moving) != 1 or not f.is_polynomial() or len(parts := f.coefficients_in(moving[0])) != 3:
         return None
     c, b, a = parts
     return a, (a * generator(moving[0])).scaled(2) + b, b * b - (a * c).scaled(4)

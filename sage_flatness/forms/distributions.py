@@ -143,6 +143,10 @@ class Distribution(_Span):
         (2, False, 3)
         sage: G.annihilator()
         Codistribution spanned by (sin(z)*dx - cos(z)*dy)
+        sage: G.derived().is_integrable(), G.jet_space() is J, G.coordinates()
+        (True, True, [x(t), y(t), z(t)])
+        sage: G.intersection(J.distribution([[1, 0, 0], [0, 1, 0]])).basis()
+        [cos(z)*∂/∂x + sin(z)*∂/∂y]
     """
 
     _title = "Distribution"
@@ -212,6 +216,8 @@ class Codistribution(_Span):
         sage: I = J.codistribution([J.d(y) - z*J.d(x), J.d(z)])
         sage: I.is_integrable(), J.d(y - x*z) in I
         (True, True)
+        sage: I.annihilator(), I.derived() == I
+        (Distribution spanned by (∂/∂x + z*∂/∂y), True)
     """
 
     _title = "Codistribution"

@@ -43,6 +43,9 @@ class GradedElement(Immutable, RingElement):
         sage: t = var("t"); J = JetSpace(t, ["x", "y"]); x, y = J.gens()
         sage: (x*J.d(y) + J.d(diff(x, t))) * J.d(x)
         -x*dx∧dy - dx∧dx'
+        sage: omega = x + J.d(y)
+        sage: omega.is_homogeneous(), J.d(y).is_unit(), omega.jet_space() is J
+        (False, False, True)
     """
 
     def __init__(self, parent: Any, terms: Terms) -> None:

@@ -104,7 +104,7 @@ class _Problem:
 
 def _tidy(h: Quotient, moving: Sequence[Atom]) -> Quotient:
     """Turn a sum of logarithms into a product, and take constant factors and terms off."""
-    h = quadrature._without_logarithms(h, dict.fromkeys(moving, ONE))
+    h = quadrature.without_logarithms(h, dict.fromkeys(moving, ONE))
     if h.numerator().is_rational():
         h = ~h
     parts = split([h.numerator()], moving)[0]

@@ -86,6 +86,12 @@ class JetSpace(UniqueRepresentation, SageObject):
         sage: x1, x2 = J.gens()
         sage: J.d(x1*diff(x2, t))
         x2'*dx1 + x1*dx2'
+        sage: J.time(), J.equations(), J.coefficient_field()
+        (t, [], Field of coefficients in t)
+        sage: J.d(x1) in J.forms(), J.vector_field([1, 0]) in J.vector_fields()
+        (True, True)
+        sage: J.operators()(J.operator_ring().gen()) * J.d(x1)
+        dx1∧D + dx1'
     """
 
     @staticmethod

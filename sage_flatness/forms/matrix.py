@@ -39,6 +39,15 @@ class FormMatrix(Immutable, SageObject):
         sage: -M.inverse() * M.exterior_derivative()
         [0 -dx∧D]
         [0     0]
+        sage: M.nrows(), M.ncols(), M.dimensions(), M.base_ring() is M.jet_space().operators()
+        (2, 2, (2, 2), True)
+        sage: M.rows(), M.transpose().rows() == M.columns(), M.list()
+        ([[1, x*D], [0, 1]], True, [1, x*D, 0, 1])
+        sage: M.wedge(M).subs({x: sin(y)^2 + cos(y)^2}).simplify()
+        [1 2*D]
+        [0   1]
+        sage: J.d([x, y]).time_derivative().substitute({x: 3, y: 1}).is_zero()
+        True
     """
 
     def __init__(self, ring: Any, rows: Any, ncols: int | None = None) -> None:

@@ -18,7 +18,7 @@ from ..coefficients.field import partial_derivation
 from ..coefficients.quotient import ONE, ZERO, Quotient, content, generator, product, total
 from ..errors import InputError, UndecidedError
 from . import maxima
-from .antiderivatives import coefficients_in, elementary_antiderivative
+from .antiderivatives import elementary_antiderivative
 from .splitting import constant_combination, depends
 
 Covector = dict[Atom, Quotient]
@@ -152,12 +152,12 @@ def _factors(covector: Covector, thorough: bool) -> Iterator[Quotient | None]:
     yield from (_bernoulli_factor(covector, y, thorough) for y, c in covector.items() if c)
 
 
-def _without_logarithms(h: Quotient, covector: Covector) -> Quotient:
+def without_logarithms(h: Quotient, covector: Covector) -> Quotient:
     """Return the exponential of a sum of logarithms whose factors have rational ratios, or else ``h``."""
     logs = sorted((a for a in h.atoms() if a.kind == "log"), key=lambda a: a.key)
     if not logs or depends(h.denominator(), covector):
         return h
-    parts = [coefficients_in(h, a) for a in logs]
+    parts = [h.coefficients_in(a) for a in logs]
     if any(len(p) != 2 or depends(p[1], covector) or not (p[1] / parts[0][1]).is_rational() for p in parts):
         return h
     return elementary.exp(h.numerator() / content(p[1] for p in parts))
@@ -167,7 +167,7 @@ def _without_logarithms(h: Quotient, covector: Covector) -> Quotient:
 def _confirmed(h: Quotient | None, covector: Covector) -> Quotient | None:
     if h is None:
         return None
-    h = _without_logarithms(h, covector)
+    h = without_logarithms(h, covector)
     if h.is_monomial():
         h **= lcm(*(int(1 / a.unit) for a in h.atoms() if a.kind == "root"))
     rates = {v: partial_derivation(v)(h) for v in covector}

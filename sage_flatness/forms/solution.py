@@ -42,6 +42,10 @@ class FormSolution(Immutable, SageObject):
         free: g(x, y)
         sage: solution[f]
         -g(x(t), y(t)) + x(t)
+        sage: solution.is_complete(), solution.free_functions(), solution.jet_space() is J
+        (True, [g(x(t), y(t))], True)
+        sage: list(solution.items())
+        [(f(x, y), -g(x, y) + x)]
     """
 
     def __init__(

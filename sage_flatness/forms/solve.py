@@ -94,7 +94,7 @@ def _differences(space: Any, lhs: Any, rhs: Any) -> Iterator[Terms]:
             yield from _differences(space, a, b)
 
 
-def fresh_name(prefix: str) -> str:
+def new_function_name(prefix: str) -> str:
     """Return a name that no symbol or function of the session has, so that two solutions can be mixed."""
     used = FUNCTIONS.keys() | SR.symbols.keys()
     name = next(f"{prefix}{k}" for k in count(1) if f"{prefix}{k}" not in used)
@@ -263,7 +263,7 @@ class _Problem:
 class _Renaming:
     """Takes values back to the coordinates, and gives names to the functions that the solver made."""
 
-    def __init__(self, chart: Chart, fresh: Callable[[str], str] = fresh_name) -> None:
+    def __init__(self, chart: Chart, fresh: Callable[[str], str] = new_function_name) -> None:
         self._chart, self._fresh = chart, fresh
         self._names: dict[str, str] = {}
         self._put = Substitution(self._rule)

@@ -35,6 +35,8 @@ class VectorField(Immutable, ModuleElement):
         -y*∂/∂x + x*∂/∂y
         sage: X(x^2 + y^2), X[x]
         (0, -y(t))
+        sage: X.components(), X.jet_space() is J
+        ({x(t): -y(t), y(t): x(t)}, True)
     """
 
     def __init__(self, parent: VectorFields, components: fields.Components) -> None:
@@ -125,6 +127,8 @@ class VectorFields(UniqueRepresentation, Parent):
         sage: from sage_flatness import *
         sage: JetSpace(var("t"), ["x", "y"]).vector_fields()
         Vector fields on the jet space of x, y over t
+        sage: _.jet_space()
+        Jet space of x, y over t
     """
 
     Element = VectorField

@@ -8,7 +8,7 @@ from sage.rings.rational_field import QQ
 
 from ..errors import InputError, InputTypeError
 from .domain import Domain, get_domain
-from .scalars import algebraic, exact_number
+from .scalars import algebraic, exact_scalar
 from .statespace import transfer
 
 
@@ -19,7 +19,7 @@ def is_control_system(system: Any) -> bool:
 
 def exact_array(array: Any) -> Any:
     """Read a two-dimensional array of floats as a rational matrix."""
-    return matrix(QQ, *array.shape, [exact_number(x) for x in array.flat])
+    return matrix(QQ, *array.shape, [exact_scalar(x) for x in array.flat])
 
 
 def from_control(system: Any, variable: str | None) -> Any:
@@ -35,7 +35,7 @@ def from_control(system: Any, variable: str | None) -> Any:
         raise InputTypeError(f"expected a TransferFunction or a StateSpace, not a {type(system).__name__}")
 
     def polynomial(coefficients: Any) -> Any:
-        return ring([exact_number(c) for c in coefficients[::-1]])
+        return ring([exact_scalar(c) for c in coefficients[::-1]])
 
     rows = [[polynomial(n) / polynomial(d) for n, d in zip(*row)] for row in zip(system.num, system.den)]
     return matrix(ring.fraction_field(), rows)

@@ -18,7 +18,7 @@ from sage.symbolic.expression import Expression
 from sage.symbolic.ring import SR
 
 from ..errors import InputError, InputTypeError
-from .scalars import exact_number, ingredients, leaf_key, number_field, rebuild
+from .scalars import exact_scalar, ingredients, leaf_key, number_field, rebuild
 
 USUAL_VARIABLES = ("s", "z", "sigma")
 
@@ -187,7 +187,7 @@ def evident_variable(entries: Sequence[Any]) -> str | None:
 def read(entries: Sequence[Any], variable: Any = None) -> tuple[Domain, list[Any]]:
     """Find the smallest domain for ``entries``, and return it with the entries in its ``field``."""
     name = None if variable is None else variable_name(variable)
-    entries = [exact_number(x) if isinstance(x, (int, float)) else x for x in entries]
+    entries = [exact_scalar(x) if isinstance(x, (int, float)) else x for x in entries]
     parents = {parent(x) for x in entries} - {ZZ, QQ}
     rings = {_polynomials(ring) for ring in parents if not isinstance(ring, type)}
     if not any(isinstance(ring, type) for ring in parents) and (domain := _ready_domain(rings, name)):

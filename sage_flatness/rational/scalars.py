@@ -4,12 +4,10 @@ import math
 import numbers
 import operator
 from collections.abc import Callable, Collection
-from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
 from sage.rings.fraction_field_element import FractionFieldElement
-from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
 from sage.rings.number_field.number_field import NumberField, QuadraticField
 from sage.rings.number_field.number_field_element import NumberFieldElement
@@ -19,12 +17,13 @@ from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.rings.qqbar import AA, AlgebraicNumber_base, QQbar, number_field_elements_from_algebraics
 from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
-from sage.rings.real_mpfr import RealNumber
 from sage.structure.element import Element
 from sage.symbolic.expression import Expression
 from sage.symbolic.operators import add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
+from .._names import fresh_name
+from ..coefficients.reading import exact_number
 from ..errors import InputError, InputTypeError
 
 
@@ -35,35 +34,17 @@ def is_floating(x: Any) -> bool:
     return isinstance(x, numbers.Complex) and not isinstance(x, numbers.Rational)
 
 
-def _decimal(x: Any) -> Rational:
-    if isinstance(x, RealNumber):
-        finite, text = not (x.is_NaN() or x.is_infinity()), repr(x)
-    else:
-        finite, text = math.isfinite(x), str(x)
-    if not finite:
-        raise InputError(f"{x} is not a finite number")
-    return QQ(Decimal(text).as_integer_ratio())
-
-
-def exact_number(x: Any) -> Any:
+def exact_scalar(x: Any) -> Any:
     """Return ``x`` as a rational or an algebraic number; a decimal is the number it prints as."""
-    if isinstance(x, (Integer, Rational)):
-        return QQ(x)
-    if isinstance(x, float):
-        return _decimal(x)
     if isinstance(x, (NumberFieldElement, AlgebraicNumber_base)):
         return x
-    if isinstance(x, numbers.Rational):
-        return QQ((int(x.numerator), int(x.denominator)))
+    if (number := exact_number(x)) is not None:
+        return number
     if not is_floating(x):
         where = f" in {x.parent()}" if isinstance(x, Element) else ""
         raise InputTypeError(f"{x!r}{where} is not a rational, algebraic or decimal number")
-    if isinstance(x, numbers.Real):
-        return _decimal(x)
-    real, imaginary = (x.real(), x.imag()) if isinstance(x, Element) else (x.real, x.imag)
-    return (
-        _decimal(real) + _decimal(imaginary) * QuadraticField(-1, "I").gen() if imaginary else _decimal(real)
-    )
+    real, imaginary = map(exact_number, (x.real(), x.imag()) if isinstance(x, Element) else (x.real, x.imag))
+    return real + imaginary * QuadraticField(-1, "I").gen() if imaginary else real
 
 
 def rebuild(x: Any, symbol: Callable[[str], Any], leaf: Callable[[Any], Any]) -> Any:
@@ -90,7 +71,7 @@ def rebuild(x: Any, symbol: Callable[[str], Any], leaf: Callable[[Any], Any]) ->
                 total += math.prod((g**e for g, e in zip(generators, powers) if e), start=walk(coefficient))
             return total
         if not isinstance(x, Expression):
-            return leaf(exact_number(x))
+            return leaf(exact_scalar(x))
         if x.is_symbol():
             return symbol(str(x))
         if x.is_numeric():
@@ -183,13 +164,6 @@ def number_field(leaves: list[Any], taken: Collection[str]) -> tuple[Any, list[A
         )
         root = field.gen()
     return field, [field(x.polynomial()(root)) for x in images]
-
-
-def fresh_name(name: str, taken: Collection[str]) -> str:
-    """Append underscores to ``name`` until it is not among those ``taken``."""
-    while name in taken:
-        name += "_"
-    return name
 
 
 @lru_cache(maxsize=32)

@@ -10,7 +10,7 @@ from ...coefficients import elementary
 from ...coefficients.atoms import Atom, atom
 from ...coefficients.field import partial_derivation
 from ...coefficients.quotient import ZERO, Quotient, generator, total
-from ..antiderivatives import coefficients_in, is_negative, quadratic, square_root
+from ..antiderivatives import is_negative, quadratic, square_root
 from ..quadrature import antiderivative
 from ..splitting import depends
 from .system import Equation, System, name_of, orders_of
@@ -33,7 +33,7 @@ def _adjoint_solution(polynomial: Quotient, v: Atom) -> Quotient | None:
     """Return a multiplier for constant coefficients, from a root of the characteristic polynomial."""
     x = generator(v)
     for f, _ in polynomial.numerator().factors():
-        parts = coefficients_in(f, _ROOT)
+        parts = f.coefficients_in(_ROOT)
         if len(parts) == 2:
             return elementary.exp(parts[0] / parts[1] * x)
         if found := quadratic(f, _ROOT):

@@ -114,7 +114,7 @@ class System:
         """Return whether an unknown depends on all the variables of an equation."""
         return len(self.arguments[name]) == len(equation.variables)
 
-    def _normalised(self, value: Quotient) -> Equation:
+    def _normalized(self, value: Quotient) -> Equation:
         value = value.numerator()
         if not (occurrences := self.occurrences(value)):
             raise Contradiction(self.in_original_variables(value))
@@ -130,7 +130,7 @@ class System:
         return Equation(kept.trimmed(), self)
 
     def add(self, values: Iterable[Quotient]) -> None:
-        self.equations += [self._normalised(x) for x in values if x]
+        self.equations += [self._normalized(x) for x in values if x]
         self.equations.sort(key=lambda equation: equation.cost)
 
     def replace(self, equation: Equation, values: Iterable[Quotient]) -> None:

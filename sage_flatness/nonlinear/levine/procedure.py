@@ -65,6 +65,8 @@ class LevineProcedure(Immutable, SageObject):
         [0  1]
         sage: L.integrate(M, omega)
         [x1(t)*x2(t) - x3(t), x1(t)]
+        sage: L.system().is_flat_output(_)
+        True
     """
 
     def __init__(self, system: Any) -> None:

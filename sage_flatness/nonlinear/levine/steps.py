@@ -14,7 +14,7 @@ from ...errors import UndecidedError
 from ...forms import InconsistentError, solve_forms
 from ...forms.matrix import FormMatrix, FormVector
 from ...forms.solution import FormSolution
-from ...forms.solve import fresh_name, general_form, is_timed, solvable_functions
+from ...forms.solve import general_form, is_timed, new_function_name, solvable_functions
 
 #: The highest power of ``D`` in each entry that is unknown.
 Pattern = Mapping[tuple[int, int], int]
@@ -30,7 +30,7 @@ def _ansatz(
     chart, ring = space.chart, space.operators()
     if coordinates is None:
         coordinates = chart.coordinates_of(*values) or chart.coordinates(0)
-    name, timed = partial(fresh_name, "mu" if degree else "M"), is_timed(chart, values)
+    name, timed = partial(new_function_name, "mu" if degree else "M"), is_timed(chart, values)
 
     def entry(i: int, j: int) -> Any:
         if (i, j) not in pattern:
