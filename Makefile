@@ -8,6 +8,8 @@ PYTEST_ARGS ?=
 BIN := $(abspath $(VENV))/bin
 # Sage's scripts and its Jupyter kernel look for their Python on the path.
 RUN := PATH="$(BIN):$$PATH"
+# uv leaves Sage uncompiled, so without cached bytecode every start would compile it again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test coverage lint docs notebook run-notebooks bench clean
 .NOTPARALLEL:
