@@ -1,0 +1,87 @@
+"""Install the package in every supported way, outside the checkout, and run the demo there.
+
+Each environment is new, and sees the Sage that runs the tests. pip is allowed no index, so it fails
+if the package asks for anything but itself.
+"""
+
+import shutil
+import sys
+import tarfile
+import zipfile
+from pathlib import Path
+
+import pytest
+from package_support import ROOT, run
+
+OFFLINE = ["--quiet", "--no-index", "--no-build-isolation", "--no-cache-dir", "--disable-pip-version-check"]
+LIBRARIES = [folder for folder in sys.path if Path(folder).name in ("site-packages", "dist-packages")]
+
+
+@pytest.fixture
+def source(tmp_path):
+    pytest.importorskip("pip")
+    ignored = shutil.ignore_patterns(".*", "build", "dist", "env", "venv", "*.egg-info", "__pycache__")
+    return shutil.copytree(ROOT, tmp_path / "source", ignore=ignored)
+
+
+def wheel(source):
+    run(sys.executable, "-m", "pip", "wheel", *OFFLINE, "--wheel-dir", source / "dist", source)
+    (path,) = source.glob("dist/*-py3-none-any.whl")
+    with zipfile.ZipFile(path) as archive:
+        assert all(name.startswith("sage_flatness") for name in archive.namelist())
+    return path
+
+
+def sdist(source):
+    run(sys.executable, "-c", "import setuptools.build_meta as b; b.build_sdist('dist')", cwd=source)
+    (path,) = source.glob("dist/*.tar.gz")
+    with tarfile.open(path) as archive:
+        assert any(name.endswith("doctests/index.rst") for name in archive.getnames())
+    return path
+
+
+def git_url(source):
+    if not shutil.which("git"):
+        pytest.skip("git is not installed")
+    settings = ["-c", "user.name=Test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
+    for command in (["init"], ["add", "."], [*settings, "commit", "--message", "Source"]):
+        run("git", *command, cwd=source)
+    return f"git+{source.as_uri()}"
+
+
+def environment(folder):
+    """Return the Python of a new environment, and its folder of packages."""
+    run(sys.executable, "-m", "venv", "--without-pip", folder)
+    (packages,) = folder.glob("lib/python*/site-packages")
+    (packages / "sage.pth").write_text("\n".join(LIBRARIES))
+    return folder / "bin" / "python", packages
+
+
+def modules(folder):
+    return {path.relative_to(folder) for path in folder.glob("sage_flatness/**/*.py")}
+
+
+@pytest.mark.parametrize("distribution", [wheel, sdist, git_url])
+def test_the_demo_runs_from_an_installation(distribution, source, tmp_path):
+    python, packages = environment(tmp_path / "env")
+    run(python, "-m", "pip", "install", *OFFLINE, "--ignore-installed", distribution(source), cwd=tmp_path)
+    assert modules(packages) == modules(ROOT)
+    shutil.rmtree(source)
+    where = "from importlib.util import find_spec; print(find_spec('sage_flatness').origin)"
+    assert Path(run(python, "-c", where, cwd=tmp_path).strip()).is_relative_to(packages)
+    job = (
+        "from sage_flatness import models; F = models.linear_crane(L=2, g=10, M=3, m=1).flat_output(); "
+        "F.transition([0], [1], (0, 5)).plot().save('feedforward.png'); print(F)"
+    )
+    assert "flat output" in run(python, "-c", job, cwd=tmp_path).lower()
+    assert (tmp_path / "feedforward.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_sage_pip_installs_the_package_and_nothing_else(source, tmp_path):
+    sage = Path(sys.executable).with_name("sage")
+    if not sage.exists():
+        pytest.skip("there is no sage command beside this Python")
+    target = tmp_path / "target"
+    run(sage, "-pip", "install", *OFFLINE, "--target", target, ".", cwd=source)
+    assert {path.name.split("-")[0] for path in target.iterdir()} == {"sage_flatness"}
+    assert modules(target) == modules(ROOT)
