@@ -197,7 +197,7 @@ class RationalMatrix(RationalMatrixBase):
         EXAMPLES::
 
             sage: from sage_flatness import *
-            sage: RationalMatrix([[x, x^2 + 1], [1, x + 1]]).column_reduction().reduced()
+            sage: RationalMatrix([[x, x^2 + 1], [1, x + 1]]).column_reduction().matrix()
             [x 1]
             [1 1]
         """

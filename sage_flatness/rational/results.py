@@ -175,14 +175,14 @@ class ColumnReduction(_Matrices):
     _title = "Column reduction"
     _names = ("R", "U")
 
-    def reduced(self) -> Any:
+    def matrix(self) -> Any:
         r"""
         Return `R`.
 
         EXAMPLES::
 
             sage: from sage_flatness import *
-            sage: RationalMatrix([[x, x^2 + 1]]).column_reduction().reduced()
+            sage: RationalMatrix([[x, x^2 + 1]]).column_reduction().matrix()
             [0 1]
         """
         return self._matrices[0]

@@ -47,9 +47,9 @@ def test_coprime_fractions(M):
 def test_column_reduction(M):
     M = M * random_unimodular(Random(4), M.ncols())
     reduction = RationalMatrix(M).column_reduction()
-    assert M * reduction.transformation() == reduction.reduced()
+    assert M * reduction.transformation() == reduction.matrix()
     assert reduction.transformation().det().degree() == 0
-    N = RationalMatrix(reduction.reduced()).numerator()
+    N = RationalMatrix(reduction.matrix()).numerator()
     N = N.matrix_from_columns([j for j in range(N.ncols()) if N.column(j)])
     assert N.ncols() == M.rank()
     assert not N.ncols() or N.is_reduced(row_wise=False)
