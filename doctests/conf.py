@@ -79,7 +79,14 @@ def _drop_import(app, what, name, member, options, lines):
     lines[:] = [line for line in lines if line.strip() != "sage: from sage_flatness import *"]
 
 
+def _hide_constructor(app, what, name, member, options, signature, returned):
+    """Show no arguments for a class that only methods construct."""
+    is_exported = name.count(".") == 1
+    return ("", None) if what == "class" and not is_exported else None
+
+
 def setup(app):
     app.add_lexer("sage", SageLexer)
     app.connect("autodoc-skip-member", _skip)
+    app.connect("autodoc-process-signature", _hide_constructor)
     app.connect("autodoc-process-docstring", _drop_import)
