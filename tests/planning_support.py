@@ -75,6 +75,7 @@ def method_of_steps(rates, past, cuts):
             solution(a),
             "DOP853",
             dense_output=True,
+            first_step=0.01,
             rtol=1e-10,
             atol=1e-12,
         )

@@ -56,6 +56,13 @@ class ClosedMotion(Motion):
     def _at_start(self) -> Any:
         return self._own(np.array([self.start]))[:, 0]
 
+    def at_rest(self) -> Any:
+        """Return the states and inputs that would hold the flat output at its first value."""
+        sampler = Sampler(self, self.values.bind(self._given))
+        return sampler.program.at(
+            [self.start, *(0 if k else self.curve.past(i)[0] for i, k, _ in sampler.jets)]
+        )
+
     def origin(self) -> Sequence[float] | None:
         """Return the states and inputs at the start."""
         return self._at_start().tolist() if math.isfinite(self.distance) else self._near

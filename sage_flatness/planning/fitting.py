@@ -8,7 +8,7 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from sage.matrix.constructor import matrix
-from sage.matrix.special import block_diagonal_matrix, block_matrix
+from sage.matrix.special import block_diagonal_matrix
 from sage.modules.free_module_element import vector
 from sage.rings.rational_field import QQ
 from sage.rings.real_mpfr import RealField
@@ -92,7 +92,7 @@ class Space:
         if rows.is_square():
             return rows.solve_right(choice)
         gram = block_diagonal_matrix([b._gram(k) for b, k in zip(self.bases, self._smoothed)])
-        system = block_matrix([[gram, rows.transpose()], [rows, 0]], subdivide=False)
+        system = gram.augment(rows.transpose()).stack(rows.augment(matrix(QQ, rows.nrows(), rows.nrows())))
         return system.solve_right(matrix(QQ, rows.ncols(), choice.ncols()).stack(choice))[: rows.ncols(), :]
 
     def solve(self, values: Sequence[Any] | None = None) -> list[Any]:

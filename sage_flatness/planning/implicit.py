@@ -25,6 +25,11 @@ def _shortest_steps(matrices: Any, sides: Any) -> Any:
         return np.linalg.pinv(np.nan_to_num(matrices, posinf=0, neginf=0)) @ sides
 
 
+def oddness(point: Any) -> float:
+    """Rank solutions when nothing tells them apart: small and positive values are the usual ones."""
+    return np.abs(point).sum() - 0.3 * point.sum()
+
+
 class FlatMap:
     """The unknowns are the states, the inputs, and then the derivatives of inputs that occur."""
 
@@ -86,8 +91,7 @@ class FlatMap:
             )
             (w,) = self.solve(times, jets[None], fit.x[None])
             if np.isfinite(w).all():
-                offset = w[: len(target)] - target
-                distance = np.abs(offset).sum() - (0.3 * offset.sum() if near is None else 0)
+                distance = oddness(w) if near is None else np.abs(w[: len(target)] - target).sum()
                 if distance < 1e-9:
                     return w
                 found.append((distance, len(found), w))

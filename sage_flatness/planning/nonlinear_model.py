@@ -13,7 +13,7 @@ from .branches import ClosedMotion, NewtonMotion
 from .curves import Curve
 from .errors import SingularityError
 from .graph import Node, applied, derivative, substitute, variables
-from .implicit import FlatMap
+from .implicit import FlatMap, oddness
 from .model import Model
 from .motion import Guard, Motion, check_constants
 from .plant import Plant
@@ -81,15 +81,16 @@ class NonlinearModel(Model):
         return check_constants(list(pairs))
 
     def _closed(self, values: Values, curve: Curve, near: Sequence[float] | None) -> ClosedMotion | None:
-        """Return the branch nearest to a start, or the first that is real. Given inputs too, it must fit."""
+        """Return the branch nearest to a start. If that has inputs too, the branch must fit it."""
         motions = []
         for formulas in self.branches():
             motions.append(motion := ClosedMotion(self, values, curve, formulas, near))
-            if motion.distance < 1e-7:
+            if motion.distance < 1e-7 and (near is not None or not np.isfinite(motion.at_rest()).all()):
                 return motion
+        if near is None:  # a crane hangs down and an aircraft is upright
+            return min(motions, key=lambda x: (x.distance, round(oddness(x.at_rest()), 9)), default=None)
         best = min(motions, key=lambda motion: motion.distance, default=None)
-        exact = near is not None and len(near) > len(self.states)
-        return None if best and exact and np.isfinite(best.distance) else best
+        return None if best and len(near) > len(self.states) and np.isfinite(best.distance) else best
 
     def motion(self, values: Values, curve: Curve, near: Sequence[float] | None) -> Motion:
         Motion(self, values, curve).check_curve(curve.first, curve.last)

@@ -84,6 +84,7 @@ class Series:
         time, name = motion.model.time, motion.model.outputs[jet[0]].datum[0]
         self._forcing = add(weighted(term, name, jet[1], time) for term in forcing)
         self._lag = min((term.lag for term in forcing), key=float)
+        self._longest_lag = max(float(term.lag) for term in forcing)
         self.onset = motion.curve.first + float(self._lag)
         self.lattice = Lattice([term.lag for term in feedback])
         self.forcing = Sampler(motion, [self._forcing])
@@ -107,7 +108,8 @@ class Series:
             moving = t >= self.onset
             driven = moving & (t <= cut)
             forcing = np.zeros((*rest.shape[:-1], *t.shape))
-            forcing[..., driven] = self.forcing(t[driven], curve)[0]
+            if driven.any():
+                forcing[..., driven] = self.forcing(t[driven], curve)[0]
             weights = self.weights([t])
             for n in range(top - 1, low - 1, -1):
                 w = forcing[..., n - low, :]
@@ -121,9 +123,10 @@ class Series:
 
     def __call__(self, times: Any, curve: Curve) -> Any:
         found = self.rest(curve) + np.zeros_like(times)
+        cut = curve.last + self._longest_lag if self.jet[1] and curve.rests(1) else np.inf
         if len(times):
             with np.errstate(all="ignore"):
-                for w in self._steps(times, self.lattice.reach(times.max() - self.onset), curve):
+                for w in self._steps(times, self.lattice.reach(times.max() - self.onset), curve, cut):
                     found = w
         return found
 

@@ -177,3 +177,15 @@ def test_a_plan_that_misses_its_end_is_not_returned(goal, speed):
 def test_parameters_without_values_are_listed():
     with pytest.raises(RequestError, match="no value is given for eps, g"):
         flat("pvtol").transition([0, 0], [1, 1], (0, QQ(3)))
+
+
+def test_without_a_start_a_crane_hangs_down_and_a_car_drives_forward():
+    p, r, phi, a, b = (function(name)(t) for name in ("p", "r", "phi", "a", "b"))
+    swing = r * phi.diff(t, 2) + 2 * r.diff(t) * phi.diff(t) + a * cos(phi) + SR.var("g") * sin(phi)
+    S = NonlinearSystem.from_equations(
+        [p.diff(t, 2) == a, r.diff(t, 2) == b, swing == 0], [p, r, phi], [a, b]
+    )
+    traj = S.flat_output([p + r * sin(phi), r * cos(phi)]).transition([0, 2], [3, 1], (0, 4), {"g": 9.81})
+    assert np.allclose(traj.evaluate([r, phi], 0), [2, 0])
+    traj = flat("car_with_trailers", 1, l=3, d1=2).follow([-t, -t / 10], (0, 1))
+    assert np.allclose(traj.evaluate(["v", "phi", SR.var("theta") - SR.var("theta1")], 0), [1.01**0.5, 0, 0])
