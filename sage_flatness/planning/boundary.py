@@ -217,7 +217,13 @@ class NonlinearEnds:
             nudges = [0] if all(moving) else [0, 1, -1]
             options = ([u + c * (not flag) for u, flag in zip(inputs, moving)] for c in nudges)
         for option in options:
-            yield [self._point(end, u) for end, u in zip(ends, option)]
+            points = [self._point(end, u) for end, u in zip(ends, option)]
+            yield points
+            if any(self._vanishing(point) is not None for point in points):
+                # Some flat outputs are singular wherever the inputs are constant.
+                named = 1 + self._n + self._m
+                rates = 1 / np.arange(2, 2 + len(points[0]) - named)
+                yield [np.append(point[:named], rates) for point in points]
 
     def _scaled_jets(self, points: Any) -> Any:
         """Return the values of the conditions at one end, with a row for each point."""

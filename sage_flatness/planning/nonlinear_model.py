@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..errors import PlanningError
+from ..errors import PlanningError, UndecidedError
 from .branches import ClosedMotion, NewtonMotion
 from .curves import Curve
 from .errors import SingularityError
@@ -29,7 +29,10 @@ class NonlinearModel(Model):
         self._rates = list(map(read, flat.system().rhs()))
         sides = {self.jet(read(e.lhs())): read(e.rhs()) for e in flat.equations()}
         self._jets = [sides[jet] for jet in self.jets]
-        self._assumptions = list(map(read, flat.assumptions()))
+        try:
+            self._assumptions = list(map(read, flat.assumptions(timeout=_SECONDS_FOR_FORMULAS)))
+        except UndecidedError:  # the divisors of a closed form, or Newton's method, still find singularities
+            self._assumptions = []
         self._branches: dict[int, list[Node]] = {}
         self._maps: WeakKeyDictionary[Values, FlatMap] = WeakKeyDictionary()
 

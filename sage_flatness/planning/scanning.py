@@ -59,7 +59,7 @@ def first_zero(f: Signals, times: Any) -> tuple[float, int] | None:
     """Return the first time at which a signal crosses or touches zero, with the first row that does."""
     values = f(times)
     size = np.nan_to_num(np.abs(values), nan=np.inf, posinf=np.inf)
-    found = [(float(times[row.argmin()]), i) for i, row in enumerate(size) if row.min() == 0]
+    found = [(float(times[row.argmin()]), False, i) for i, row in enumerate(size) if row.min() == 0]
     padded = np.pad(np.where(np.isfinite(size), size, 0), ((0, 0), (1, 1)))
     beside = np.maximum(padded[:, :-2], padded[:, 2:])
     crossing = np.pad(np.sign(values[:, :-1]) * np.sign(values[:, 1:]) < 0, ((0, 0), (0, 1)))
@@ -70,8 +70,10 @@ def first_zero(f: Signals, times: Any) -> tuple[float, int] | None:
         at, least = _zoom(lambda t: -np.abs(f(t)), times, rows, columns, 13)
         small = -least <= np.maximum(1e-6 * beside[rows, columns], 1e-14 * padded.max(axis=1)[rows])
         zero = small | crossing[rows, columns]
-        found += zip(at[zero].tolist(), rows[zero].tolist())
+        found += zip(at[zero].tolist(), (~small[zero]).tolist(), rows[zero].tolist())
     if not found:
         return None
     first = min(found)[0] + 1e-4 * (times[-1] - times[0])
-    return min((x for x in found if x[0] <= first), key=lambda x: x[::-1])
+    # A signal that changes sign through a pole is named only if no other one vanishes there.
+    _, row, time = min((pole, row, time) for time, pole, row in found if time <= first)
+    return time, row

@@ -189,3 +189,10 @@ def test_without_a_start_a_crane_hangs_down_and_a_car_drives_forward():
     assert np.allclose(traj.evaluate([r, phi], 0), [2, 0])
     traj = flat("car_with_trailers", 1, l=3, d1=2).follow([-t, -t / 10], (0, 1))
     assert np.allclose(traj.evaluate(["v", "phi", SR.var("theta") - SR.var("theta1")], 0), [1.01**0.5, 0, 0])
+
+
+def test_inputs_change_at_the_ends_where_constant_ones_are_singular():
+    x1, x2, x3, u1, u2 = SR.var("x1 x2 x3 u1 u2")
+    F = NonlinearSystem([u1, u2, u1 * u2], [x1, x2, x3], [u1, u2]).flat_output()
+    traj = F.point_to_point([0, 0, 0], [1.25, 7 / 6, 53 / 36], (0, 1), [1, 1], [1.5, 4 / 3])
+    assert relative_error(traj, lambda time, x, u: [u[0], u[1], u[0] * u[1]]) < 1e-6
