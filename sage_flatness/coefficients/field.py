@@ -37,7 +37,7 @@ from sage.symbolic.ring import SR
 
 from ..errors import InputError, InputTypeError
 from ..storage import Immutable, stored_as
-from . import elementary, printing
+from . import elementary, factoring, printing
 from .atoms import Atom
 from .maps import Derivation, Substitution
 from .quotient import ONE, Quotient, generator, rational, total
@@ -356,18 +356,7 @@ class CoefficientField(UniqueRepresentation, Parent):
 
     def assumptions(self, divisors: Iterable[Quotient]) -> list[Any]:
         """Return the distinct factors of these polynomials that can vanish, as expressions."""
-        found: dict[Quotient, None] = {}
-        for x in sorted(dict.fromkeys(divisors), key=Quotient.size):
-            for f in found:  # a known factor is cheaper to divide out than to find again
-                while not x.is_rational() and (rest := x / f).is_polynomial():
-                    x = rest
-            for f, _ in printing.sines_restored(x.factors()):
-                a = elementary.as_atom(f)
-                if a and a.kind == "root":
-                    found |= {g: None for g, _ in a.args[0].factors() if g.leaves()}
-                elif f.leaves() and not (a and a.kind == "exp"):
-                    found[f] = None
-        return sorted(map(printing.expression, found), key=lambda f: (len(str(f)), str(f)))
+        return factoring.assumptions(divisors)
 
     def time(self) -> Any:
         r"""

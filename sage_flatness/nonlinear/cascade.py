@@ -14,7 +14,7 @@ from ..coefficients.quotient import Quotient
 from ..errors import InputError, UndecidedError
 from ..progress import Progress
 from .angles import Straightening
-from .choice import in_users_order
+from .choice import as_angle, in_users_order
 from .jets import Candidate, Trajectory
 from .limits import Send, messages, time_slice
 from .model import Model
@@ -71,6 +71,7 @@ def _run(model: Model, steps: Sequence[tuple[Any, str, float]], decide: bool, se
         send(("note", title))
         verdict = _attempt(change.model, module, seconds, partial(_note, send, title))
         if isinstance(verdict, Found):
+            verdict = Found([as_angle(change.model, y) for y in verdict.outputs], verdict.how)
             try:
                 why = failure(model, outputs := list(map(change.restore, verdict.outputs)))
             except UndecidedError as error:

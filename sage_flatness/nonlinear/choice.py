@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from ..coefficients import elementary
 from ..coefficients.generic_point import GenericPoint
 from ..coefficients.points import OutsideDomain
 from ..coefficients.quotient import Quotient, generator
@@ -69,6 +70,19 @@ def is_regular(model: Model, outputs: Sequence[Quotient]) -> bool:
 def complexity(model: Model, outputs: Sequence[Quotient]) -> tuple[int, ...]:
     levels = [model.level(a) for y in outputs for a in y.leaves() if model.is_coordinate(a)]
     return max(levels, default=0), not is_regular(model, outputs), sum(y.size() for y in outputs)
+
+
+def as_angle(model: Model, y: Quotient) -> Quotient:
+    """Return the angle of a vector in the place of the ratio of its components, if the vector turns."""
+    pair = [a for a in model.states if a in y.atoms()]
+    if y.is_polynomial() or not y.is_monomial() or len(pair) != 2:
+        return y
+    first, second = map(generator, pair)
+    if not ((y * first / second).is_rational() or (y * second / first).is_rational()):
+        return y
+    turning = (first * model.rate(pair[1]) - second * model.rate(pair[0])).numerator()
+    parts = zip(*(turning.coefficients_in(a)[2:3] for a in pair))
+    return elementary.arctan2(second, first) if any(a and a == b for a, b in parts) else y
 
 
 def in_users_order(model: Model, outputs: Sequence[Quotient]) -> list[tuple[int, int]]:

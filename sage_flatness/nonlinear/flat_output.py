@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import product
 from typing import Any
 
 from sage.misc.latex import latex
@@ -25,11 +24,11 @@ from ..linear.signals import aligned, fresh_names
 from ..storage import Immutable, stored_as
 from . import cascade
 from .feedback import LinearizingFeedback, feedback_equations
+from .inversion import Expansion, closed_form
 from .limits import checked_timeout, within
-from .parametrization import Chains, Expansion, closed_form
+from .parametrization import Chains
 
 _TIMEOUT = 30
-_MAX_SIGNS = 10  # further signs stay +1
 
 
 class Branch(Immutable, SageObject):
@@ -63,6 +62,18 @@ class Branch(Immutable, SageObject):
     def _expansion(self) -> Expansion:
         signed = Substitution({leaf(symbol): rational(sign) for symbol, sign in self._signs.items()}.get)
         return Expansion(self._system.model, [(leaf(a), signed(read(x))) for a, x in self._definitions])
+
+    def definitions(self) -> list[Any]:
+        r"""
+        Return the solution in steps: each equation gives a variable from the output and earlier ones.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: models.car().flat_output().branches()[0].definitions()[-1]
+            phi(t) == arctan2(l*diff(theta(t), t), v(t))
+        """
+        return [a == x.subs(self._signs) for a, x in self._definitions]
 
     def states(self) -> list[Any]:
         """Return the states in terms of the flat output."""
@@ -174,10 +185,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
             sage: NonlinearSystem([k*sin(x2), u], [x1, x2], [u]).flat_output().assumptions()
             [k, cos(x2(t))]
         """
-        field = self._system.model.field
-        return list(
-            self._computed("the singularities", lambda: field.assumptions(self._chains.divisors()), timeout)
-        )
+        return list(self._computed("the singularities", self._chains.singularities, timeout))
 
     def branches(self, timeout: float | None = _TIMEOUT) -> list[Branch]:
         r"""
@@ -200,13 +208,8 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
                 found = within(seconds, "it", lambda: closed_form(self._chains))
             except UndecidedError:
                 found = None
-            definitions, signs = found or ([], [])
-            choices = (
-                product(*([1, -1] if k < _MAX_SIGNS else [1] for k in range(len(signs)))) if found else ()
-            )
-            self._known["branches"] = [
-                Branch(self._system, definitions, dict(zip(signs, c))) for c in choices
-            ]
+            definitions, choices = found or ([], [])
+            self._known["branches"] = [Branch(self._system, definitions, signs) for signs in choices]
             self._known["seconds"] = seconds
         return list(self._known["branches"])
 

@@ -14,7 +14,7 @@ from sage.rings.complex_arb import ComplexBallField
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 
 from ..coefficients.atoms import Atom
-from ..coefficients.generic_point import Balls, BallSpan, GenericPoint
+from ..coefficients.generic_point import Balls, BallSpan
 from ..coefficients.quotient import Quotient, generator
 from ..forms.fields import Components
 from .model import Model
@@ -23,7 +23,7 @@ from .model import Model
 class Trajectory:
     """Taylor series in time along the solution through a point."""
 
-    def __init__(self, model: Model, point: GenericPoint) -> None:
+    def __init__(self, model: Model, point: Any) -> None:
         self.model, self.point = model, point
         self._ring = PolynomialRing(ComplexBallField(point.field.precision()), "s")
         self._atoms: dict[Atom, tuple[int, Any]] = {}

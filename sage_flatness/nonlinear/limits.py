@@ -71,7 +71,7 @@ class _Portable:
         return stored_as(_identity, self._value)
 
 
-def _work(task: Callable[[Send], None], pipe: Any) -> None:
+def _work(task: Callable[[Send], None], pipe: Any, seconds: float) -> None:
     def send(kind: str, value: Any) -> None:
         data = pickle.dumps((kind, _Portable(value)))
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGPROF])
@@ -81,6 +81,8 @@ def _work(task: Callable[[Send], None], pipe: Any) -> None:
     try:
         _DEADLINES.clear()
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends this process
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)  # and this ends it if the parent is killed first
+        signal.setitimer(signal.ITIMER_REAL, seconds + 5 if seconds < 1e8 else 0)
         signal.signal(signal.SIGPROF, _expire)
         task(lambda value: send("message", value))
         send("end", None)
@@ -112,7 +114,7 @@ def messages(
     if (child := os.fork()) == 0:
         try:
             ours.close()
-            _work(task, theirs)
+            _work(task, theirs, seconds)
         finally:
             os._exit(0)
     try:

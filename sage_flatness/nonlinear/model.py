@@ -9,8 +9,8 @@ from typing import Any
 from ..coefficients import CoefficientField
 from ..coefficients.atoms import Atom, atom
 from ..coefficients.generic_point import GenericPoint
-from ..coefficients.quotient import Quotient, generator
-from ..forms.fields import Components, differential
+from ..coefficients.quotient import ONE, Quotient, generator
+from ..forms.fields import Components, combine, differential
 
 
 def name_of(a: Atom) -> str:
@@ -70,6 +70,10 @@ class Model:
 
     def rate(self, a: Atom) -> Quotient:
         return self.field.derivation.of_atom(a)
+
+    def time_derivative(self, form: Components) -> Components:
+        rates = {a: self.field.derivation(x) for a, x in form.items()}
+        return combine([(ONE, rates), *((x, self.differential(self.rate(a))) for a, x in form.items())])
 
     def text(self, x: Quotient) -> str:
         return self.field.text(x)

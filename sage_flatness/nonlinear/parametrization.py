@@ -1,38 +1,37 @@
-"""States and inputs in terms of a flat output, and where these formulas fail, on raw values."""
+"""The derivatives of a flat output, and where they fail to determine the system, on raw values."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from ..coefficients import CoefficientField
 from ..coefficients.atoms import Atom, atom
-from ..coefficients.generic_point import is_zero
-from ..coefficients.maps import Derivation, Substitution
-from ..coefficients.printing import expression
-from ..coefficients.quotient import ONE, ZERO, Quotient, generator
-from ..errors import UndecidedError
+from ..coefficients.factoring import conditions, readable_factors
+from ..coefficients.quotient import Quotient, generator
 from ..forms import fields
-from ..operators.elimination import SCALARS, Span
 from .jets import Candidate, Trajectory
-from .model import Model, jet, name_of, next_jet, order_of
-from .solving import Sample, Solver
-
-_NORMAL_FORM_SIZE = 200  # longer formulas are put together without being expanded
+from .model import Model, jet, name_of, order_of
+from .solving import Sample
 
 
 class Chains:
     """A flat output with its derivatives, both as new symbols and as functions of states and inputs."""
 
-    def __init__(self, model: Model, outputs: Sequence[Quotient], names: Sequence[str]) -> None:
-        self.model, self.outputs = model, outputs
+    def __init__(
+        self, model: Model, outputs: Sequence[Quotient], names: Sequence[str], seed: int = 0
+    ) -> None:
+        self.model, self.outputs, self._seed = model, outputs, seed
         self.symbols = [atom("applied", (name, (0,)), (generator(model.time),)) for name in names]
+
+    def elsewhere(self, seed: int) -> Chains:
+        """Return the same chains, sampled along another trajectory."""
+        return Chains(self.model, self.outputs, list(map(name_of, self.symbols)), seed)
 
     @cached_property
     def path(self) -> Trajectory:
-        return Trajectory(self.model, self.model.point_for(self.outputs))
+        return Trajectory(self.model, self.model.point_for(self.outputs, self._seed))
 
     @cached_property
     def candidate(self) -> Candidate:
@@ -64,123 +63,45 @@ class Chains:
 
         return Sample(self.path.point.field.precision(), value)
 
-    def divisors(self) -> list[Quotient]:
-        """Return the denominators of the model, of the output, and of dx and du in the output's terms."""
-        model = self.model
-        forms = [model.differential(self.derivatives[a]) for a in sorted(self.derivatives, key=order_of)]
-        coordinates = fields.in_order(a for form in forms for a in form)
-        span = Span(SCALARS)
-        for form in forms:
-            span.add([form.get(a, ZERO) for a in coordinates])
-        values = [*model.rhs, *self.outputs, *(x for form in forms for x in form.values())]
-        for v in (*model.states, *model.inputs):
-            values += (span.express([ONE if a is v else ZERO for a in coordinates]) or {}).values()
-        return [x.shortened().denominator() for x in values]
+    def singularities(self) -> list[Any]:
+        """Return the poles of the model and the output, and the zeros of the Jacobian of its derivatives.
+
+        Reduced rows stay short where the derivatives themselves do not. So these are differentiated, and
+        each pivot enters the determinant once for every row that follows from its own.
+        """
+        model, top = self.model, max(self.orders, default=0)
+        forms = [model.differential(y) for y in self.outputs]
+        poles = (x.shortened().denominator() for x in (*model.rhs, *self.outputs))
+        found = Counter(f for x in poles for f in readable_factors(x))
+        exponents: Counter[Quotient] = Counter()
+        rows: fields.Basis = {}
+        #: For each component: its last reduced row, that row's pivot, and how many rows are to follow.
+        last: dict[int, tuple[fields.Components, Atom, int]] = {}
+
+        def add(i: int, form: fields.Components, left: int) -> None:
+            nonlocal rows
+            for j in last:
+                while j != i and last[j][2] > left and _reaches(model, form, last[j][1]):
+                    add(j, model.time_derivative(last[j][0]), last[j][2] - 1)
+            rest = fields.remainder(form, rows)
+            short = fields.primitive(rest)
+            pivot = min(fields.in_order(rest), key=lambda a: (-model.level(a), short[a].size()))
+            for f, k in readable_factors(rest[pivot].shortened()).items():
+                exponents[f] += k * (left + 1)
+            rows = fields.with_pivot(rows, short, pivot)
+            last[i] = rows[pivot], pivot, left
+
+        for left in range(top, -1, -1):
+            for i, order in enumerate(self.orders):
+                if order == left:
+                    add(i, forms[i], left)
+                # After a pivot in an input, the pivots are 1: those rows wait until another needs them.
+                elif order > left and last[i][2] > left and not model.level(last[i][1]):
+                    add(i, model.time_derivative(last[i][0]), left)
+        return conditions([*found, *+exponents])
 
 
-class _Inversion(Solver):
-    """Solves the output's equations, and their derivatives as far as needed, for states and inputs."""
-
-    def __init__(self, chains: Chains) -> None:
-        self._model = chains.model
-        equations = [generator(symbol) - y for symbol, y in zip(chains.symbols, chains.outputs)]
-        super().__init__(equations, chains.model.is_coordinate, chains.sample())
-
-    def given(self) -> list[Quotient]:
-        known = (x for x in self._model.states if not self.is_unknown(x))
-        return super().given() + [generator(next_jet(x)) - self._model.rate(x) for x in known]
-
-    def restart(self) -> None:
-        self._differentiated: set[Any] = set()
-        self._rounds = 0
-        super().restart()
-
-    def is_unknown(self, a: Atom) -> bool:
-        return self._model.is_coordinate(a) and not any(
-            name_of(b) == name_of(a) and order_of(b) <= order_of(a) for b in self.definitions
-        )
-
-    def _define(self, a: Atom, value: Quotient) -> None:
-        if not is_zero(self._sample(value) - self._sample.value(a)):
-            raise UndecidedError("a formula does not hold on the branch of the sample")
-        super()._define(a, value)
-
-    def _rate(self, a: Atom) -> Quotient | None:
-        return self._model.rate(a) if self.is_unknown(a) else ONE if a is self._model.time else None
-
-    def _differentiate(self) -> bool:
-        """Differentiate those relations that bring in the lowest derivatives of inputs."""
-        relations: dict[Any, Quotient] = {a: generator(a) - x for a, x in self.pending.items()}
-        relations |= {x: x for x in self.equations()}
-        levels = {
-            key: max(map(self._model.level, self.unknowns(x)))
-            for key, x in relations.items()
-            if key not in self._differentiated
-        }
-        rate = Derivation(self._rate)
-        for key in [key for key, level in levels.items() if level == min(levels.values())]:
-            self._differentiated.add(key)
-            self.add(rate(relations[key]))
-        return bool(levels)
-
-    def run(self, rounds: int) -> bool:
-        while any(map(self.is_unknown, (*self._model.states, *self._model.inputs))):
-            if not (self.step() or self.step(stuck=True)):
-                self._rounds += 1
-                if self._rounds > rounds or not self._differentiate():
-                    return False
-        return True
-
-
-def closed_form(chains: Chains) -> tuple[list[tuple[Any, Any]], list[Any]] | None:
-    """Return triangular definitions and the symbols of their signs, as expressions, if some are found."""
-    solver = _Inversion(chains)
-    if not solver.run(2 * max(chains.orders, default=0) + 2):
-        return None
-    definitions = [(expression(generator(a)), expression(x)) for a, x in solver.definitions.items()]
-    return definitions, [expression(generator(sign)) for sign in solver.signs]
-
-
-class Expansion:
-    """Triangular definitions, written out in the flat output alone."""
-
-    def __init__(self, model: Model, definitions: Sequence[tuple[Atom, Quotient]]) -> None:
-        self._model, self._field = model, CoefficientField(model.field.time())
-        self._definitions = dict(definitions)
-        self._values: dict[Atom, Any] = {}
-
-    def _value(self, a: Atom) -> Any:
-        """Return a ``Quotient`` while formulas are short, and an expression after that."""
-        if a not in self._values:
-            if a in self._definitions:
-                self._values[a] = self._substituted(self._definitions[a])
-            elif _is_short(lower := self._value(jet(a, order_of(a) - 1))):
-                self._values[a] = self._field.derivation(lower)
-            else:
-                self._values[a] = _symbolic(lower).diff(self._field.time())
-        return self._values[a]
-
-    def _substituted(self, x: Quotient) -> Any:
-        values = {a: self._value(a) for a in x.leaves() if self._model.is_coordinate(a)}
-        if (
-            all(map(_is_short, values.values()))
-            and _weight(x) + sum(map(_weight, values.values())) <= _NORMAL_FORM_SIZE
-        ):
-            with suppress(UndecidedError):
-                return Substitution(values.get)(x)
-        return expression(x).subs({expression(generator(a)): _symbolic(y) for a, y in values.items()})
-
-    def formula(self, a: Atom) -> Any:
-        return _symbolic(self._value(a))
-
-
-def _weight(x: Quotient) -> int:
-    return x.size() + sum(_weight(y) for a in x.atoms() if a.kind != "applied" for y in a.args)
-
-
-def _is_short(x: Any) -> bool:
-    return isinstance(x, Quotient) and _weight(x) <= _NORMAL_FORM_SIZE
-
-
-def _symbolic(x: Any) -> Any:
-    return expression(x) if isinstance(x, Quotient) else x
+def _reaches(model: Model, form: fields.Components, pivot: Atom) -> bool:
+    """Whether a form holds a derivative of an input beyond a pivot."""
+    beyond = (a for a in form if name_of(a) == name_of(pivot) and order_of(a) > order_of(pivot))
+    return model.level(pivot) > 0 and any(beyond)

@@ -137,14 +137,7 @@ class Pfaffian:
         return self._killing(fields.combine(zip(weights, brackets)) for weights in directions)
 
     def time_derivatives(self) -> list[Components]:
-        model = self.model
-        return [
-            fields.combine(
-                [(ONE, {a: model.field.derivation(x) for a, x in row.items()})]
-                + [(x, model.differential(model.rate(a))) for a, x in row.items()]
-            )
-            for row in self.rows.values()
-        ]
+        return list(map(self.model.time_derivative, self.rows.values()))
 
     # The exterior derivative
 

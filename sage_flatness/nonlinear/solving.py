@@ -63,14 +63,16 @@ def eliminated(equations: Sequence[Quotient], unknowns: Sequence[Atom]) -> list[
 class Sample(RealPoint):
     """The values of one solution."""
 
-    def __init__(self, bits: int, values: Callable[[Atom], Any]) -> None:
+    def __init__(
+        self, bits: int, values: Callable[[Atom], Any], signs: dict[Atom, int] | None = None
+    ) -> None:
         super().__init__(bits=bits)
-        self._lookup = values
+        self._lookup, self._signs = values, signs or {}
 
     def _compute(self, a: Atom, args: list[Any]) -> Any:
         if a.kind not in ("symbol", "applied"):
             return super()._compute(a, args)
-        return self.field.one() if str(a.datum).startswith(_SIGN) else self._lookup(a)
+        return self.field(self._signs.get(a, 1)) if str(a.datum).startswith(_SIGN) else self._lookup(a)
 
 
 class Solver:
@@ -86,6 +88,7 @@ class Solver:
         #: Each solved unknown in terms of what was known before it.
         self.definitions: dict[Atom, Quotient] = {}
         self.signs: list[Atom] = []
+        self._undone: set[str] = set()
         self._earlier: list[Quotient] = []
         self._factors = cache(Quotient.factors)
         self.restart()
@@ -175,17 +178,20 @@ class Solver:
         sign = self._sign(self._sample(x) > 0) if a.kind != "exp" else ONE
         return sign * elementary.root_power(power * sign ** (step % 2), rational(step).scale ** -1)
 
+    def _value(self, equation: Quotient, atoms: list[Atom]) -> Quotient | None:
+        """Solve for an atom, or for the angle of a sine and its cosine."""
+        a = atoms[0]
+        if a.kind in ("sin", "cos"):
+            return self._angle(equation, a if a.kind == "sin" else a.partner())
+        return self._polynomial_root(equation, a)
+
     def _inverted(self, equation: Quotient, unknown: Atom) -> Quotient | None:
         """Solve an equation in one unknown by undoing one function after the other."""
         while True:
             atoms = [a for a in equation.atoms() if unknown in a.leaves]
             if len({a.family for a in atoms}) != 1:
                 return None
-            a = min(atoms, key=lambda b: b.key)
-            if a.kind in ("sin", "cos"):
-                value = self._angle(equation, a if a.kind == "sin" else a.partner())
-            else:
-                value = self._polynomial_root(equation, a)
+            a, value = atoms[0], self._value(equation, atoms)
             if value is None or a is unknown:
                 return value
             if (inner := _undone(a, value)) is None:
@@ -246,6 +252,18 @@ class Solver:
         self.pending[a] = value
         return True
 
+    def _undo_one(self) -> bool:
+        """Undo a function that holds all the unknowns of an equation, as in sin(u1/u2) = known."""
+        for equation in self._equations:
+            atoms = [a for a in equation.atoms() if self.unknowns(generator(a))]
+            if len({a.family for a in atoms}) == 1 and len(self.unknowns(equation)) > 1 and atoms[0].family not in self._undone:
+                self._undone.add(atoms[0].family)
+                if (value := self._value(equation, atoms)) is not None and (inner := _undone(atoms[0], value)):
+                    self._given.append(inner)
+                    self.restart()
+                    return True
+        return False
+
     def _projections(self) -> Iterator[Quotient]:
         """Yield equations in one unknown each, from Groebner bases."""
         equations = [x.trimmed() for x in self._equations]
@@ -266,6 +284,8 @@ class Solver:
                 return True
         if not stuck:
             return self._solve_one() or self._eliminate_one()
+        if self._undo_one():
+            return True
         for source in (lambda: [x for x in self._earlier if len(self.unknowns(x)) == 1], self._projections):
             for equation in list(source()):
                 self.add(equation)

@@ -40,6 +40,7 @@ from sage.all import (
 
 from sage_flatness import FlatnessError, InputError, UndecidedError
 from sage_flatness.coefficients import CoefficientField
+from sage_flatness.coefficients.factoring import assumptions
 
 t, tau, a, b = SR.var("t tau a b")
 s, f = function("s"), function("f")
@@ -228,7 +229,9 @@ def test_substitution_reaches_derivatives_and_shifts():
 
 def test_assumptions_are_factored_and_can_vanish():
     divisors = [K(x).value for x in ((a - b) ** 2 * exp(t), sin(t) ** 2 * sqrt(t) * pi, 2 * b - 2 * a)]
-    assert list(map(str, K.assumptions(divisors))) == ["t", "a - b", "sin(t)"]
+    assert list(map(str, assumptions(divisors))) == ["t", "a - b", "sin(t)"]
+    chain = K(cos(t - a) ** 2 * sin(a + b) * (2 + sin(b))).value
+    assert list(map(str, assumptions([chain]))) == ["cos(a - t)", "sin(a + b)", "sin(b) + 2"]
 
 
 def test_suite():

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement, product
 from typing import Any
 
+from ...coefficients.factoring import is_sum_of_squares
 from ...coefficients.generic_point import BallSpan, is_zero
 from ...coefficients.quotient import ZERO, Quotient, content, rational, total
 from ...forms import fields
@@ -49,15 +50,8 @@ def _polynomial(model: Model, tensor: dict[tuple[int, ...], Quotient], size: int
 
 def _is_positive(x: Quotient) -> bool:
     """Whether a function is positive wherever it is defined and not zero, for evident reasons."""
-    doubtful = (f for f, k in x.factors() if k % 2 and not _is_sum_of_squares(f))
+    doubtful = (f for f, k in x.factors() if k % 2 and not is_sum_of_squares(f))
     return bool(x) and square_root(math.prod(doubtful, start=rational(x.scale))) is not None
-
-
-def _is_sum_of_squares(x: Quotient) -> bool:
-    return all(
-        c > 0 and all(k % 2 == 0 or a.kind in ("exp", "pi") for a, k in powers.items())
-        for c, powers in x.terms()
-    )
 
 
 def _is_definite(form: Matrix) -> bool:

@@ -1,0 +1,167 @@
+"""States and inputs in terms of a flat output, on raw values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import islice, product
+from typing import Any
+
+from ..coefficients import CoefficientField
+from ..coefficients.atoms import Atom
+from ..coefficients.generic_point import is_zero
+from ..coefficients.maps import Derivation, Substitution
+from ..coefficients.points import OutsideDomain
+from ..coefficients.printing import expression
+from ..coefficients.quotient import ONE, Quotient, generator
+from ..errors import UndecidedError
+from .jets import Trajectory
+from .model import Model, jet, name_of, next_jet, order_of
+from .parametrization import Chains
+from .solving import Sample, Solver
+
+_SAMPLES, _MAX_BRANCHES = 6, 64
+_MAX_LENGTH = 50_000  # characters of a formula that is still differentiated
+_NORMAL_FORM_SIZE = 200  # longer formulas are put together without being expanded
+
+
+class _Inversion(Solver):
+    """Solves the output's equations, and their derivatives as far as needed, for states and inputs."""
+
+    def __init__(self, chains: Chains) -> None:
+        self._model = chains.model
+        equations = [generator(symbol) - y for symbol, y in zip(chains.symbols, chains.outputs)]
+        super().__init__(equations, chains.model.is_coordinate, chains.sample())
+
+    def given(self) -> list[Quotient]:
+        known = (x for x in self._model.states if not self.is_unknown(x))
+        return super().given() + [generator(next_jet(x)) - self._model.rate(x) for x in known]
+
+    def restart(self) -> None:
+        self._differentiated: set[Any] = set()
+        self._rounds = 0
+        super().restart()
+
+    def is_unknown(self, a: Atom) -> bool:
+        return self._model.is_coordinate(a) and not any(
+            name_of(b) == name_of(a) and order_of(b) <= order_of(a) for b in self.definitions
+        )
+
+    def _define(self, a: Atom, value: Quotient) -> None:
+        if not is_zero(self._sample(value) - self._sample.value(a)):
+            raise UndecidedError("a formula does not hold on the branch of the sample")
+        super()._define(a, value)
+
+    def _rate(self, a: Atom) -> Quotient | None:
+        return self._model.rate(a) if self.is_unknown(a) else ONE if a is self._model.time else None
+
+    def _differentiate(self) -> bool:
+        """Differentiate those relations that bring in the lowest derivatives of inputs."""
+        relations: dict[Any, Quotient] = {a: generator(a) - x for a, x in self.pending.items()}
+        relations |= {x: x for x in self.equations()}
+        levels = {
+            key: max(map(self._model.level, self.unknowns(x)))
+            for key, x in relations.items()
+            if key not in self._differentiated
+        }
+        rate = Derivation(self._rate)
+        for key in [key for key, level in levels.items() if level == min(levels.values())]:
+            self._differentiated.add(key)
+            self.add(rate(relations[key]))
+        return bool(levels)
+
+    def run(self, rounds: int) -> bool:
+        while any(map(self.is_unknown, (*self._model.states, *self._model.inputs))):
+            if not (self.step() or self.step(stuck=True)):
+                self._rounds += 1
+                if self._rounds > rounds or not self._differentiate():
+                    return False
+        return True
+
+
+def _is_solution(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[Atom, int]) -> bool | None:
+    """Test a choice of signs at the output's sample; ``None`` if its formulas are not real there.
+
+    A variable that was taken from one equation, where two determine it, brings signs that solve nothing.
+    """
+    model, known = chains.model, chains.sample()
+
+    def value(a: Atom) -> Any:
+        if not model.is_coordinate(a):
+            return known.value(a)
+        base = max(
+            (b for b in definitions if name_of(b) == name_of(a) and order_of(b) <= order_of(a)), key=order_of
+        )
+        return path.derivative(definitions[base], order_of(a) - order_of(base))
+
+    point = Sample(known.field.precision(), value, signs)
+    path = Trajectory(Model(model.field.time(), [], [], []), point)  # every function is free there
+    residuals = [generator(a) - y for a, y in zip(chains.symbols, chains.outputs)]
+    residuals += [generator(next_jet(x)) - f for x, f in zip(model.states, model.rhs)]
+    try:
+        return all(is_zero(point(x)) for x in residuals)
+    except OutsideDomain:
+        return None
+
+
+def closed_form(chains: Chains) -> tuple[list[tuple[Any, Any]], list[dict[Any, int]]] | None:
+    """Return triangular definitions and the signs of each branch, as expressions, if some are found."""
+    solver = _Inversion(chains)
+    if not solver.run(2 * max(chains.orders, default=0) + 2):
+        return None
+    samples, branches = [chains, *(chains.elsewhere(seed) for seed in range(1, _SAMPLES))], []
+    for choice in islice(product((1, -1), repeat=len(solver.signs)), _MAX_BRANCHES):
+        signs = dict(zip(solver.signs, choice))
+        verdicts = (_is_solution(sample, solver.definitions, signs) for sample in samples)
+        if next((verdict for verdict in verdicts if verdict is not None), False):
+            branches.append({expression(generator(a)): sign for a, sign in signs.items()})
+    return [(expression(generator(a)), expression(x)) for a, x in solver.definitions.items()], branches
+
+
+class Expansion:
+    """Triangular definitions, written out in the flat output alone."""
+
+    def __init__(self, model: Model, definitions: Sequence[tuple[Atom, Quotient]]) -> None:
+        self._model, self._field = model, CoefficientField(model.field.time())
+        self._definitions = dict(definitions)
+        self._values: dict[Atom, Any] = {}
+
+    def _value(self, a: Atom) -> Any:
+        """Return a ``Quotient`` while formulas are short, and an expression after that."""
+        if a not in self._values:
+            if a in self._definitions:
+                self._values[a] = self._substituted(self._definitions[a])
+            elif _is_short(lower := self._value(jet(a, order_of(a) - 1))):
+                self._values[a] = self._field.derivation(lower)
+            elif len(str(lower)) > _MAX_LENGTH:
+                raise UndecidedError(
+                    "the formulas are too long to write out: definitions() gives them in steps"
+                )
+            else:
+                self._values[a] = _symbolic(lower).diff(self._field.time())
+        return self._values[a]
+
+    def _substituted(self, x: Quotient) -> Any:
+        values = {a: self._value(a) for a in x.leaves() if self._model.is_coordinate(a)}
+        if (
+            all(map(_is_short, values.values()))
+            and _weight(x) + sum(map(_weight, values.values())) <= _NORMAL_FORM_SIZE
+        ):
+            with suppress(UndecidedError):
+                return Substitution(values.get)(x)
+        return expression(x).subs({expression(generator(a)): _symbolic(y) for a, y in values.items()})
+
+    def formula(self, a: Atom) -> Any:
+        return _symbolic(self._value(a))
+
+
+def _weight(x: Quotient) -> int:
+    return x.size() + sum(_weight(y) for a in x.atoms() if a.kind != "applied" for y in a.args)
+
+
+def _is_short(x: Any) -> bool:
+    return isinstance(x, Quotient) and _weight(x) <= _NORMAL_FORM_SIZE
+
+
+def _symbolic(x: Any) -> Any:
+    return expression(x) if isinstance(x, Quotient) else x
