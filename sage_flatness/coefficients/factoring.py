@@ -43,11 +43,16 @@ def readable_factors(x: Quotient, known: Iterable[Quotient] = ()) -> Counter[Quo
 
 
 def is_sum_of_squares(f: Quotient) -> bool:
-    return all(c > 0 and all(k % 2 == 0 or a.kind in ("exp", "pi") for a, k in powers.items()) for c, powers in f.terms())
+    return all(
+        c > 0 and all(k % 2 == 0 or a.kind in ("exp", "pi") for a, k in powers.items())
+        for c, powers in f.terms()
+    )
 
 
 def _is_positive(f: Quotient) -> bool:
-    return is_sum_of_squares(f) and any(all(a.kind in ("exp", "pi") for a in powers) for _, powers in f.terms())
+    return is_sum_of_squares(f) and any(
+        all(a.kind in ("exp", "pi") for a in powers) for _, powers in f.terms()
+    )
 
 
 def conditions(factors: Iterable[Quotient]) -> list[Any]:

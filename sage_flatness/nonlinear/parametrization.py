@@ -71,7 +71,9 @@ class Chains:
         """
         model, top = self.model, max(self.orders, default=0)
         forms = [model.differential(y) for y in self.outputs]
-        poles = (x.shortened().denominator() for x in (*model.rhs, *self.outputs))
+        given = (*model.rhs, *self.outputs)
+        poles = [x.shortened().denominator() for x in given]
+        poles += [a.args[0] for x in given for a in x.atoms() if a.kind in ("root", "log")]
         found = Counter(f for x in poles for f in readable_factors(x))
         exponents: Counter[Quotient] = Counter()
         rows: fields.Basis = {}

@@ -133,6 +133,11 @@ def solved(reader: Reader, equations: Sequence[Any], unknowns: Sequence[Atom]) -
             )
         slopes = {a: partial_derivation(a)(value) for a in own if order_of(a) == max(map(order_of, own))}
         linear = [a for a, slope in slopes.items() if slope and a not in slope.leaves()]
+        if not linear:  # a variable whose derivatives occur nowhere may be solved for at any order
+            others = [a for x in (value, *rules.values()) for a in reader.jets(x)] + list(rules)
+            alone = (a for a in own if all(b is a for b in others if name_of(b) == name_of(a)))
+            linear = [a for a in alone if a not in (slope := partial_derivation(a)(value)).leaves() and slope]
+            slopes |= {a: partial_derivation(a)(value) for a in linear}
         if not linear:
             pending.append((equation, value))
             if (stuck := stuck + 1) > len(pending):

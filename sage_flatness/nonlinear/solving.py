@@ -256,9 +256,15 @@ class Solver:
         """Undo a function that holds all the unknowns of an equation, as in sin(u1/u2) = known."""
         for equation in self._equations:
             atoms = [a for a in equation.atoms() if self.unknowns(generator(a))]
-            if len({a.family for a in atoms}) == 1 and len(self.unknowns(equation)) > 1 and atoms[0].family not in self._undone:
+            if (
+                len({a.family for a in atoms}) == 1
+                and len(self.unknowns(equation)) > 1
+                and atoms[0].family not in self._undone
+            ):
                 self._undone.add(atoms[0].family)
-                if (value := self._value(equation, atoms)) is not None and (inner := _undone(atoms[0], value)):
+                if (value := self._value(equation, atoms)) is not None and (
+                    inner := _undone(atoms[0], value)
+                ):
                     self._given.append(inner)
                     self.restart()
                     return True
