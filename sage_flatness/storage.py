@@ -7,6 +7,7 @@ data. Stored files name :func:`expression_v1`: keep it, and add a new function f
 
 from __future__ import annotations
 
+import numbers
 import operator
 from typing import Any
 
@@ -30,7 +31,7 @@ def _tree(x: Any) -> tuple[Any, ...]:
             plain = latex_variable_name(str(x))
             return "symbol", str(x), None if shown in (plain, f"{{{plain}}}") else shown
         value = x.pyobject()
-        if x.is_numeric() and value in QQ and SR(value).is_exact():
+        if isinstance(value, numbers.Rational):
             return "rational", int(QQ(value).numerator()), int(QQ(value).denominator())
         return "object", value
     args = [_tree(operand) for operand in x.operands()]

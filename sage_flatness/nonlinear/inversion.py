@@ -25,6 +25,10 @@ _MAX_LENGTH = 50_000  # characters of a formula that is still differentiated
 _NORMAL_FORM_SIZE = 200  # longer formulas are put together without being expanded
 
 
+class _OffBranch(ArithmeticError):
+    """The sample has an angle beyond the range of arctan2."""
+
+
 class _Inversion(Solver):
     """Solves the output's equations, and their derivatives as far as needed, for states and inputs."""
 
@@ -49,7 +53,7 @@ class _Inversion(Solver):
 
     def _define(self, a: Atom, value: Quotient) -> None:
         if not is_zero(self._sample(value) - self._sample.value(a)):
-            raise UndecidedError("a formula does not hold on the branch of the sample")
+            raise _OffBranch
         super()._define(a, value)
 
     def _rate(self, a: Atom) -> Quotient | None:
@@ -106,10 +110,14 @@ def _is_solution(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[
 
 def closed_form(chains: Chains) -> tuple[list[tuple[Any, Any]], list[dict[Any, int]]] | None:
     """Return triangular definitions and the signs of each branch, as expressions, if some are found."""
-    solver = _Inversion(chains)
-    if not solver.run(2 * max(chains.orders, default=0) + 2):
-        return None
     samples, branches = [chains, *(chains.elsewhere(seed) for seed in range(1, _SAMPLES))], []
+    for sample in samples:
+        with suppress(_OffBranch):
+            if not (solver := _Inversion(sample)).run(2 * max(chains.orders, default=0) + 2):
+                return None
+            break
+    else:
+        return None
     for choice in islice(product((1, -1), repeat=len(solver.signs)), _MAX_BRANCHES):
         signs = dict(zip(solver.signs, choice))
         verdicts = (_is_solution(sample, solver.definitions, signs) for sample in samples)

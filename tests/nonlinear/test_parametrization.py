@@ -12,7 +12,6 @@ SYSTEMS = {
     for name in (
         "unicycle",
         "lorenz",
-        "buck_boost",
         "generator",
         "planar_crane",
         "bilinear",
