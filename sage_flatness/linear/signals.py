@@ -76,6 +76,7 @@ def without_series(ring: Any, line: Line) -> tuple[Line, Line]:
     """Return both sides of ``w = line*z`` after clearing the fractions that would need a series."""
     scalars = ring.scalars
     den = scalars.denominator(c for x in line for c in x)
-    terms = list(scalars.terms(den))
-    den = scalars.mul(~scalars.monomial(map(min, zip(*terms))), den)
+    den = scalars.mul(~scalars.monomial(map(min, zip(*scalars.terms(den)))), den)
+    if (newest := next(iter(scalars.terms(den).values()))).is_rational():
+        den = den.scaled(~newest.scale)
     return [(den,)], [ring.skew.mul((den,), x) for x in line]

@@ -118,11 +118,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
 
     def _repr_(self) -> str:
         text, chains = self._system.model.text, self._chains
-        # The normal form prints alike in every session, but it expands sines of sums.
-        texts = (
-            text(y) if len(text(y)) < 1.5 * len(str(x)) else str(x)
-            for x, y in zip(self._expressions, chains.outputs)
-        )
+        texts = map(self._system.model.shorter_text, chains.outputs, self._expressions)
         lines = (f"{text(generator(a))} == {y}" for a, y in zip(chains.symbols, texts))
         return "\n  ".join(["Flat output" + f", by {self._method}" * (self._method != "candidate"), *lines])
 

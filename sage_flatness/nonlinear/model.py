@@ -78,6 +78,11 @@ class Model:
     def text(self, x: Quotient) -> str:
         return self.field.text(x)
 
+    def shorter_text(self, x: Quotient, written: Any) -> str:
+        """The normal form prints alike in every session, but it expands sines of sums."""
+        normal, other = self.text(x), str(written)
+        return normal if len(normal) < 1.5 * len(other) else other
+
     def names_in_use(self) -> set[str]:
         leaves = {a for f in self.rhs for a in f.leaves()} | {self.time}
         return self.names | {name_of(a) if a.kind == "applied" else a.datum for a in leaves}

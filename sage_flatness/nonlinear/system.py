@@ -10,11 +10,14 @@ Answers hold near a generic real point, for generic parameters.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from sage.misc.latex import latex
 from sage.misc.unknown import Unknown
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
+from sage.symbolic.ring import SR
 
 from ..coefficients.field import partial_derivation
 from ..coefficients.printing import expression
@@ -28,7 +31,7 @@ from ..storage import Immutable, stored_as
 from . import cascade
 from .flat_output import NonlinearFlatOutput
 from .limits import checked_timeout, within
-from .model import Model, name_of, next_jet, order_of
+from .model import Model, jet, name_of, next_jet, order_of
 from .reading import Reader, explicit_model, solved
 from .solving import eliminated
 
@@ -70,9 +73,11 @@ class NonlinearSystem(Immutable, SageObject):
         rhs, states, inputs = as_list(rhs), as_list(states), as_list(inputs)
         reader = Reader(find_time(states + inputs, time), states + inputs)
         self._adopt(reader, explicit_model(reader, rhs, len(states)), None)
+        self._typed = rhs
 
     def _adopt(self, reader: Reader, model: Model, source: tuple[Any, ...] | None) -> None:
         self._reader, self.model, self._source = reader, model, source
+        self._typed = []
         written = list(reader.arguments.values())
         model.arguments = sorted(
             dict.fromkeys(model.field.restrict(reader.read(x)) for x in written), key=Quotient.size
@@ -133,13 +138,27 @@ class NonlinearSystem(Immutable, SageObject):
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._source is None:
-            return stored_as(NonlinearSystem, self.rhs(), self.states(), self.inputs(), self.time())
+            return stored_as(NonlinearSystem, self._as_typed, self.states(), self.inputs(), self.time())
         (equations, count), variables = self._source, self._expressions(self._reader.atoms)
         if count is None:
             return stored_as(NonlinearSystem.implicit, equations, variables, self.time())
         return stored_as(
             NonlinearSystem.from_equations, equations, variables[:count], variables[count:], self.time()
         )
+
+    @cached_property
+    def _as_typed(self) -> list[Any]:
+        """Each right-hand side as the user wrote it, where that is exact and shorter than its normal form."""
+        functions = {SR.symbol(name_of(a)): expression(generator(jet(a, 0))) for a in self._reader.atoms}
+        result = list(map(expression, self.model.rhs))
+        for k, f in enumerate(self._typed):
+            if (
+                isinstance(f, Expression)
+                and "." not in str(f)
+                and 1.5 * len(str(f := f.subs(functions))) < len(str(result[k]))
+            ):
+                result[k] = f
+        return result
 
     def _key(self) -> tuple[Any, ...]:
         return self.model.field, tuple(self.model.states), tuple(self.model.inputs)
@@ -153,7 +172,8 @@ class NonlinearSystem(Immutable, SageObject):
     def _repr_(self) -> str:
         model, text = self.model, self.model.text
         inputs = ", ".join(text(generator(u)) for u in model.inputs) or "none"
-        lines = [f"  {text(generator(a))} == {text(f)}" for a, f in self._rules()]
+        pairs = zip(self._rules(), self.equations())
+        lines = [f"  {text(generator(a))} == {model.shorter_text(f, typed.rhs())}" for (a, f), typed in pairs]
         return "\n".join([f"Nonlinear system with inputs {inputs}", *lines])
 
     def _latex_(self) -> str:
@@ -182,11 +202,14 @@ class NonlinearSystem(Immutable, SageObject):
 
     def rhs(self) -> list[Any]:
         """Return the derivative of each state."""
-        return list(map(expression, self.model.rhs))
+        return list(self._as_typed)
 
     def equations(self) -> list[Any]:
         """Return the equations, solved for their highest derivatives."""
-        return [expression(generator(a)) == expression(f) for a, f in self._rules()]
+        typed = dict(zip(map(next_jet, self.model.states), self._as_typed))
+        return [
+            expression(generator(a)) == (typed[a] if a in typed else expression(f)) for a, f in self._rules()
+        ]
 
     def implicit_equations(self) -> list[Any]:
         r"""
