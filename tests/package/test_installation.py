@@ -69,11 +69,7 @@ def test_the_demo_runs_from_an_installation(distribution, source, tmp_path):
     shutil.rmtree(source)
     where = "from importlib.util import find_spec; print(find_spec('sage_flatness').origin)"
     assert Path(run(python, "-c", where, cwd=tmp_path).strip()).is_relative_to(packages)
-    job = (
-        "from sage_flatness import models; F = models.linear_crane(L=2, g=10, M=3, m=1).flat_output(); "
-        "F.transition([0], [1], (0, 5)).plot().save('feedforward.png'); print(F)"
-    )
-    assert "flat output" in run(python, "-c", job, cwd=tmp_path).lower()
+    assert "flat output" in run(python, "-m", "sage_flatness", cwd=tmp_path).lower()
     assert (tmp_path / "feedforward.png").read_bytes().startswith(b"\x89PNG")
 
 
