@@ -2,18 +2,22 @@
 
 An object is stored as a call of its public constructor. Sage's own pickles of symbolic expressions
 garble the names of arbitrary functions in some builds, so an expression is stored as a tree of plain
-data. Stored files name :func:`expression_v1`: keep it, and add a new function for a new format.
+data. Stored files name the functions that end in ``_v1``, and the constructors with their modules: keep
+them, and add a new function for a new format. The files in ``tests/package/format_1`` must always open.
 """
 
 from __future__ import annotations
 
+import inspect
 import numbers
 import operator
 from typing import Any
 
 from sage.misc.latex import latex, latex_variable_name
+from sage.modules.free_module_element import vector
+from sage.rings.infinity import Infinity
 from sage.rings.rational_field import QQ
-from sage.structure.element import Expression
+from sage.structure.element import Expression, Vector
 from sage.symbolic.function import SymbolicFunction
 from sage.symbolic.operators import FDerivativeOperator, add_vararg, mul_vararg
 from sage.symbolic.ring import SR
@@ -63,17 +67,28 @@ def expression_v1(tree: tuple[Any, ...]) -> Any:
     return SR(op(*map(expression_v1, args)))
 
 
-class _StoredExpression:
-    def __init__(self, x: Any) -> None:
-        self._tree = _tree(x)
+def vector_v1(entries: list[Any]) -> Any:
+    """Return the vector of stored expressions."""
+    return vector(SR, entries)
+
+
+class _Call:
+    """An object that unpickles as the result of a call."""
+
+    def __init__(self, function: Any, *args: Any) -> None:
+        self._call = function, args
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return expression_v1, (self._tree,)
+        return self._call
 
 
 def _portable(data: Any) -> Any:
     if isinstance(data, Expression):
-        return _StoredExpression(data)
+        return _Call(expression_v1, _tree(data))
+    if isinstance(data, Vector) and data.base_ring() is SR:
+        return _Call(vector_v1, _portable(data.list()))
+    if data is Infinity:  # Sage's own pickle of it does not load across its builds
+        return float("inf")
     if type(data) in (list, tuple):
         return type(data)(map(_portable, data))
     if type(data) is dict:
@@ -83,6 +98,8 @@ def _portable(data: Any) -> Any:
 
 def stored_as(constructor: Any, *args: Any) -> tuple[Any, ...]:
     """Return the value of ``__reduce__`` for the object that ``constructor(*args)`` builds."""
+    if inspect.ismethod(constructor):  # Sage's own pickles of methods do not load in every build
+        return operator.call, (_Call(getattr, constructor.__self__, constructor.__name__), *_portable(args))
     return constructor, _portable(args)
 
 

@@ -15,9 +15,9 @@ from .._latex import stacked
 from .._names import fresh_name
 from ..errors import InadmissibleError, InputError
 from ..rational.scalars import is_floating, symbolic
+from ..storage import Immutable, stored_as
 from .problem import Window, pose
 from .signals import integer, is_array, read_boundary, read_input
-from .storage import portable
 
 
 def _expression(x: Any) -> Expression:
@@ -26,7 +26,7 @@ def _expression(x: Any) -> Expression:
     return x if isinstance(x, Expression) else symbolic(x)
 
 
-class AdmissibleSet(SageObject):
+class AdmissibleSet(Immutable, SageObject):
     r"""
     The boundary values for which a system has a solution with a given input.
 
@@ -52,8 +52,10 @@ class AdmissibleSet(SageObject):
         self._inputs, self._start = inputs.copy(), times.start
 
     def __reduce__(self) -> tuple[Any, ...]:
-        inputs = self._inputs.tolist() if is_array(self._inputs) else portable(self._inputs)
-        return AdmissibleSet, (self._system, self._window.first, self._window.last, inputs, self._start)
+        inputs = self._inputs.tolist() if is_array(self._inputs) else self._inputs
+        return stored_as(
+            AdmissibleSet, self._system, self._window.first, self._window.last, inputs, self._start
+        )
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, AdmissibleSet):

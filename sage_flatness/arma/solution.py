@@ -14,10 +14,10 @@ from sage.structure.sage_object import SageObject
 
 from .._latex import stacked
 from ..errors import InputError
+from ..storage import Immutable, stored_as
 from . import exact
 from .model import Form
 from .signals import as_array, integer, is_array
-from .storage import portable
 
 ROWS_SHOWN = 12
 MARKERS_SHOWN = 200
@@ -30,7 +30,7 @@ def float_vector(row: Any) -> Any:
     return result
 
 
-class ARMASolution(SageObject):
+class ARMASolution(Immutable, SageObject):
     r"""
     The outputs of an ARMA system at the times from 0 to `N`; ``y[k]`` is a vector.
 
@@ -59,8 +59,8 @@ class ARMASolution(SageObject):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Arrays go as lists, since NumPy's own pickles do not load in its older releases.
-        data = (x.tolist() if self._floating else portable(x) for x in (self._outputs, self._inputs))
-        return ARMASolution, (self._system, *data, self._floating)
+        data = (x.tolist() if self._floating else x for x in (self._outputs, self._inputs))
+        return stored_as(ARMASolution, self._system, *data, self._floating)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ARMASolution) and self._system == other._system and list(self) == list(other)

@@ -12,6 +12,7 @@ from sage.rings.integer import Integer
 from sage.structure.sage_object import SageObject
 
 from ..errors import InputError
+from ..storage import Immutable, stored_as
 from .domain import read
 from .statespace import coefficient_matrix
 from .structure import at_reciprocal
@@ -41,7 +42,7 @@ def is_infinite(point: Any) -> bool:
     return str(point).lstrip("+-") in ("Infinity", "inf", "infinity")
 
 
-class MatrixLaurentSeries(SageObject):
+class MatrixLaurentSeries(Immutable, SageObject):
     r"""
     The expansion of a rational matrix about a point, with every coefficient available.
 
@@ -72,8 +73,7 @@ class MatrixLaurentSeries(SageObject):
         self._reciprocal = [~self._denominator[0]]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Sage's own infinity does not load across its builds.
-        return MatrixLaurentSeries, (self._matrix, float("inf") if self._point is Infinity else self._point)
+        return stored_as(MatrixLaurentSeries, self._matrix, self._point)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, MatrixLaurentSeries):

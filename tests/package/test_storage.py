@@ -1,0 +1,40 @@
+"""Saved objects open in a new process, in either Sage build, and in every later release."""
+
+import copy
+import inspect
+import runpy
+import sys
+
+import pytest
+from package_support import ROOT, documented, run
+
+FORMAT = ROOT / "tests" / "package" / "format_1"
+#: Errors that hold only their message, and base classes, have no file of their own.
+KINDS = {
+    name
+    for name, x in documented().items()
+    if inspect.isclass(x) and not (issubclass(x, Exception) and "__init__" not in vars(x))
+} - {"OperatorElement"}
+
+
+def checked_kinds(folder):
+    names = run(sys.executable, FORMAT / "check.py", folder, path=[ROOT]).split()
+    return {name.partition("-")[0] for name in names}
+
+
+@pytest.mark.parametrize("build", ["passagemath_10_8", "sage_9_5"])
+def test_the_files_of_format_1_open(build):
+    assert checked_kinds(FORMAT / build) == KINDS
+
+
+def test_what_is_saved_now_opens_in_a_new_process(tmp_path):
+    run(sys.executable, FORMAT / "make.py", tmp_path, path=[ROOT])
+    assert checked_kinds(tmp_path) == KINDS
+
+
+def test_copies_are_like_their_originals():
+    script = runpy.run_path(str(FORMAT / "make.py"))
+    for part in script["PARTS"]:
+        for x in part():
+            x = x[1] if isinstance(x, tuple) else x
+            assert isinstance(x, Exception) or repr(copy.copy(x)) == repr(copy.deepcopy(x)) == repr(x)
