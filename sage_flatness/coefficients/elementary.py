@@ -19,7 +19,6 @@ from .quotient import (
     ONE,
     ZERO,
     Quotient,
-    check_degree,
     fraction,
     generator,
     monomial,
@@ -33,7 +32,7 @@ Angle = tuple[Quotient, Quotient]  # its cosine and its sine
 PI = generator(atom("pi"))
 _HALF = QQ((1, 2))
 _MAX_ANGLES = 6  # the addition theorems double the length with each term
-_MAX_CHORD = 120
+_MAX_CHORD, _MAX_ROOT = 120, 100
 
 
 def _call(kind: str, *args: Quotient, unit: Any = QQ.one()) -> Quotient:
@@ -174,7 +173,6 @@ def root_power(x: Quotient, power: Any) -> Quotient:
     if not x:
         return x ** int(power.sign())
     _require_real(x, f"({x})^({power})")
-    check_degree(power.denominator())
     exponent, x = _exponentials(x)
     factors = [(p, k * power) for p, k in _prime_powers(x.scale)]
     rest = x.scaled(~abs(x.scale))
@@ -193,6 +191,8 @@ def _radical(base: Quotient, power: Any) -> Quotient:
     if n == 1:
         return base ** int(power)
     whole = power.trunc()
+    if n > _MAX_ROOT:  # as for the exponent 1/1.4 in decimals
+        return base ** int(whole) * _call("exp", log(base), unit=abs(power - whole)) ** power.sign()
     root = _call("root", base, unit=~n) / base.denominator()
     return base ** int(whole) * root ** int((power - whole) * n)
 

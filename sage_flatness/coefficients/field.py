@@ -141,7 +141,7 @@ class Coefficient(Immutable, FieldElement):
         return bool(self.value)
 
     def _richcmp_(self, other: Coefficient, op: int) -> Any:
-        return (self.value == other.value) == (op == op_EQ) if op in (op_EQ, op_NE) else NotImplemented
+        return bool(self.value - other.value) == (op == op_NE) if op in (op_EQ, op_NE) else NotImplemented
 
     def __hash__(self) -> int:
         return hash(self.value)

@@ -155,7 +155,8 @@ class Quotient:
         return True
 
     def __eq__(self, other: object) -> bool:
-        return self is other or (isinstance(other, Quotient) and not self - other)
+        # Caches compare unrelated values, so this never asks for a proof: ``bool(a - b)`` does.
+        return self is other or (isinstance(other, Quotient) and not (self - other).scale)
 
     def __hash__(self) -> int:
         if self.num is None:

@@ -13,6 +13,7 @@ from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
 from sage.rings.real_double import RealDoubleElement
 from sage.rings.real_mpfr import RealNumber
+from sage.structure.element import Expression
 from sage.symbolic.function import SymbolicFunction
 from sage.symbolic.operators import FDerivativeOperator, add_vararg, mul_vararg
 from sage.symbolic.ring import SR
@@ -93,12 +94,20 @@ def symbol(name: str) -> Quotient:
     return generator(atom("symbol", name))
 
 
+def is_symbolic(parent: Any) -> bool:
+    """Return whether the elements of a parent or a type stand for expressions."""
+    return bool(SR.has_coerce_map_from(parent)) and (isinstance(parent, type) or parent.characteristic() == 0)
+
+
 def read(value: Any) -> Quotient:
     """Return the coefficient for a number or an expression. Text is refused."""
     number = exact_number(value)
     if number is not None:
         return Quotient(number)
-    if not SR.has_coerce_map_from(value.parent() if hasattr(value, "parent") else type(value)):
+    if not (
+        isinstance(value, Expression)
+        or is_symbolic(value.parent() if hasattr(value, "parent") else type(value))
+    ):
         raise InputTypeError(f"a coefficient must be a number or a symbolic expression, not {value!r}")
     return _expression(SR(value), {})
 

@@ -18,7 +18,9 @@ from typing import Any
 from sage.rings.integer_ring import ZZ
 from sage.structure.element import RingElement, coerce_binop
 from sage.structure.richcmp import op_EQ, op_NE
+from sage.symbolic.ring import SR
 
+from ..coefficients.field import leaf
 from ..coefficients.quotient import ONE, ZERO, Quotient, check_degree
 from ..errors import InputError, InputTypeError, NotInvertibleError
 from ..storage import Immutable, stored_as
@@ -220,6 +222,30 @@ class OperatorElement(Immutable, RingElement):
         for c in reversed(self.value):
             result = skew.add(skew.mul((ZERO, -ONE), result), term(skew.scalars.adjoint(c)))
         return self._with_fractions(result)
+
+    def subs(self, values: Any = None, **by_name: Any) -> Any:
+        r"""
+        Replace parameters and arbitrary functions in the coefficients.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t, a = var("t a"); s = function("s"); O.<D, delta> = OperatorRing(t, delays=[1])
+            sage: (a*delta*D*s(t)).subs({s(t): t^2}, a=3)
+            (3*t^2 - 6*t + 3)*delta*D + (6*t - 6)*delta
+        """
+        ring = self.parent()
+        values = {**(values or {}), **{SR.symbol(name): x for name, x in by_name.items()}}
+        fixed = {ring.coefficient_field().time_atom}.union(*(x.leaves() for x in ring.scalars.lengths))
+        for key in (key for key in values if leaf(key) in fixed):
+            raise InputError(f"{key} is time or the length of a delay: build the ring with its value")
+
+        def replaced(polynomial: Any) -> dict[Any, Any]:
+            terms = ring.scalars.terms(polynomial).items()
+            return {e: ring.coefficient_field()(c).subs(values) for e, c in terms}
+
+        fractions = [tuple(map(replaced, ring.scalars.left_fraction(c))) for c in self.value]
+        return self._like(ring.operator_ring().read(fractions))
 
     def _euclid(self, other: Any, name: str, left: bool) -> list[Any]:
         """Run a method of the Euclidean ring, for divisors on one side."""

@@ -200,10 +200,14 @@ class MatrixBase(Immutable, SageObject):
         return self.from_raw(self._ring, rows, width)
 
     def __mul__(self, other: Any) -> Self:
+        if hasattr(other, "jet_space"):  # forms know how operators act on them
+            return NotImplemented
+        other = other.column() if isinstance(other, Vector) else other
         a, b = self._operands(other, self._ncols)
         return a._times(b)
 
     def __rmul__(self, other: Any) -> Self:
+        other = other.row() if isinstance(other, Vector) else other
         a, b = self._operands(other, self.nrows())
         return b._times(a)
 
@@ -252,6 +256,19 @@ class MatrixBase(Immutable, SageObject):
     def degree(self) -> int:
         """Return the highest degree in ``D``, which is -1 for a zero matrix."""
         return max(map(reduction.degree, self._rows), default=-1)
+
+    def subs(self, values: Any = None, **by_name: Any) -> Self:
+        r"""
+        Replace parameters and arbitrary functions in the coefficients.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: models.linear_crane().flat_output().Q().subs(L=2, g=10)
+            [1/5*D^2 + 1]
+            [  -1/10*D^2]
+        """
+        return type(self)(self._ring, [[x.subs(values, **by_name) for x in row] for row in self], self._ncols)
 
     def transpose(self) -> Self:
         """Return the transpose. Unlike :meth:`adjoint`, it does not reverse products."""

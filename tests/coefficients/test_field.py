@@ -6,6 +6,7 @@ import numpy
 import pytest
 from sage.all import (
     AA,
+    GF,
     QQ,
     RDF,
     RR,
@@ -155,6 +156,21 @@ def test_factors_hidden_by_pythagoras_cancel():
     assert repr(K(1 / (1 + sin(t)))) == "1/(sin(t) + 1)"
 
 
+def test_unrelated_fields_are_told_apart_without_a_proof():
+    x = function("x")(t)
+    assert CoefficientField(t, {diff(x, t): sqrt(x)}) is not CoefficientField(t, {diff(x, t): sqrt(-x)})
+
+
+def test_a_decimal_exponent_with_many_digits():
+    x = t ** (-1 / SR(RR(1.4))) + t ** RR(2.123456)
+    assert abs(value(K(x).derivative().expression()) - value(diff(x, t))) < 1e-13
+    assert K(sage_eval(repr(K(x)), locals=NAMES)) == K(x)
+
+
+def test_a_callable_expression_is_its_value():
+    assert K((t**2).function(t)) == t**2
+
+
 def test_distant_frequencies_stay_apart():
     assert K(sin(314 * t) + sin(t)).value.size() < 5
     assert K(exp(-t / 1000) + exp(5 * t)).value.size() < 8
@@ -199,6 +215,7 @@ def test_long_decimals_keep_every_digit():
         (t ** (10**9), "limit"),
         (1 / (sin(t) ** 2 + cos(t) ** 2 - 1), "divides by zero"),
         (t == 1, "relation"),
+        (GF(5)(2), "number or a symbolic expression"),
         ("t", "number or a symbolic expression"),
         (sqrt(1 - pi), "real"),
     ],

@@ -2,7 +2,7 @@ import pickle
 
 import numpy
 import pytest
-from sage.all import QQ, SR, cosh, exp, latex, matrix, randint, set_random_seed
+from sage.all import QQ, SR, cosh, exp, latex, matrix, randint, set_random_seed, vector
 
 from sage_flatness import FlatnessError, InputError, NotHyperRegularError, OperatorRing
 
@@ -103,6 +103,7 @@ def test_arithmetic_with_other_kinds_of_matrices():
     M = O.matrix([[D, t], [0, 1]])
     assert M * matrix([[1], [2]]) == O.matrix([[D + 2 * t], [2]]) == M * numpy.array([[1.0], [2.0]])
     assert matrix([[1, 2]]) * M == O.matrix([[D, t + 2]]) == numpy.array([[1, 2]]) * M
+    assert M * vector([1, 2]) == [[D + 2 * t], [2]] and vector([1, 2]) * M == [[D, t + 2]]
     assert t * M - M * t == O.matrix([[-1, 0], [0, 0]])
     assert (delta * M).base_ring() is DELAYED
     assert 1 - M**2 == (1 - M) * (M + 1)

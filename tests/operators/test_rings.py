@@ -229,6 +229,16 @@ def test_irrational_delays_are_independent():
     assert OperatorRing(t, delays=[1, sqrt(2), sin(1)]).ngens() == 4
 
 
+def test_substitution_commutes_with_arithmetic():
+    values = {s(t): 1 + t**2, a: 2}
+    x, y = (s(t) + a * delta) ** -1 * D, a * s(t) * D + delta
+    assert (x * y).subs(values) == x.subs(values) * y.subs(values)
+    with pytest.raises(InputError, match="length of a delay"):
+        x.subs(tau=1)
+    with pytest.raises(NotInvertibleError):
+        (D / a).subs(a=0)
+
+
 def test_bad_operations():
     for power in (lambda: D ** (10**9), lambda: delta ** -(10**9), lambda: (D**100) ** 1000, lambda: D**0.5):
         with pytest.raises(InputError, match=r"limit|integer"):
