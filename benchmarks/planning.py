@@ -1,7 +1,7 @@
 """Evaluate, plan and optimise a car's lane change beside python-control, and a feedforward with delays."""
 
-from collections.abc import Callable
-from time import process_time
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import control
@@ -11,22 +11,14 @@ from sage.all import SR, sin
 
 from sage_flatness import PolynomialBasis, models
 
+from .harness import Cost, measure, rising, row
+
 WHEELBASE, DURATION = 3.0, 10.0
 X0, U0, XF, UF = [0.0, -2.0, 0.0], [10.0, 0.0], [100.0, 2.0, 0.0], [10.0, 0.0]
 SAMPLES = (1_000, 10_000, 100_000)
 HORIZONS = (50, 200, 800)
 DELAY_SAMPLES = 10_000
 FREE_DEGREE = 8
-
-
-def timed(work: Callable[..., Any], *args: Any) -> tuple[float, Any]:
-    """Return the best CPU time of up to five runs, and the result."""
-    times: list[float] = []
-    while len(times) < 5 and sum(times) < 2:
-        start = process_time()
-        result = work(*args)
-        times.append(process_time() - start)
-    return min(times), result
 
 
 def peer_car() -> Any:
@@ -80,60 +72,50 @@ def peer_feedforward(times: Any) -> Any:
     return total
 
 
-def row(workload: str, size: int, ours: float, peer: str, peer_seconds: float, note: str) -> dict:
-    keys = "workload", "size", "ours", "peer", "peer_seconds", "note"
-    return dict(zip(keys, (workload, size, ours, peer, peer_seconds, note), strict=True))
+def evaluation_rows(car: Any) -> Iterator[dict]:
+    ours = partial(our_evaluation, car.point_to_point(X0, XF, (0, DURATION), U0, UF))
+    plan = flatsys.point_to_point(peer_car(), DURATION, X0, U0, XF, UF, basis=flatsys.PolyFamily(6))
+    theirs = partial(peer_evaluation, plan)
 
+    def cost(own: Any, other: Any, size: int) -> Cost:
+        times, step = np.linspace(0, DURATION, size), size // 200
 
-def evaluation_rows(car: Any) -> list[dict]:
-    ours = car.point_to_point(X0, XF, (0, DURATION), U0, UF)
-    theirs = flatsys.point_to_point(peer_car(), DURATION, X0, U0, XF, UF, basis=flatsys.PolyFamily(6))
-    rows = []
-    for size in SAMPLES:
-        times = np.linspace(0, DURATION, size)
-        seconds, found = timed(our_evaluation, ours, times)
-        peer_seconds, expected = timed(peer_evaluation, theirs, times)
-        if not np.allclose(found, expected, rtol=0, atol=1e-7):
-            raise AssertionError(f"the trajectories differ at {size} samples")
-        note = "CPU time for states and inputs; the size is the number of samples"
-        rows.append(
-            row("evaluation of a car's trajectory", size, seconds, "python-control", peer_seconds, note)
-        )
-    return rows
+        def agrees(found: Any) -> bool:
+            return np.allclose(found[:, ::step], other(times[::step]), rtol=0, atol=1e-7)
+
+        return measure(lambda: own(times), agrees, 120)
+
+    sides = partial(cost, ours, theirs), partial(cost, theirs, ours)
+    return rising("samples of a car's trajectory", SAMPLES, sides[0], "python-control", sides[1])
 
 
 def optimum_row(car: Any) -> dict:
-    (seconds, ours), (peer_seconds, theirs) = timed(our_optimum, car), timed(peer_optimum, peer_car())
     times = np.linspace(0, DURATION, 401)
-    signals = our_evaluation(ours, times), peer_evaluation(theirs, times)
-    costs = [np.mean((z[3] - 10) ** 2 + 100 * z[4] ** 2) for z in signals]
-    if costs[0] > 1.001 * costs[1] or not np.allclose(signals[0][:, [0, -1]].T, [X0 + U0, XF + UF]):
-        raise AssertionError(f"the optimum is worse than the peer's: {costs}")
-    note = f"CPU time; the size is the degree; the cost is {costs[0] / costs[1]:.3f} of the peer's"
-    return row("lane change of least cost", FREE_DEGREE, seconds, "python-control", peer_seconds, note)
+
+    def value(z: Any) -> float:
+        meets_ends = np.allclose(z[:, [0, -1]].T, [X0 + U0, XF + UF], atol=1e-6)
+        return np.mean((z[3] - 10) ** 2 + 100 * z[4] ** 2) if meets_ends else np.nan
+
+    best = value(peer_evaluation(peer_optimum(peer_car()), times))
+    ours = measure(lambda: our_optimum(car), lambda plan: value(our_evaluation(plan, times)) <= 1.001 * best)
+    theirs = measure(lambda: peer_optimum(peer_car()), lambda plan: value(peer_evaluation(plan, times)) > 0)
+    return row("lane change of least cost", FREE_DEGREE, ours, "python-control", theirs)
 
 
-def delay_rows() -> list[dict]:
+def delay_rows() -> Iterator[dict]:
     values = {"tau": 1, "s": 2 + sin(SR.var("t"))}
-    trajectory, rows = models.delay_example().flat_output().transition([0], [1], (0, 5), values), []
-    for horizon in HORIZONS:
+    ours = partial(our_feedforward, models.delay_example().flat_output().transition([0], [1], (0, 5), values))
+
+    def cost(own: Any, other: Any, horizon: int) -> Cost:
         times = np.linspace(-2, horizon, DELAY_SAMPLES)
-        seconds, found = timed(our_feedforward, trajectory, times)
-        peer_seconds, expected = timed(peer_feedforward, times)
-        if not np.allclose(found, expected, rtol=0, atol=1e-10):
-            raise AssertionError(f"the inputs differ on the horizon {horizon}")
-        note = f"CPU time for {DELAY_SAMPLES} samples; the size is the horizon, in delays"
-        rows.append(
-            row("feedforward with a series", horizon, seconds, "NumPy, term by term", peer_seconds, note)
-        )
-    return rows
+        return measure(lambda: own(times), lambda found: np.allclose(found, other(times), rtol=0, atol=1e-10))
+
+    sides = partial(cost, ours, peer_feedforward), partial(cost, peer_feedforward, ours)
+    return rising("horizon of a delay series", HORIZONS, sides[0], "NumPy, by hand", sides[1])
 
 
-def run() -> list[dict]:
+def run() -> Iterator[dict]:
     car = models.car(l=WHEELBASE).flat_output()
-    return [*evaluation_rows(car), optimum_row(car), *delay_rows()]
-
-
-if __name__ == "__main__":
-    for found in run():
-        print(found, f"ratio {found['peer_seconds'] / found['ours']:.1f}")
+    yield from evaluation_rows(car)
+    yield optimum_row(car)
+    yield from delay_rows()

@@ -94,7 +94,7 @@ class GradedElement(Immutable, RingElement):
         return bool(self.value)
 
     def _richcmp_(self, other: Self, op: int) -> Any:
-        return (self.value == other.value) == (op == op_EQ) if op in (op_EQ, op_NE) else NotImplemented
+        return bool(self - other) == (op == op_NE) if op in (op_EQ, op_NE) else NotImplemented
 
     def __hash__(self) -> int:
         return hash(self._coefficient_() if self.is_unit() or not self else frozenset(self.value.items()))

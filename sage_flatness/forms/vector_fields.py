@@ -70,7 +70,7 @@ class VectorField(Immutable, ModuleElement):
         return bool(self.value)
 
     def _richcmp_(self, other: VectorField, op: int) -> Any:
-        return (self.value == other.value) == (op == op_EQ) if op in (op_EQ, op_NE) else NotImplemented
+        return bool(self - other) == (op == op_NE) if op in (op_EQ, op_NE) else NotImplemented
 
     def __hash__(self) -> int:
         return hash(frozenset(self.value.items()))

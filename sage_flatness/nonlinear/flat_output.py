@@ -187,7 +187,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         r"""
         Return the closed forms for the states and inputs, or an empty list if none is found in time.
 
-        The first holds where states and inputs are small and positive, if the model is defined there.
+        The first has small angles while the output moves slowly forward.
 
         EXAMPLES::
 

@@ -83,12 +83,10 @@ class _Inversion(Solver):
         return True
 
 
-def _is_solution(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[Atom, int]) -> bool | None:
-    """Test a choice of signs at the output's sample; ``None`` if its formulas are not real there.
-
-    A variable that was taken from one equation, where two determine it, brings signs that solve nothing.
-    """
-    model, known = chains.model, chains.sample()
+def _on_branch(
+    model: Model, known: Sample, definitions: dict[Atom, Quotient], signs: dict[Atom, int]
+) -> Sample:
+    """Return the states and inputs that a choice of signs gives for known values of the output."""
 
     def value(a: Atom) -> Any:
         if not model.is_coordinate(a):
@@ -100,12 +98,38 @@ def _is_solution(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[
 
     point = Sample(known.field.precision(), value, signs)
     path = Trajectory(Model(model.field.time(), [], [], []), point)  # every function is free there
+    return point
+
+
+def _is_solution(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[Atom, int]) -> bool | None:
+    """Test a choice of signs at the output's sample; ``None`` if its formulas are not real there.
+
+    A variable that was taken from one equation, where two determine it, brings signs that solve nothing.
+    """
+    model = chains.model
+    point = _on_branch(model, chains.sample(), definitions, signs)
     residuals = [generator(a) - y for a, y in zip(chains.symbols, chains.outputs)]
     residuals += [generator(next_jet(x)) - f for x, f in zip(model.states, model.rhs)]
     try:
         return all(is_zero(point(x)) for x in residuals)
     except OutsideDomain:
         return None
+
+
+def _turns(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[Atom, int]) -> int:
+    """Count the angles beyond a right angle while the output creeps forward: a hanging load has none."""
+    sample, names = chains.sample(), list(map(name_of, chains.symbols))
+
+    def creeping(a: Atom) -> Any:
+        moving = a.kind == "applied" and name_of(a) in names and order_of(a)
+        return sample.field(1 + names.index(name_of(a))) / 1000 ** order_of(a) if moving else sample.value(a)
+
+    point = _on_branch(chains.model, Sample(sample.field.precision(), creeping), definitions, signs)
+    angles = [x for x in definitions.values() if any(a.kind == "arctan2" for a in x.atoms())]
+    try:
+        return sum(abs(float(point(x).mid())) > 1.6 for x in angles)
+    except OutsideDomain:
+        return len(angles)
 
 
 def closed_form(chains: Chains) -> tuple[list[tuple[Any, Any]], list[dict[Any, int]]] | None:
@@ -122,8 +146,10 @@ def closed_form(chains: Chains) -> tuple[list[tuple[Any, Any]], list[dict[Any, i
         signs = dict(zip(solver.signs, choice))
         verdicts = (_is_solution(sample, solver.definitions, signs) for sample in samples)
         if next((verdict for verdict in verdicts if verdict is not None), False):
-            branches.append({expression(generator(a)): sign for a, sign in signs.items()})
-    return [(expression(generator(a)), expression(x)) for a, x in solver.definitions.items()], branches
+            branches.append(signs)
+    branches.sort(key=lambda signs: _turns(chains, solver.definitions, signs))
+    choices = [{expression(generator(a)): sign for a, sign in signs.items()} for signs in branches]
+    return [(expression(generator(a)), expression(x)) for a, x in solver.definitions.items()], choices
 
 
 class Expansion:

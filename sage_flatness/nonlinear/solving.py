@@ -33,6 +33,7 @@ from ..coefficients.quotient import (
 from ..errors import UndecidedError
 
 _HALF = rational(1).scale / 2
+_MAX_SIZE = 600  # a longer equation leads to no formula that anyone could use
 _MAX_ELIMINATION_SIZE = 200
 _SIGN = "flatness_sign_"
 
@@ -105,7 +106,9 @@ class Solver:
     def add(self, equation: Quotient) -> None:
         """Take an equation, or rather the factor of it that vanishes, if it says something on an unknown."""
         equation = Substitution(self.pending.get)(equation).numerator()
-        for f, _ in self._factors(equation) if self.unknowns(equation) else ():
+        for f, _ in (
+            self._factors(equation) if self.unknowns(equation) and equation.size() <= _MAX_SIZE else ()
+        ):
             if self._vanishes(f) and any(
                 not self._vanishes(partial_derivation(a)(f)) for a in self.unknowns(f)
             ):

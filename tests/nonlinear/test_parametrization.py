@@ -5,6 +5,7 @@ from nonlinear_support import TEXTBOOK, system
 from sage.all import QQ, SR, RealField, diff, latex
 
 from sage_flatness import InputError, UndecidedError, models
+from sage_flatness.nonlinear.inversion import closed_form
 
 t = SR.var("t")
 SYSTEMS = {
@@ -106,6 +107,17 @@ def test_without_a_closed_form_the_equations_define_the_states():
         F.states()
     with pytest.raises(UndecidedError, match="no closed form for the feedback"):
         system("u1 + sin(u1)", 1).flat_output().linearizing_feedback()
+
+
+@pytest.mark.parametrize("g", [SR.var("g"), 9.81, 0.01])
+def test_on_the_first_branch_a_load_hangs_down(g):
+    F = models.planar_crane(g=g).flat_output()
+    rest = {diff(y, t, k): 0 for y in F.outputs() for k in (1, 2)}
+    assert F.states()[2].subs(rest).subs(g=1) == 0
+
+
+def test_equations_without_a_closed_form_are_given_up():
+    assert closed_form(system("x2^5 + x2; u1 + sin(u1)/2", 1).flat_output()._chains) is None
 
 
 def test_branches_are_numbered_and_stored():
