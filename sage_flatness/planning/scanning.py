@@ -73,7 +73,8 @@ def first_zero(f: Signals, times: Any) -> tuple[float, int] | None:
         found += zip(at[zero].tolist(), (~small[zero]).tolist(), rows[zero].tolist())
     if not found:
         return None
-    first = min(found)[0] + 1e-4 * (times[-1] - times[0])
+    earliest, is_pole, _ = min(found)  # a pole is placed only to within the samples beside it
+    first = earliest + (3 * np.diff(times).max() if is_pole else 1e-4 * (times[-1] - times[0]))
     # A signal that changes sign through a pole is named only if no other one vanishes there.
     _, row, time = min((pole, row, time) for time, pole, row in found if time <= first)
     return time, row

@@ -4,7 +4,14 @@ from planning_support import car_rates, crane_rates, flat, relative_error, signa
 from sage.all import QQ, SR, cos, pi, sin
 from sage.symbolic.function_factory import function
 
-from sage_flatness import NonlinearSystem, PlanningError, RequestError, SingularityError, UndecidedError
+from sage_flatness import (
+    NonlinearSystem,
+    PlanningError,
+    RequestError,
+    SingularityError,
+    UndecidedError,
+    models,
+)
 
 
 def car():
@@ -196,3 +203,9 @@ def test_inputs_change_at_the_ends_where_constant_ones_are_singular():
     F = NonlinearSystem([u1, u2, u1 * u2], [x1, x2, x3], [u1, u2]).flat_output()
     traj = F.point_to_point([0, 0, 0], [1.25, 7 / 6, 53 / 36], (0, 1), [1, 1], [1.5, 4 / 3])
     assert relative_error(traj, lambda time, x, u: [u[0], u[1], u[0] * u[1]]) < 1e-6
+
+
+def test_a_signal_that_passes_through_a_pole_is_not_said_to_vanish():
+    crane = models.planar_crane(g=9.81).flat_output()
+    with pytest.raises(SingularityError, match=r"cos\(phi\(t\)\) vanishes"):
+        crane.point_to_point([0, 1, 0, 0, 0, 0], [0.3, 1.1, 0.05, 0, 0, 0], (0, 0.3))
