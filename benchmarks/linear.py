@@ -60,8 +60,7 @@ def delayed_chain(n: int, coupling: Any) -> LinearSystem:
 
 
 def is_parametrisation(F: Any) -> bool:
-    system, S = F.system(), F.Q().stack(F.R())
-    return bool((system.A().augment(-system.B()) * S).is_zero() and (F.P() * S).is_one())
+    return bool(F.verify())
 
 
 def ours(build: Callable[[int], LinearSystem], **options: Any) -> Callable[[int], Cost]:
@@ -135,7 +134,7 @@ def krylov_solve(n: int) -> Cost:
 
 def run() -> Iterator[dict]:
     varying = ours(lambda n: state_space(PLAIN, n, [t]))
-    yield from rising("time-varying", (6, 8, 10, 12, 16, 20, 30), varying, "Singular syz", syzygies)
+    yield from rising("time-varying", (6, 8, 10, 12, 16, 20, 24), varying, "Singular syz", syzygies)
     yield from rising("time-varying, hidden", (3, 4, 6, 8, 12), ours(hidden), "Singular jacobson", jacobson)
     for name, sizes, build in (
         ("one delay", (4, 6, 8, 12, 16), lambda n: state_space(ONE_DELAY, n, [delta])),
@@ -145,8 +144,8 @@ def run() -> Iterator[dict]:
         yield from rising(name, sizes, ours(build), "Singular control", control(build))
     yield from rising("constant", (30, 60, 100, 200), numeric, "Sage solve_right", krylov_solve)
     for name, sizes, build in (
-        ("chain in s(t)*delta", (2, 3, 4, 5, 6, 8, 10), lambda n: delayed_chain(n, delta)),
+        ("chain in s(t)*delta", (2, 3, 4, 5, 6, 8), lambda n: delayed_chain(n, delta)),
         ("chain in s(t)*(delta - delta^2)", (2, 3, 4), lambda n: delayed_chain(n, delta - delta**2)),
-        ("dense in s(t) and delta", (3, 4, 5), lambda n: state_space(ONE_DELAY, n, [s, delta])),
+        ("dense in s(t) and delta", (2, 3), lambda n: state_space(ONE_DELAY, n, [s, delta])),
     ):
         yield from rising(name, sizes, ours(build), 'pivot="first"', ours(build, pivot="first"))

@@ -296,6 +296,8 @@ class CoefficientField(UniqueRepresentation, Parent):
         sage: K = CoefficientField(t, {diff(x, t): x^2})
         sage: K(diff(x, t, 2))
         2*x(t)^3
+        sage: K.random_element().derivative(2)
+        0
     """
 
     Element = Coefficient

@@ -7,6 +7,7 @@ from typing import Any
 
 from sage.symbolic.ring import SR
 
+from .._names import fresh_name
 from ..coefficients import CoefficientField
 from ..coefficients.atoms import Atom
 from ..coefficients.field import partial_derivation
@@ -84,9 +85,7 @@ def _ring_for(field: CoefficientField, delays: Iterable[Quotient], taken: set[An
     found = {x.scaled(sign(x) or 1) for x in delays if x}
     lengths = units(sorted(found, key=lambda x: (x.size(), field.text(x))))[0]
     taken = taken | {a.datum for x in lengths for a in x.leaves()}
-    names = OperatorRing(field, lengths).variable_names()
-    while taken.intersection(names):
-        names = tuple(name + "_" * (name in taken) for name in names)
+    names = [fresh_name(name, taken) for name in OperatorRing(field, lengths).variable_names()]
     return OperatorRing(field, lengths, names)
 
 

@@ -13,6 +13,7 @@ from typing import Any
 from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
+from .._latex import stacked
 from ..errors import InputError, NotFlatError
 from ..operators import reduction
 from ..operators.matrix import OperatorMatrix
@@ -124,7 +125,10 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
 
     def verify(self) -> bool:
         r"""
-        Multiply out `A Q = B R`, `P (Q; R) = 1` and the identity of :meth:`W`, and return whether they hold.
+        Return whether `A Q = B R` and `P (Q; R) = 1`, and whether the parametrisation misses no solution.
+
+        It misses none exactly if the reduced columns of `(Q; R)` have the same sum of degrees as the reduced
+        rows of the system, which is far cheaper than :meth:`W`.
 
         EXAMPLES::
 
@@ -134,12 +138,13 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
             True
         """
         F, S = self._system._matrix, self._Q.stack(self._R)
-        return (
-            (F * S).is_zero()
-            and (self._P * S).is_one()
-            and self._certificate is not None
-            and (S * self._P + self._certificate * F).is_one()
+        if not ((F * S).is_zero() and (self._P * S).is_one()):
+            return False
+        rows, columns = (
+            [d for d in map(reduction.degree, result.matrix().lines(side)) if d >= 0]
+            for side, result in (("row", F.row_reduction()), ("column", S.column_reduction()))
         )
+        return len(rows) + len(columns) == F.ncols() and sum(rows) == sum(columns)
 
     def assumptions(self) -> list[Any]:
         r"""
@@ -233,4 +238,4 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
             sides = self._sides(written, definition) if shown else []
             rows += [f"{latex(a)} &= {latex(b)}" for a, b in sides]
             rows += [] if shown else [r"y &= P\,(x; u)" if definition else r"(x; u) &= (Q; R)\,y"]
-        return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"
+        return stacked(rows)

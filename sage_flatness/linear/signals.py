@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from sage.symbolic.function import SymbolicFunction
@@ -43,11 +43,6 @@ def fresh_names(stem: str, count: int, taken: Collection[str]) -> list[str]:
     while any(f"{stem}{k + 1}" in taken for k in range(count)):
         stem += stem[0]
     return [f"{stem}{k + 1}" for k in range(count)]
-
-
-def aligned(sides: Iterable[tuple[Any, Any]]) -> str:
-    """Return LaTeX for equations, one below the other."""
-    return r"\begin{aligned}" + r" \\ ".join(f"{left} &= {right}" for left, right in sides) + r"\end{aligned}"
 
 
 def signal(name: str, time: Any) -> Any:

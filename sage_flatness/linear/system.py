@@ -15,6 +15,7 @@ from typing import Any
 from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
+from .._latex import aligned
 from ..coefficients import CoefficientField
 from ..coefficients.quotient import ZERO
 from ..errors import InputError, NotFlatError, NotHyperRegularError
@@ -31,7 +32,6 @@ from .python_control import state_space
 from .routes import Structure, by_reduction
 from .scaling import tidy_factor
 from .signals import (
-    aligned,
     check_distinct,
     fresh_names,
     signal,

@@ -10,12 +10,13 @@ from typing import Any
 from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
+from .._latex import aligned
 from ..coefficients.atoms import Atom, atom
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import ONE, generator
 from ..errors import UndecidedError
-from ..linear.signals import aligned, fresh_names
+from ..linear.signals import fresh_names
 from ..storage import Immutable, stored_as
 from .model import jet, next_jet, order_of
 from .parametrization import Chains

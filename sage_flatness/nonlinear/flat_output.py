@@ -13,6 +13,7 @@ from typing import Any
 from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
+from .._latex import aligned
 from ..coefficients.field import leaf
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
@@ -20,7 +21,7 @@ from ..coefficients.quotient import generator, rational
 from ..coefficients.reading import read
 from ..errors import InputError, UndecidedError
 from ..linear.plannable import Plannable
-from ..linear.signals import aligned, fresh_names
+from ..linear.signals import fresh_names
 from ..storage import Immutable, stored_as
 from . import cascade
 from .feedback import LinearizingFeedback, feedback_equations

@@ -19,13 +19,14 @@ from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
+from .._latex import aligned
 from ..coefficients.field import partial_derivation
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Quotient, generator
 from ..errors import InputError, NotFlatError, UndecidedError
 from ..linear import LinearSystem
 from ..linear.equations import as_list, find_time
-from ..linear.signals import aligned, written_text
+from ..linear.signals import written_text
 from ..operators import OperatorRing
 from ..storage import Immutable, stored_as
 from . import cascade

@@ -28,6 +28,8 @@ class DelayPolynomial(OperatorElement):
         sage: t = var("t"); delta = OperatorRing(t, delays=[1]).delay_ring().gen()
         sage: (delta + t)^2
         delta^2 + (2*t - 1)*delta + t^2
+        sage: delta.is_unit()
+        False
     """
 
     def _with_fractions(self, coefficients: Polynomial) -> Any:

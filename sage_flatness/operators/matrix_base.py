@@ -57,6 +57,16 @@ class MatrixBase(Immutable, SageObject):
         sage: D*M - M*D
         [0 0]
         [0 1]
+        sage: M.nrows(), M.ncols(), M.degree(), M.is_zero(), (M^0).is_one(), M.base_ring() is O
+        (2, 2, 1, False, True, True)
+        sage: M.rows(), M.columns()
+        ([[D, 1], [0, t]], [[D, 0], [1, t]])
+        sage: M.stack([[1, 2]]).transpose()
+        [D 0 1]
+        [1 t 2]
+        sage: M.augment(M.adjoint())
+        [D 1 -D 0]
+        [0 t  1 t]
     """
 
     __array_ufunc__ = None  # NumPy leaves products with its arrays to this class

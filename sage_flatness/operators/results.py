@@ -31,6 +31,8 @@ class ReductionStep(Immutable, SageObject):
         row 1 := -t*D*[row 0] + [row 1]
         sage: step.target(), step.multipliers(), step.degree()
         (1, {0: -t*D, 1: 1}, 1)
+        sage: step.size()
+        3
     """
 
     def __init__(self, side: str, target: int, multipliers: dict[int, Any]) -> None:
@@ -119,8 +121,8 @@ class Reduction(Immutable, SageObject):
         True
         sage: result.matrix() * result.inverse_transformation() == M
         True
-        sage: result.rank()
-        1
+        sage: result.rank(), result.steps()[-1]
+        (1, column 1 := [column 0]*(-t) + [column 1])
     """
 
     def __init__(self, side: str, matrix: Any, steps: Sequence[ReductionStep], order: Sequence[int]) -> None:

@@ -48,6 +48,8 @@ class OperatorParent(UniqueRepresentation, Parent):
         sage: O = OperatorRing(var("t"), delays=[1])
         sage: O.delay_ring().operator_ring() is O
         True
+        sage: O.time(), O.variable_names(), O.ngens(), O.gen(1), O.random_element() in O
+        (t, ('D', 'delta'), 2, delta, True)
     """
 
     _is_field = False
@@ -301,7 +303,16 @@ class OperatorParent(UniqueRepresentation, Parent):
 
 
 class DelayRing(OperatorParent):
-    r"""The ring `K[\delta]`; see :meth:`OperatorParent.delay_ring`."""
+    r"""
+    The ring `K[\delta]`.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: R = OperatorRing(var("t"), delays=[1]).delay_ring()
+        sage: R([1, 0, 2])
+        2*delta^2 + 1
+    """
 
     Element = DelayPolynomial
     _title, _symbols, _accessor = "Polynomials", "K[#]", "delay_ring"
@@ -318,7 +329,16 @@ class DelayRing(OperatorParent):
 
 
 class DelayField(OperatorParent):
-    r"""The skew field `K(\delta)`; see :meth:`OperatorParent.delay_field`."""
+    r"""
+    The skew field `K(\delta)`.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: R = OperatorRing(var("t"), delays=[1]).delay_field()
+        sage: R.gen()^-1
+        delta^-1
+    """
 
     Element = DelayFraction
     _is_field = True
@@ -326,7 +346,16 @@ class DelayField(OperatorParent):
 
 
 class DelaySeriesRing(OperatorParent):
-    r"""The skew field `K((\delta))`; see :meth:`OperatorParent.laurent_series_ring`."""
+    r"""
+    The skew field `K((\delta))`.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: R = OperatorRing(var("t"), delays=[1]).laurent_series_ring()
+        sage: 1/(1 - R.gen())
+        1 + delta + delta^2 + delta^3 + delta^4 + O(delta^5)
+    """
 
     Element = LaurentSeries
     _is_field = True
@@ -356,6 +385,8 @@ class OperatorRing(OperatorParent):
         diff(s(t), t)
         sage: delta^-1*s(t)
         s(t + tau)*delta^-1
+        sage: O.gens()
+        (D, delta)
 
     Commensurate delays are powers of one::
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..errors import InputError, PlanningError
-from ..storage import stored_as
+from ..storage import Immutable, stored_as
 
 
 class RequestError(InputError, PlanningError):
@@ -26,7 +26,7 @@ class RequestError(InputError, PlanningError):
     """
 
 
-class SingularityError(PlanningError):
+class SingularityError(Immutable, PlanningError):
     r"""
     A path meets a point where the parametrisation fails. It has a ``time`` and an ``expression``.
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from sage.structure.sage_object import SageObject
 
+from .._latex import stacked
 from ..errors import InputTypeError, PlanningError
 from ..storage import Immutable, stored_as
 from .errors import RequestError
@@ -119,7 +120,7 @@ class TrackingController(Immutable, SageObject):
             )
             for i, gains in enumerate(self.gains(), 1)
         )
-        return r"\begin{aligned}" + r" \\ ".join(f"{row} &= 0" for row in rows) + r"\end{aligned}"
+        return stacked(f"{row} &= 0" for row in rows)
 
     def poles(self) -> list[list[complex]]:
         """Return the poles for each output."""

@@ -17,6 +17,7 @@ from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
+from .._latex import stacked
 from ..errors import InputTypeError
 from ..linear.equations import as_list
 from ..storage import Immutable, stored_as
@@ -134,7 +135,7 @@ class Trajectory(Immutable, SageObject):
             right = f"= {latex(formula)}" if short else r"\text{: see output\_expressions()}"
             rows.append(f"{latex(expression(y))} &{right}")
         rows.append(rf"&\text{{for }} {latex(first)} \le {latex(t)} \le {latex(last)}")
-        return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"
+        return stacked(rows)
 
     def flat_output(self) -> Any:
         """Return the flat output that this was planned with."""
@@ -246,7 +247,16 @@ class Trajectory(Immutable, SageObject):
         return self._motion.exact(self._model.inputs)
 
     def coefficients(self) -> list[list[Any]]:
-        """Return the coefficients of each output in its basis. By default they are control points."""
+        r"""
+        Return the coefficients of each output in its basis. By default they are control points.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: F = LinearSystem.from_state_space([[0]], [1]).flat_output()
+            sage: F.transition([0], [1], (0, 1)).coefficients()
+            [[0, 0, 1, 1]]
+        """
         if not isinstance(curve := self._motion.curve, SplineCurve):
             raise RequestError("this trajectory follows a formula, so it has no basis")
         return [basis._coefficients(points) for basis, points in zip(curve.bases, curve.points)]

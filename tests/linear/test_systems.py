@@ -34,6 +34,7 @@ def test_routes_agree(kind, seed):
         return
     fast, plain = S.flat_output(), S.flat_output(algorithm="reduction")
     assert fast.verify() and plain.verify()
+    assert fast.Q().stack(fast.R()) * fast.P() + fast.W() * S.A().augment(-S.B()) == 1
     assert (plain.P() * fast.Q().stack(fast.R())).is_unimodular()
     assert all((fast.pi() * M).denominator() == 1 for M in (fast.P(), fast.Q(), fast.R()))
     assert fast.pi() != 1 or holds_on_signals(fast)
@@ -54,6 +55,7 @@ def test_a_disguise_changes_no_verdict(kind, seed):
     if S.is_flat():
         F = S.flat_output()
         assert F.verify() and (F.pi() != 1 or holds_on_signals(F))
+        assert F.Q().stack(F.R()) * F.P() + F.W() * S.A().augment(-S.B()) == 1
         assert F.P()[:, n:].is_zero() == S.B().is_hyper_regular()
 
 
@@ -70,8 +72,7 @@ def test_uncontrollable_dimension_is_kalmans(seed):
 )
 def test_large_systems_keep_their_determinant_out_of_q(n, entries):
     F = random_state_space(O, n, 2, 1, entries).flat_output()
-    S = F.Q().stack(F.R())
-    assert (F.system().A().augment(-F.system().B()) * S).is_zero() and (F.P() * S).is_one()
+    assert F.verify()
     assert "too long to print" in repr(F) and "(Q; R)" in latex(F)
 
 
@@ -80,7 +81,7 @@ def test_time_varying_delay_systems_keep_their_fractions_out_of_q(seed):
     S = random_state_space(O, 3, 1 + seed % 2, seed, [t, delta], 0.5)
     if S.is_flat():
         F = S.flat_output()
-        assert S.A() * F.Q() == S.B() * F.R() and F.P() * F.Q().stack(F.R()) == 1
+        assert F.verify()
         assert all((F.pi() * M).denominator() == 1 for M in (F.P(), F.Q(), F.R()))
     else:
         element = S.autonomous_elements()[0]
@@ -209,6 +210,8 @@ def test_verify_can_fail():
     assert not wrong.verify()
     with pytest.raises(NotFlatError, match="no certificate"):
         wrong.W()
+    spare = LinearSystem([[1]], [[1, 0]])  # a second free input, which is held at zero
+    assert not LinearFlatOutput(spare, O.matrix([[1, 0, 0]]), one, O.matrix([[1], [0]]), "candidate").verify()
     assert not LinearFlatOutput(S, O.matrix([[1, 0]]), one, 2 * one, "candidate").verify()
 
 

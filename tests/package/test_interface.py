@@ -11,17 +11,6 @@ import sage_flatness
 from sage_flatness import models
 
 DOCUMENTED = documented() | {name: getattr(models, name) for name in models.__all__}
-#: Public names that have no example yet. Nothing may be added.
-LACKING = set(
-    """
-    CoefficientField.random_element DelayField DelayPolynomial.is_unit DelayRing DelaySeriesRing
-    MatrixBase.adjoint MatrixBase.augment MatrixBase.base_ring MatrixBase.columns MatrixBase.degree
-    MatrixBase.is_one MatrixBase.is_zero MatrixBase.ncols MatrixBase.nrows MatrixBase.rows MatrixBase.stack
-    MatrixBase.transpose OperatorParent.gen OperatorParent.ngens OperatorParent.random_element
-    OperatorParent.time OperatorParent.variable_names OperatorRing.gens Reduction.steps ReductionStep.size
-    Trajectory.coefficients
-    """.split()  # noqa: SIM905
-)
 
 
 def examples(*objects):
@@ -54,7 +43,7 @@ def test_every_exported_name_is_in_the_reference():
 def test_every_public_name_has_an_example():
     pytest.importorskip("pygments")
     is_public = runpy.run_path(str(ROOT / "doctests" / "conf.py"))["is_public"]
-    assert sorted(set(without_example(is_public)) - LACKING) == []
+    assert sorted(set(without_example(is_public))) == []
 
 
 def test_every_error_is_a_flatness_error_and_a_built_in_one():

@@ -37,4 +37,4 @@ def test_copies_are_like_their_originals():
     for part in script["PARTS"]:
         for x in part():
             x = x[1] if isinstance(x, tuple) else x
-            assert isinstance(x, Exception) or repr(copy.copy(x)) == repr(copy.deepcopy(x)) == repr(x)
+            assert repr(copy.copy(x)) == repr(copy.deepcopy(x)) == repr(x)
