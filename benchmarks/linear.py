@@ -135,7 +135,7 @@ def krylov_solve(n: int) -> Cost:
 def run() -> Iterator[dict]:
     varying = ours(lambda n: state_space(PLAIN, n, [t]))
     yield from rising("time-varying", (6, 8, 10, 12, 16, 20, 24), varying, "Singular syz", syzygies)
-    yield from rising("time-varying, hidden", (3, 4, 6, 8, 12), ours(hidden), "Singular jacobson", jacobson)
+    yield from rising("time-varying, hidden", (4, 6, 8, 12), ours(hidden), "Singular jacobson", jacobson)
     for name, sizes, build in (
         ("one delay", (4, 6, 8, 12, 16), lambda n: state_space(ONE_DELAY, n, [delta])),
         ("two delays", (4, 6, 8, 12), lambda n: state_space(TWO_DELAYS, n, list(TWO_DELAYS.gens()[1:]))),

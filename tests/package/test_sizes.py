@@ -23,9 +23,7 @@ WORK = {
     "a linear system of 60 states": """
 A, B = random_matrix(ZZ, 60, 60, x=-3, y=4), random_matrix(ZZ, 60, 3, x=-3, y=4)
 F = LinearSystem.from_state_space(A, B).flat_output()
-S = F.system()
-assert sum(F.orders()) == 60 and S.A()*F.Q() == S.B()*F.R()
-assert F.P()*F.Q().stack(F.R()) == S.base_ring().identity_matrix(3)
+assert sum(F.orders()) == 60 and F.verify()
 """,
     "a time-varying chain of 30 states with a delay": """
 O = OperatorRing(t, delays=[1], names=["D", "delta"])
