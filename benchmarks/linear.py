@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from random import Random
 from typing import Any
 
-from sage.all import QQ, SR, function, matrix
+from sage.all import GF, QQ, SR, function, matrix
 
 from sage_flatness import LinearSystem, OperatorRing, models
 
@@ -120,7 +120,27 @@ def control(build: Callable[[int], LinearSystem]) -> Callable[[int], Cost]:
 
 def numeric(n: int) -> Cost:
     A, B = (matrix(QQ, M) for M in drawn(n, []))
-    return measure(lambda: LinearSystem.from_state_space(A, B).flat_output(), is_parametrisation, 300)
+    field = GF(2**61 - 1)
+    point = field(Random(n).getrandbits(60))
+
+    def holds_at_a_point(F: Any) -> bool:
+        """The exact product takes far longer than the work at 200 states."""
+        P, Q, R = (
+            matrix(
+                [
+                    [sum(field(QQ(SR(c))) * point**k for k, c in enumerate(x.list())) + field(0) for x in row]
+                    for row in M
+                ]
+            )
+            for M in (F.P(), F.Q(), F.R())
+        )
+        return (
+            (point - A.change_ring(field)) * Q == B.change_ring(field) * R
+            and P * Q.stack(R) == 1
+            and sum(F.orders()) == n
+        )
+
+    return measure(lambda: LinearSystem.from_state_space(A, B).flat_output(), holds_at_a_point, 300)
 
 
 def krylov_solve(n: int) -> Cost:
