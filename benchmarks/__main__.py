@@ -53,11 +53,11 @@ def _table(rows: list[dict]) -> str:
         f"({platform.machine()}).",
         "",
         ".. csv-table::",
-        f"   :header: {', '.join(HEADINGS)}",
+        "   :header-rows: 1",
         "   :delim: |",
         "",
+        f"   {' | '.join(HEADINGS)}",
     ]
-    lines[3] = lines[3].replace(", ", " | ")
     for _, group in groupby(rows, lambda row: row["workload"]):
         for k, cells in enumerate(map(_cells, group)):
             cells[0], cells[4] = ("", "") if k else (cells[0], cells[4])
@@ -84,7 +84,8 @@ def _plot(rows: list[dict], path: Path) -> None:
                 axes.plot(
                     [n for n, _ in points], [c.seconds for _, c in points], ".-", color=color, label=label
                 )
-                axes.plot(*zip(*((n, c.seconds) for n, c in points if not c.finished)), "^", color=color)
+                for n, cost in points:
+                    axes.plot(n, cost.seconds, "." if cost.finished else "^", color=color)
         axes.legend(fontsize=7, frameon=False)
     figure.savefig(path, dpi=80)
 

@@ -16,7 +16,7 @@ DEGREE = 4
 def cost(size: int, invert: Any) -> Cost:
     rng, ring = Random(size), QQ["s"]
     entries = [ring([rng.randint(-9, 9) for _ in range(DEGREE + 1)]) for _ in range(size * size)]
-    point = rng.getrandbits(64)
+    point = QQ(rng.getrandbits(64))
 
     def is_inverse(X: Any) -> bool:
         values = (matrix(QQ, size, size, [x(point) for x in found]) for found in (entries, X.list()))
