@@ -16,7 +16,7 @@ from typing import Any
 
 PARTS = ("linear", "nonlinear", "planning", "rational", "arma", "estimation")
 PAGE = Path(__file__).parents[1] / "doctests" / "performance.rst"
-HEADINGS = ("Workload", "Size", "Ours", "Memory", "Peer", "Its time", "Its memory", "Ratio")
+HEADINGS = ("Workload (peer)", "Size", "Ours", "Peer", "Ratio")
 
 
 def _number(x: float) -> str:
@@ -59,11 +59,11 @@ def _table(rows: list[dict]) -> str:
         f"   {' | '.join(HEADINGS)}",
     ]
     for _, group in groupby(rows, lambda row: row["workload"]):
-        for k, cells in enumerate(map(_cells, group)):
-            cells[0], cells[4] = ("", "") if k else (cells[0], cells[4])
-            lines.append(
-                f"   {' | '.join(cells)}".replace("*", r"\*").replace("    | ", "   \\  | ", 1).rstrip()
-            )
+        for k, (workload, size, *spent, ratio) in enumerate(map(_cells, group)):
+            title = "\\ " if k else workload + f" ({spent[2]})" * bool(spent[2])
+            ours, theirs = (", ".join(filter(None, part)) for part in (spent[:2], spent[3:]))
+            line = " | ".join([title.replace("*", r"\*"), size.replace("_", " "), ours, theirs, ratio])
+            lines.append(f"   {line}".rstrip())
     return "\n".join([*lines, *(f"\n{row['note']}" for row in rows if row.get("note"))])
 
 
