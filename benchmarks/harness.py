@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sage_flatness.nonlinear.limits import messages
+from sage_flatness.core.time_limits import messages
 
 LIMIT = 30.0
 _CHECK_SECONDS = 600

@@ -1,9 +1,9 @@
 """Algebraic control theory in SageMath."""
 
-from . import _compat  # noqa: F401
+from . import core  # noqa: F401
 
 # isort: split
-from . import arma, estimation, forms, linear, models, nonlinear, operators, planning, rational
+from . import arma, estimation, forms, linear, models, nonlinear, operators, planning, rational, storage
 from .arma import *
 from .errors import (
     FlatnessError,
@@ -38,3 +38,6 @@ __all__ = [
 ]
 for _part in (operators, linear, forms, nonlinear, planning, estimation, rational, arma):
     __all__ += _part.__all__
+
+
+storage.keep_moved_paths()

@@ -8,7 +8,7 @@ from typing import Any
 from sage.symbolic.ring import SR
 
 from . import models
-from ._functions import named_function
+from .core.names import named_function
 from .errors import FlatnessError, NotFlatError
 
 PICTURE = Path("feedforward.png")

@@ -1,35 +1,61 @@
-"""Format version 1 of stored objects.
+"""Stored objects.
 
 An object is stored as a call of its public constructor. Sage's own pickles of symbolic expressions
 garble the names of arbitrary functions in some builds, so an expression is stored as a tree of plain
 data. Stored files name the functions that end in ``_v1``, and the constructors with their modules: keep
-them, and add a new function for a new format. The files in ``tests/package/format_1`` must always open.
+them, list a module in ``MOVED`` when it moves, and add a new function for a new format. The files in
+``tests/package/format_1`` must always open.
 """
 
-from __future__ import annotations
-
+import importlib
 import inspect
 import numbers
 import operator
-from typing import Any
+import sys
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, Self, TypeAlias
 
 from sage.misc.latex import latex, latex_variable_name
 from sage.modules.free_module_element import vector
 from sage.rings.infinity import Infinity
 from sage.rings.rational_field import QQ
 from sage.structure.element import Expression, Vector
-from sage.symbolic.function import SymbolicFunction
-from sage.symbolic.operators import FDerivativeOperator, add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
-from ._functions import named_function
+from .core.expressions import ARITHMETIC, arbitrary_call, called
+from .core.names import named_symbol
 
-_ARITHMETIC = {"+": add_vararg, "*": mul_vararg, "^": operator.pow, "==": operator.eq}
+#: What ``__reduce__`` returns: a constructor and its arguments.
+Stored: TypeAlias = tuple[Callable[..., object], tuple[object, ...]]
+
+#: The modules that stored files or a released manual name, and where they are.
+MOVED = {
+    "estimation.estimator": "estimation.algebraic.estimator",
+    "estimation.fits": "estimation.fitting.fits",
+    "estimation.laplace": "estimation.algebraic.laplace",
+}
+_OPERATIONS = ARITHMETIC | {"==": operator.eq}
 
 
-def _tree(x: Any) -> tuple[Any, ...]:
-    op = x.operator()
-    if op is None:
+class _MovedModule(ModuleType):
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("__"):  # tools that scan all modules must not set off imports
+            raise AttributeError(name)
+        return getattr(
+            importlib.import_module(f".{MOVED[self.__name__.partition('.')[2]]}", __package__), name
+        )
+
+
+def keep_moved_paths() -> None:
+    """Make each old path in ``MOVED`` resolve."""
+    for path in MOVED:
+        parent, _, name = (full := f"{__package__}.{path}").rpartition(".")
+        setattr(sys.modules[parent], name, sys.modules.setdefault(full, _MovedModule(full)))
+
+
+def _tree(x: Expression) -> tuple[object, ...]:
+    if (op := x.operator()) is None:
         if x.is_symbol():
             shown = str(latex(x))
             plain = latex_variable_name(str(x))
@@ -38,36 +64,32 @@ def _tree(x: Any) -> tuple[Any, ...]:
         if isinstance(value, numbers.Rational):
             return "rational", int(QQ(value).numerator()), int(QQ(value).denominator())
         return "object", value
-    args = [_tree(operand) for operand in x.operands()]
-    for sign, known in _ARITHMETIC.items():
+    args = list(map(_tree, x.operands()))
+    for sign, known in _OPERATIONS.items():
         if op is known:
             return sign, *args
-    if isinstance(op, FDerivativeOperator):
-        return "function", op.function().name(), [int(i) for i in op.parameter_set()], *args
-    if isinstance(op, SymbolicFunction):
-        return "function", op.name(), [], *args
-    return "call", op, *args
+    return ("function", call[0], list(call[1]), *args) if (call := arbitrary_call(x)) else ("call", op, *args)
 
 
-def expression_v1(tree: tuple[Any, ...]) -> Any:
+def expression_v1(tree: tuple[Any, ...]) -> Expression:
     """Return the symbolic expression of a stored tree."""
     match tree:
         case "symbol", name, shown:
-            return SR.symbol(name, latex_name=shown)
+            return named_symbol(name, shown)
         case "rational", numerator, denominator:
             return SR(QQ((numerator, denominator)))
         case "object", value:
             return SR(value)
         case "function", name, taken, *args:
-            op = FDerivativeOperator(named_function(name), taken) if taken else named_function(name)
+            return called(name, taken, list(map(expression_v1, args)))
         case "call", op, *args:
             pass
         case sign, *args:
-            op = _ARITHMETIC[sign]
+            op = _OPERATIONS[sign]
     return SR(op(*map(expression_v1, args)))
 
 
-def vector_v1(entries: list[Any]) -> Any:
+def vector_v1(entries: list[Expression]) -> Vector:
     """Return the vector of stored expressions."""
     return vector(SR, entries)
 
@@ -75,32 +97,33 @@ def vector_v1(entries: list[Any]) -> Any:
 class _Call:
     """An object that unpickles as the result of a call."""
 
-    def __init__(self, function: Any, *args: Any) -> None:
+    def __init__(self, function: Callable[..., object], *args: object) -> None:
         self._call = function, args
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return self._call
 
 
-def _portable(data: Any) -> Any:
+def portable(data: Any) -> Any:
+    """Return what unpickles as these data in every build of Sage."""
     if isinstance(data, Expression):
         return _Call(expression_v1, _tree(data))
     if isinstance(data, Vector) and data.base_ring() is SR:
-        return _Call(vector_v1, _portable(data.list()))
+        return _Call(vector_v1, portable(data.list()))
     if data is Infinity:  # Sage's own pickle of it does not load across its builds
         return float("inf")
     if type(data) in (list, tuple):
-        return type(data)(map(_portable, data))
+        return type(data)(map(portable, data))
     if type(data) is dict:
-        return {_portable(key): _portable(value) for key, value in data.items()}
+        return {portable(key): portable(value) for key, value in data.items()}
     return data
 
 
-def stored_as(constructor: Any, *args: Any) -> tuple[Any, ...]:
+def stored_as(constructor: Callable[..., object], *args: object) -> Stored:
     """Return the value of ``__reduce__`` for the object that ``constructor(*args)`` builds."""
     if inspect.ismethod(constructor):  # Sage's own pickles of methods do not load in every build
-        return operator.call, (_Call(getattr, constructor.__self__, constructor.__name__), *_portable(args))
-    return constructor, _portable(args)
+        return operator.call, (_Call(getattr, constructor.__self__, constructor.__name__), *portable(args))
+    return constructor, portable(args)
 
 
 class Immutable:
@@ -108,8 +131,8 @@ class Immutable:
 
     __slots__ = ()
 
-    def __copy__(self) -> Any:
+    def __copy__(self) -> Self:
         return self
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self

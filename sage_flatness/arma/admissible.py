@@ -2,7 +2,6 @@ r"""
 Admissible boundary values
 """
 
-from functools import cached_property
 from typing import Any
 
 from sage.misc.latex import latex
@@ -11,10 +10,12 @@ from sage.structure.sage_object import SageObject
 from sage.symbolic.expression import Expression
 from sage.symbolic.ring import SR
 
-from .._latex import stacked
-from .._names import fresh_name
+from ..core.builds import cached_property
+from ..core.latex import stacked
+from ..core.names import fresh_name
+from ..core.scalars import is_floating
 from ..errors import InadmissibleError, InputError
-from ..rational.scalars import is_floating, symbolic
+from ..rational.scalars import symbolic
 from ..storage import Immutable, stored_as
 from .problem import Window, pose
 from .signals import integer, is_array, read_boundary, read_input

@@ -10,8 +10,9 @@ from sage.structure.sage_object import SageObject
 from sage.symbolic.function_factory import function
 from sage.symbolic.ring import SR
 
-from .._latex import stacked
-from ..rational.scalars import is_floating, symbolic
+from ..core.latex import stacked
+from ..core.scalars import is_floating
+from ..rational.scalars import symbolic
 
 # A term is (coefficient, "y" or "u", component from 1, time).
 Term = tuple[Any, str, int, int]

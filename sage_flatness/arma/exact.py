@@ -18,9 +18,10 @@ from sage.symbolic.function import SymbolicFunction
 from sage.symbolic.operators import add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
+from ..core.scalars import is_floating
 from ..errors import InputError, UndecidedError
 from ..rational.domain import read, substitute
-from ..rational.scalars import exact_scalar, ingredients, is_floating, symbolic
+from ..rational.scalars import exact_scalar, ingredients, symbolic
 from .model import Form, Model
 
 

@@ -1,10 +1,10 @@
 """A boundary value problem in floating point. It has the methods of the exact one."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..core.builds import cached_property
 from ..errors import InputError
 from . import numeric
 from .equations import row_terms

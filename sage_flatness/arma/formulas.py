@@ -6,7 +6,7 @@ from typing import Any
 
 from sage.structure.sage_object import SageObject
 
-from .._names import fresh_name
+from ..core.names import fresh_name
 from ..errors import InputError
 from .equations import SignalEquations, boundary_terms, row_terms
 from .model import Form, Model

@@ -9,13 +9,13 @@ time on the boundary.
 """
 
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from sage.matrix.constructor import matrix
 from sage.matrix.special import identity_matrix
 from sage.rings.infinity import Infinity
 
+from ..core.builds import cached_property
 from ..rational.matrix import RationalMatrix
 from ..rational.statespace import coefficient_matrix
 

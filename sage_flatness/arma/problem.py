@@ -1,9 +1,9 @@
 """A boundary value problem: its input, its conditions, and its solution by the exact or floating route."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
+from ..core.builds import cached_property
 from ..errors import InadmissibleError, InputError
 from . import exact
 from .equations import boundary_terms, row_terms, show_number, show_sum

@@ -14,9 +14,10 @@ from sage.symbolic.callable import CallableSymbolicExpressionRing_class
 from sage.symbolic.expression import Expression
 from sage.symbolic.ring import SR
 
+from ..core.scalars import is_floating
 from ..errors import InputError, InputTypeError
 from ..rational.domain import is_sequence
-from ..rational.scalars import algebraic, is_floating, symbolic
+from ..rational.scalars import algebraic, symbolic
 from .equations import signal
 from .model import Model
 

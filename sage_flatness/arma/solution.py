@@ -12,7 +12,7 @@ from sage.rings.complex_double import CDF
 from sage.rings.real_double import RDF
 from sage.structure.sage_object import SageObject
 
-from .._latex import stacked
+from ..core.latex import stacked
 from ..errors import InputError
 from ..storage import Immutable, stored_as
 from . import exact

@@ -8,7 +8,7 @@ from sage.matrix.constructor import matrix
 from sage.matrix.special import identity_matrix
 from sage.misc.latex import latex
 
-from .._names import fresh_name
+from ..core.names import fresh_name
 from ..errors import InputError
 from ..rational import elimination
 from ..rational.control_systems import is_control_system

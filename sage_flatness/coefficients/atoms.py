@@ -23,16 +23,18 @@ from typing import TYPE_CHECKING, Any
 
 from sage.rings.rational_field import QQ
 
+from ..core.names import spelling
+
 if TYPE_CHECKING:
     from .quotient import Quotient
 
-_ATOMS: dict[str, Atom] = {}
+_ATOMS: dict[tuple[str, frozenset[int]], Atom] = {}
 
 
 class Atom:
     """One generator. Build it with :func:`atom`."""
 
-    __slots__ = ("args", "datum", "family", "free", "key", "kind", "label", "leaves", "unit")
+    __slots__ = ("args", "datum", "family", "free", "key", "kind", "label", "leaves", "spelling", "unit")
 
     def __init__(self, kind: str, datum: Any, args: tuple[Quotient, ...], unit: Any, family: str) -> None:
         self.kind, self.datum, self.args, self.unit = kind, datum, args, unit
@@ -40,6 +42,8 @@ class Atom:
         self.family = family
         self.label = f"{kind}:{unit}:{family}"
         inner = {a for x in args for a in x.atoms()}
+        #: Which of Sage's functions the names stand for. Atoms that differ in this alone are equal as values.
+        self.spelling = _spelling(kind, datum, args)
         #: The symbols and arbitrary functions that this atom depends on, itself included.
         self.leaves: frozenset[Atom] = frozenset(
             [self] if kind in ("symbol", "applied", "delay") else []
@@ -63,6 +67,11 @@ class Atom:
         return self.label
 
 
+def _spelling(kind: str, datum: Any, args: tuple[Quotient, ...]) -> frozenset[int]:
+    own = spelling(datum[0]) if kind == "applied" else 0
+    return frozenset([own] if own else []).union(*(a.spelling for x in args for a in x.atoms()))
+
+
 def _is_free(x: Atom, inner: set[Atom]) -> bool:
     plain = all(a.free and a.kind in ("symbol", "pi", "applied") for a in inner)
     if x.kind in ("exp", "sin", "cos"):
@@ -75,7 +84,5 @@ def atom(kind: str, datum: Any = None, args: tuple[Quotient, ...] = (), unit: An
     """Return the atom with these parts. The arguments must be in the normal form of ``elementary``."""
     group = "trig" if kind in ("sin", "cos") else kind
     family = f"{group} {datum!r}({','.join(x.label() for x in args)})"
-    label = f"{kind}:{unit}:{family}"
-    if label not in _ATOMS:
-        _ATOMS[label] = Atom(kind, datum, args, unit, family)
-    return _ATOMS[label]
+    key = f"{kind}:{unit}:{family}", _spelling(kind, datum, args)
+    return _ATOMS.get(key) or _ATOMS.setdefault(key, Atom(kind, datum, args, unit, family))

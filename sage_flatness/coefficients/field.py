@@ -60,7 +60,7 @@ def leaf(value: Any) -> Atom:
 @cache
 def partial_derivation(a: Atom) -> Derivation:
     """Return the derivative in one leaf; an arbitrary function of time does not depend on another."""
-    return Derivation(lambda b: ONE if b is a else None)
+    return Derivation(lambda b: ONE if b.label == a.label else None)
 
 
 def is_derivative_of(a: Atom, b: Atom) -> bool:

@@ -7,13 +7,14 @@ before. Where two frames meet, ``exp(q/2)`` and ``exp(q/3)`` give way to the one
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 from sage.rings.integer_ring import ZZ
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.rational_field import QQ
 
+from ..core.builds import cached_property
 from .atoms import Atom, atom
 
 # Atoms of one family share a generator while their degrees in it stay within these bounds. Beyond them
@@ -128,16 +129,18 @@ def _images(source: Frame, target: Frame) -> list[Any]:
 
 def _merged(family: list[Atom]) -> list[Atom]:
     """Replace atoms of one family and kind by as few generators as the bounds on degrees allow."""
-    first = family[0]
-    if len(family) == 1 or (first.kind == "root" and not first.args[0].is_polynomial()):
+    if len(family) == 1:
         return family
+    # Of two spellings, the user's own function prevails over a plain one of its name.
+    first = max(family, key=lambda a: (len(a.spelling), sorted(a.spelling)))
+    apart = first.kind == "root" and not first.args[0].is_polynomial()
     units: list[Any] = []
-    for unit in sorted(a.unit for a in family):
-        if units and unit <= _MERGE_DEGREE[first.kind] * units[-1].gcd(unit):
+    for unit in sorted({a.unit for a in family}):
+        if units and not apart and unit <= _MERGE_DEGREE[first.kind] * units[-1].gcd(unit):
             units[-1] = units[-1].gcd(unit)
         else:
             units.append(unit)
-    return [atom(first.kind, args=first.args, unit=unit) for unit in units]
+    return [atom(first.kind, first.datum, first.args, unit) for unit in units]
 
 
 @cache

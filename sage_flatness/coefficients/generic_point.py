@@ -10,6 +10,9 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
+from sage.rings.real_arb import RealBall
+
+from ..core.elimination import Operators, Span
 from ..errors import UndecidedError
 from .atoms import Atom
 from .field import partial_derivation
@@ -30,39 +33,10 @@ def is_zero(ball: Any) -> bool:
     return True
 
 
-class BallSpan:
-    """The span of sparse vectors of balls. With ``order``, a pivot is the greatest position by that key."""
-
-    def __init__(self, vectors: Iterable[Balls] = (), order: Callable[[Any], Any] | None = None) -> None:
-        self._order = order
-        self.rows: dict[Any, Balls] = {}
-        for vector in vectors:
-            self.add(vector)
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def copy(self) -> BallSpan:
-        result = BallSpan(order=self._order)
-        result.rows = dict(self.rows)
-        return result
-
-    def reduced(self, vector: Balls) -> Balls:
-        rest = dict(vector)
-        for pivot, row in self.rows.items():
-            if pivot in rest and not is_zero(factor := rest.pop(pivot)):
-                for key, x in row.items():
-                    rest[key] = rest[key] - factor * x if key in rest else -factor * x
-        return {key: x for key, x in rest.items() if not is_zero(x)}
-
-    def add(self, vector: Balls) -> bool:
-        """Add a vector unless it is in the span already."""
-        if not (rest := self.reduced(vector)):
-            return False
-        pivot = max(rest, key=self._order or (lambda key: rest[key].mid().abs()))
-        inverse = ~rest.pop(pivot)
-        self.rows[pivot] = {key: x * inverse for key, x in rest.items()}
-        return True
+def ball_span(order: Callable[[Atom], tuple[object, ...]] | None = None) -> Span[RealBall]:
+    """Return an empty span of vectors of balls. A pivot is the largest entry, or the last in an order."""
+    balls = Operators[RealBall](1, lambda x: -x.mid().abs(), is_zero)
+    return Span(balls, (lambda entries: max(entries, key=order)) if order else None)
 
 
 def _digits(number: Any) -> int:

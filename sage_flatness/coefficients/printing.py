@@ -8,10 +8,9 @@ from sage.functions.log import exp, log
 from sage.functions.trig import arcsin, arctan, arctan2, cos, sin
 from sage.rings.rational_field import QQ
 from sage.symbolic.constants import pi
-from sage.symbolic.operators import FDerivativeOperator
 from sage.symbolic.ring import SR
 
-from .._functions import named_function
+from ..core.expressions import called
 from .atoms import Atom
 from .elementary import as_atom
 from .maps import Derivation
@@ -122,9 +121,8 @@ class _Symbolic:
             case "root":
                 return self.value(a.args[0].denominator()) * args[0] ** a.unit
             case "applied":
-                function = named_function(a.datum[0])
                 taken = [i for i, k in enumerate(a.datum[1]) for _ in range(k)]
-                return (FDerivativeOperator(function, taken) if taken else function)(*args)
+                return called(a.datum[0], taken, args)
         return _SAGE[a.kind](a.unit * args[0], *args[1:])
 
 

@@ -8,14 +8,12 @@ from typing import Any
 
 from sage.rings.rational_field import QQ
 
-from ..errors import InputError, NotInvertibleError, UndecidedError
+from ..core.sizes import DEGREE
+from ..errors import NotInvertibleError, UndecidedError
 from .atoms import Atom
 from .cancellation import cancel, lowest_terms, primitive
 from .frame import EMPTY, Frame, frame_of, join
 from .points import ModularPoint, OutsideDomain, is_confirmed_nonzero
-
-#: The highest power that a user may ask for, of a coefficient or of an operator.
-MAX_DEGREE = 10_000
 
 _SHARED_ATOMS = 32
 _HASH_POINT = ModularPoint("hash")
@@ -233,7 +231,7 @@ class Quotient:
 
     def __pow__(self, n: int) -> Quotient:
         degree = 0 if self.num is None else max(*self.num.degrees(), *self.den.degrees())
-        check_degree(abs(n) * max(degree, 1))
+        DEGREE.check(abs(n) * max(degree, 1))
         if n < 0:
             return (~self) ** -n
         if self.num is None or n == 0:
@@ -245,11 +243,6 @@ class Quotient:
 
 
 ZERO, ONE = Quotient(QQ.zero()), Quotient(QQ.one())
-
-
-def check_degree(degree: int) -> None:
-    if degree > MAX_DEGREE:
-        raise InputError(f"degree {degree} is above the limit of {MAX_DEGREE}")
 
 
 def _aligned(a: Quotient, b: Quotient) -> tuple[Quotient, Quotient]:

@@ -14,10 +14,11 @@ from sage.matrix.constructor import matrix
 from sage.symbolic.ring import SR
 
 from ..coefficients import CoefficientField
-from ..coefficients.reading import exact_number
+from ..core.expressions import is_expression
+from ..core.scalars import exact_number
 from ..errors import InputError, InputTypeError
 from .closure import closure
-from .symbolic import Polynomials, common_denominator, content, is_expression, symbols_of
+from .symbolic import Polynomials, common_denominator, content, symbols_of
 from .terms import Sum, Term, Terms
 from .weyl import coefficients_of, from_coefficients, operator_ring, weyl_left_kernel
 

@@ -16,7 +16,7 @@ from numpy import ndarray
 from sage.symbolic.ring import SR
 from scipy.integrate import solve_ivp
 
-from .compiling import Compiled
+from ..core.evaluation import Compiled
 from .separation import derivative, separate
 
 

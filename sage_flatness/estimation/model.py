@@ -7,7 +7,7 @@ and values for them from samples, with no starting guess.
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sage.misc.latex import latex
@@ -15,13 +15,14 @@ from sage.rings.integer_ring import ZZ
 from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
-from .._names import fresh_name
+from ..core.builds import cached_property
+from ..core.names import fresh_name
 from ..errors import InputError
 from ..storage import Immutable, stored_as
+from .algebraic.estimator import Estimator
+from .algebraic.laplace import LaplaceImage
 from .annihilators import as_signal, family_operator, primitive
 from .equation import Equation
-from .estimator import Estimator
-from .laplace import LaplaceImage
 from .separation import separate
 from .symbolic import Polynomials, fresh_symbol, symbols_of
 from .terms import Terms
@@ -29,7 +30,7 @@ from .weyl import as_operator, coefficients_of, operator_ring, time_of
 
 if TYPE_CHECKING:
     from .curves import Curve
-    from .fits import Estimate, Fit, Track
+    from .fitting.fits import Estimate, Fit, Track
     from .regression import Regression
 
 

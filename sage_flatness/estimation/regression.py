@@ -15,7 +15,7 @@ import numpy
 from numpy import ndarray
 from numpy.polynomial import Polynomial
 
-from .compiling import Compiled
+from ..core.evaluation import Compiled
 from .equation import Equation
 from .projection import Problem, best_distinct, descend, restricted
 from .quadrature import cell_levels

@@ -10,9 +10,9 @@ from typing import Any
 from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
-from .._latex import aligned
+from ..core.latex import aligned
+from ..core.names import listed
 from ..storage import Immutable, stored_as
-from .symbolic import listed
 
 
 class Values(SageObject, Immutable, Mapping[Any, Any]):

@@ -9,7 +9,8 @@ from typing import Any
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
-from .symbolic import head, mentions, subexpressions
+from ..core.expressions import head, subexpressions
+from .symbolic import mentions
 
 
 @dataclass(frozen=True)

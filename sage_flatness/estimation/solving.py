@@ -8,7 +8,7 @@ import numpy
 from numpy import ndarray
 
 from ..errors import InputError
-from .fits import Estimate, Fit, Track
+from .fitting.fits import Estimate, Fit, Track
 from .projection import Problem
 from .samples import as_vector, checked_samples
 from .search import canonical, optimum

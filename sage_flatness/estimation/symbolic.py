@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
@@ -12,45 +11,10 @@ from sage.arith.misc import gcd
 from sage.rings.integer_ring import ZZ
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.rational_field import QQ
-from sage.structure.element import Expression
-from sage.symbolic.operators import add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
-from .._names import fresh_name
-
-
-def is_expression(x: Any) -> bool:
-    """Return whether something is a symbolic expression, a number or a polynomial."""
-    parent = x.parent() if hasattr(x, "parent") else type(x)
-    return isinstance(x, Expression) or SR.has_coerce_map_from(parent)
-
-
-def is_integer(expression: Any) -> bool:
-    """Return whether an expression is written as an integer."""
-    return expression.is_numeric() and expression.pyobject() in ZZ
-
-
-def head(expression: Any) -> str:
-    """Return "+", "*", "^" or the name of the outermost function; nothing for a leaf."""
-    function = expression.operator()
-    if function is None:
-        return ""
-    for known, name in ((add_vararg, "+"), (mul_vararg, "*"), (operator.pow, "^")):
-        if function is known:
-            return name
-    return function.name() if hasattr(function, "name") else str(function)
-
-
-def identity(expression: Any) -> str:
-    """Return a key for an expression, whose own comparison may start a proof. exp(1) is not the symbol e."""
-    return f"{expression} {expression.variables()}"
-
-
-def subexpressions(expression: Any) -> Iterator[Any]:
-    """Yield the expression and everything in it."""
-    yield expression
-    for operand in expression.operands():
-        yield from subexpressions(operand)
+from ..core.expressions import head, identity, is_rational_operation, subexpressions
+from ..core.names import fresh_name
 
 
 def symbols_of(expressions: Iterable[Any], t: Any) -> tuple[Any, ...]:
@@ -68,12 +32,6 @@ def mentions(expression: Any, symbols: Iterable[Any]) -> bool:
 def fresh_symbol(name: str, taken: Iterable[Any]) -> Any:
     """Return a symbol with a name from `fresh_name`."""
     return SR.var(fresh_name(name, taken))
-
-
-def listed(items: Iterable[Any]) -> str:
-    """Return "a, b and c"."""
-    *others, last = map(str, items)
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def powers_of(polynomial: Any, t: Any) -> list[Any]:
@@ -106,11 +64,6 @@ def content(*polynomials: Any) -> Any:
     return QQ(gcd([c for p in polynomials for c in p.coefficients()])) * polynomials[-1].lc().sign()
 
 
-def _is_rational_operation(expression: Any) -> bool:
-    kind = head(expression)
-    return kind in ("+", "*") or (kind == "^" and is_integer(expression.operands()[1]))
-
-
 def _rational(expression: Any) -> Any:
     if expression.is_numeric() and expression.pyobject() in QQ:
         return QQ(expression.pyobject())
@@ -137,7 +90,7 @@ class Polynomials:
     @classmethod
     def atoms_of(cls, expression: Any) -> Iterator[Any]:
         """Yield the parts of which the expression is a rational function."""
-        if _is_rational_operation(expression):
+        if is_rational_operation(expression):
             for operand in expression.operands():
                 yield from cls.atoms_of(operand)
         elif _rational(expression) is None:
@@ -146,7 +99,7 @@ class Polynomials:
     def __call__(self, expression: Any) -> Any:
         """Return the expression as a fraction of polynomials."""
         expression = SR(expression)
-        if not _is_rational_operation(expression):
+        if not is_rational_operation(expression):
             value = _rational(expression)
             return self._generators[identity(expression)] if value is None else self.field(value)
         kind, operands = head(expression), expression.operands()

@@ -15,9 +15,10 @@ from sage.functions.airy import airy_ai, airy_bi
 from sage.symbolic.ring import SR
 
 from ..coefficients import CoefficientField
+from ..core.expressions import head, is_integer, subexpressions
 from ..errors import InputError
 from .special import FAMILIES, PRIMITIVES
-from .symbolic import Polynomials, fresh_symbol, head, is_integer, subexpressions
+from .symbolic import Polynomials, fresh_symbol
 
 _MOST_TERMS = 200
 _ELEMENTARY = {"", "+", "*", "^", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan"}

@@ -13,10 +13,11 @@ from typing import Any
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
-from .._names import fresh_name
+from ..core.expressions import is_expression
+from ..core.names import fresh_name
 from ..errors import InputError, InputTypeError, UndecidedError
 from ..operators import OperatorRing
-from .symbolic import Polynomials, is_expression
+from .symbolic import Polynomials
 
 
 def operator_ring(t: Any, taken: Sequence[Any], name: str = "D") -> Any:

@@ -14,7 +14,8 @@ from sage.structure.element import RingElement
 from sage.structure.richcmp import op_EQ, op_NE
 
 from ..coefficients.printing import expression
-from ..coefficients.quotient import ONE, ZERO, Quotient, check_degree
+from ..coefficients.quotient import ONE, ZERO, Quotient
+from ..core.sizes import DEGREE
 from ..errors import InputError, InputTypeError, NotInvertibleError
 from ..storage import Immutable, stored_as
 from . import terms as calculus
@@ -84,7 +85,7 @@ class GradedElement(Immutable, RingElement):
             raise InputError(
                 f"the exponent must be an integer, not {exponent}; a wedge product is written a*b"
             )
-        check_degree(abs(n := int(exponent)))
+        DEGREE.check(abs(n := int(exponent)))
         if n <= 0:
             return (~self) ** -n if n else self.parent().one()
         half = self ** (n // 2)

@@ -9,7 +9,7 @@ from math import comb
 from ..coefficients import elementary
 from ..coefficients.atoms import Atom
 from ..coefficients.field import partial_derivation
-from ..coefficients.generic_point import BallSpan, GenericPoint
+from ..coefficients.generic_point import GenericPoint, ball_span
 from ..coefficients.maps import Substitution
 from ..coefficients.points import OutsideDomain
 from ..coefficients.quotient import ONE, ZERO, Quotient, content, generator
@@ -127,13 +127,13 @@ def integrals(
         return
     problem = _Problem(rows, hints)
     derivations = [derivation(field) for field in problem.fields]
-    span = BallSpan()
+    span = ball_span()
     found: list[Quotient] = []
     for h in _attempts(problem, point, found, thorough):
         try:
             h = _tidy(h, problem.moving) if depends(h, problem.moving) else ONE
             gradient = {a: x for a, x in point.gradient(h).items() if a in problem.moving}
-            if not span.reduced(gradient) or any(along(h) for along in derivations):
+            if not span.remainder(gradient) or any(along(h) for along in derivations):
                 continue
         except (OutsideDomain, UndecidedError):
             continue

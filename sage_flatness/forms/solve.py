@@ -12,14 +12,15 @@ from itertools import combinations, count
 from typing import Any
 
 from sage.structure.element import Expression
+from sage.symbolic.expression import symbol_table
 from sage.symbolic.ring import SR
 
-from .._functions import FUNCTIONS, named_function
 from ..coefficients import elementary
 from ..coefficients.atoms import Atom
 from ..coefficients.maps import Substitution
 from ..coefficients.quotient import ONE, Quotient, generator
 from ..coefficients.reading import symbol
+from ..core.names import named_function
 from ..errors import InputError, InputTypeError, NotInvertibleError
 from . import terms as calculus
 from .chart import Chart
@@ -96,7 +97,7 @@ def _differences(space: Any, lhs: Any, rhs: Any) -> Iterator[Terms]:
 
 def new_function_name(prefix: str) -> str:
     """Return a name that no symbol or function of the session has, so that two solutions can be mixed."""
-    used = FUNCTIONS.keys() | SR.symbols.keys()
+    used = symbol_table["functions"].keys() | SR.symbols.keys()
     name = next(f"{prefix}{k}" for k in count(1) if f"{prefix}{k}" not in used)
     named_function(name)
     return name

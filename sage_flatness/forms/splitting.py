@@ -7,7 +7,8 @@ from typing import Any
 
 from ..coefficients.atoms import Atom
 from ..coefficients.quotient import ZERO, Quotient, common_denominator, common_frame, fraction
-from ..operators.elimination import SCALARS, Span
+from ..core.elimination import Span
+from ..operators.elimination import SCALARS
 
 
 def depends(x: Quotient, coordinates: Collection[Atom]) -> bool:

@@ -14,12 +14,14 @@ from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
 from ..coefficients.quotient import ZERO
-from ..operators.elimination import Span, dot
+from ..core.elimination import Span
+from ..core.names import fresh_names
+from ..operators.elimination import dot
 from ..operators.matrix import OperatorMatrix
 from ..operators.skew import Polynomial
 from ..storage import Immutable, stored_as
 from .scaling import tidy_factor
-from .signals import fresh_names, written, written_text
+from .signals import written, written_text
 
 
 def least_equation(ring: Any, vector: Sequence[Any], dynamics: Sequence[Sequence[Any]]) -> Polynomial:

@@ -7,11 +7,11 @@ from typing import Any
 
 from sage.symbolic.ring import SR
 
-from .._names import fresh_name
 from ..coefficients import CoefficientField
 from ..coefficients.atoms import Atom
 from ..coefficients.field import partial_derivation
 from ..coefficients.quotient import Quotient, generator, total
+from ..core.names import fresh_name
 from ..errors import InputError, InputTypeError
 from ..operators import OperatorRing
 from ..operators.lengths import sign, units

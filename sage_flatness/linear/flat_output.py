@@ -7,20 +7,21 @@ with `y` free. With delays the three matrices may hold fractions, which the poly
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
-from .._latex import stacked
+from ..core.builds import cached_property
+from ..core.latex import stacked
+from ..core.names import fresh_names
 from ..errors import InputError, NotFlatError
 from ..operators import reduction
 from ..operators.matrix import OperatorMatrix
 from ..storage import Immutable, stored_as
 from .plannable import Plannable
 from .realization import explicit_states
-from .signals import fresh_names, signal, without_series, written, written_text
+from .signals import signal, without_series, written, written_text
 
 _PRINTED_SIZE = 1500  # longer formulas are left to the accessors
 

@@ -13,11 +13,12 @@ from typing import Any
 
 from ..coefficients.points import ModularPoint, OutsideDomain
 from ..coefficients.quotient import ONE, ZERO
+from ..core.elimination import Span
+from ..core.progress import Progress
 from ..operators.commutative import ModularSpan, linear_map, solve
-from ..operators.elimination import Span, Vector, dot, relations, unit_vector
+from ..operators.elimination import Vector, dot, relations, unit_vector
 from ..operators.skew import Polynomial, term, trimmed
 from ..operators.syzygy import polynomial_relation
-from ..progress import Progress
 
 #: Numerators and their denominator, which divides a column from the right and a row from the left.
 Solution = tuple[list[Any], Any]

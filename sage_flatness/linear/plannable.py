@@ -18,8 +18,9 @@ A signal is written as ``x1(t)``, as the plain symbol ``x1``, or as the text ``"
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
+
+from ..core.builds import cached_property
 
 
 class Plannable:

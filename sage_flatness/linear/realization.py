@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..coefficients.quotient import ONE, ZERO, Quotient
+from ..core.elimination import Span
 from ..operators.commutative import linear_map
-from ..operators.elimination import Span, unit_vector
+from ..operators.elimination import unit_vector
 from ..operators.reduction import UNIT, Line, combination, degree, leading_vector
 from ..operators.skew import Polynomial, term
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
+from ..core.builds import cached_property
 from ..operators.matrix import OperatorMatrix
 from ..operators.reduction import Line, Reducer
 from .krylov import KrylovBasis, is_polynomial_in_one_delay

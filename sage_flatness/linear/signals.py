@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from sage.symbolic.function import SymbolicFunction
 
-from .._functions import FUNCTIONS, named_function
 from ..coefficients import CoefficientField
 from ..coefficients.elementary import applied
 from ..coefficients.printing import join_terms
 from ..coefficients.quotient import generator
-from ..errors import InputError, InputTypeError
+from ..core.names import function_name, named_function
+from ..errors import InputTypeError
 from ..operators.action import act, laurent_terms
 from ..operators.reduction import Line
 
@@ -28,21 +28,7 @@ def signal_name(field: CoefficientField, signal: Any) -> str:
         raise InputTypeError(
             f'states and inputs are functions such as function("x")({field.time()}), not {signal}'
         )
-    FUNCTIONS[head.name()] = head
-    return head.name()
-
-
-def check_distinct(names: Sequence[str]) -> None:
-    for i, name in enumerate(names):
-        if name in names[:i]:
-            raise InputError(f"{name} is listed twice among the states and inputs")
-
-
-def fresh_names(stem: str, count: int, taken: Collection[str]) -> list[str]:
-    """Return ``stem1``, ``stem2``, ..., with the stem doubled as often as it takes to avoid other names."""
-    while any(f"{stem}{k + 1}" in taken for k in range(count)):
-        stem += stem[0]
-    return [f"{stem}{k + 1}" for k in range(count)]
+    return function_name(head)
 
 
 def signal(name: str, time: Any) -> Any:

@@ -9,15 +9,16 @@ derivatives of inputs, algebraic equations, and redundant inputs or equations. "
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
-from .._latex import aligned
 from ..coefficients import CoefficientField
 from ..coefficients.quotient import ZERO
+from ..core.builds import cached_property
+from ..core.latex import aligned
+from ..core.names import check_distinct, fresh_names
 from ..errors import InputError, NotFlatError, NotHyperRegularError
 from ..operators import OperatorRing
 from ..operators.element import OperatorElement
@@ -31,15 +32,7 @@ from .flat_output import LinearFlatOutput
 from .python_control import state_space
 from .routes import Structure, by_reduction
 from .scaling import tidy_factor
-from .signals import (
-    check_distinct,
-    fresh_names,
-    signal,
-    signal_name,
-    without_series,
-    written,
-    written_text,
-)
+from .signals import signal, signal_name, without_series, written, written_text
 
 _SHOWN_ELEMENTS = 3
 
@@ -111,7 +104,7 @@ class LinearSystem(Immutable, SageObject):
             elif len(names) != M.ncols():
                 raise InputError(f"the system has {M.ncols()} {what}, but {len(names)} are named: {names}")
             self._names += names
-        check_distinct(self._names)
+        check_distinct(self._names, "the states and inputs")
         if not ring.coefficient_field().rules and (clash := self._functions.intersection(self._names)):
             raise InputError(f"{min(clash)} is both a coefficient and a state or an input")
 
@@ -162,7 +155,7 @@ class LinearSystem(Immutable, SageObject):
         states, inputs = as_list(states), as_list(inputs)
         field = CoefficientField(find_time(states + inputs, time))
         names = [signal_name(field, x) for x in states + inputs]
-        check_distinct(names)
+        check_distinct(names, "the states and inputs")
         F, n = operator_matrix(field, as_list(equations), names), len(states)
         return cls(F[:, :n], -F[:, n:], names[:n], names[n:])
 

@@ -8,9 +8,9 @@ from typing import Any
 from sage.rings.integer_ring import ZZ
 from sage.symbolic.ring import SR
 
-from .._functions import named_function
 from ..coefficients.printing import expression
 from ..coefficients.reading import read
+from ..core.names import named_function
 from ..errors import InputError
 
 

@@ -14,7 +14,7 @@ from ..coefficients.field import partial_derivation
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Quotient, generator
-from ..linear.signals import fresh_names
+from ..core.names import fresh_names
 from .model import Model, jet, name_of, order_of
 
 _EXPANDED = {"sin", "cos", "tan", "sec", "csc", "cot", "exp", "sinh", "cosh", "tanh"}

@@ -11,12 +11,12 @@ from typing import Any
 
 from ..coefficients.points import OutsideDomain
 from ..coefficients.quotient import Quotient
+from ..core.progress import Progress
+from ..core.time_limits import Send, messages, time_slice
 from ..errors import InputError, UndecidedError
-from ..progress import Progress
 from .angles import Straightening
 from .choice import as_angle, in_users_order
 from .jets import Candidate, Trajectory
-from .limits import Send, messages, time_slice
 from .model import Model
 from .verdict import Exists, Found, Passed, Refuted, Verdict
 

@@ -10,13 +10,13 @@ from typing import Any
 from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
-from .._latex import aligned
 from ..coefficients.atoms import Atom, atom
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import ONE, generator
+from ..core.latex import aligned
+from ..core.names import fresh_names
 from ..errors import UndecidedError
-from ..linear.signals import fresh_names
 from ..storage import Immutable, stored_as
 from .model import jet, next_jet, order_of
 from .parametrization import Chains
@@ -32,7 +32,7 @@ def _compensator(chains: Chains) -> list[Atom]:
         known.add({x: one})
     chosen = []
     for u in model.inputs:
-        while not lower.reduced({u: one}):
+        while not lower.remainder({u: one}):
             known.add({u: one})
             chosen.append(u)
             u = next_jet(u)

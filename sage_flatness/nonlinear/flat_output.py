@@ -7,26 +7,26 @@ Finding an output computes nothing else: the formulas, the singularities and the
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
-from .._latex import aligned
 from ..coefficients.field import leaf
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import generator, rational
 from ..coefficients.reading import read
+from ..core.builds import cached_property
+from ..core.latex import aligned
+from ..core.names import fresh_names
+from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, UndecidedError
 from ..linear.plannable import Plannable
-from ..linear.signals import fresh_names
 from ..storage import Immutable, stored_as
 from . import cascade
 from .feedback import LinearizingFeedback, feedback_equations
 from .inversion import Expansion, closed_form
-from .limits import checked_timeout, within
 from .parametrization import Chains
 
 _TIMEOUT = 30

@@ -7,15 +7,17 @@ derivatives of inputs up to order q, then n + m*q derivatives suffice.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 from sage.rings.complex_arb import ComplexBallField
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
+from sage.rings.real_arb import RealBall
 
 from ..coefficients.atoms import Atom
-from ..coefficients.generic_point import Balls, BallSpan
+from ..coefficients.generic_point import Balls, ball_span
 from ..coefficients.quotient import Quotient, generator
+from ..core.builds import cached_property
+from ..core.elimination import Span
 from ..forms.fields import Components
 from .model import Model
 
@@ -94,11 +96,11 @@ class Trajectory:
 
     def reachable_dimension(self) -> int:
         """Return the rank of the Krylov vectors of the tangent system: B, and the images under A - d/dt."""
-        states, span = self.model.states, BallSpan()
+        states, span = self.model.states, ball_span()
         for terms in (min(6, len(states)), len(states)):  # most systems need few brackets
             rows = {x: self._jacobian(x, terms) for x in states}
             vectors = [{x: rows[x].get(u, self._ring.zero()) for x in states} for u in self.model.inputs]
-            span = BallSpan()
+            span = ball_span()
             for left in reversed(range(terms)):
                 vectors = [v for v in vectors if span.add({x: c[0].real() for x, c in v.items()})]
                 if not vectors or len(span) == len(states):
@@ -162,15 +164,15 @@ class Candidate:
     def of(cls, path: Trajectory, functions: Sequence[Quotient]) -> Candidate:
         return cls(path, [path.model.differential(y) for y in functions])
 
-    def _new_span(self) -> BallSpan:
+    def _new_span(self) -> Span[RealBall]:
         # With the highest derivative as pivot, dx and du are in the span exactly if all are pivots.
-        return BallSpan(order=lambda a: (self._model.level(a), a.key))
+        return ball_span(order=lambda a: (self._model.level(a), a.key))
 
-    def _is_complete(self, span: BallSpan) -> bool:
-        return all(a in span.rows for a in self._variables)
+    def _is_complete(self, span: Span[RealBall]) -> bool:
+        return set(self._variables) <= set(span.pivots())
 
     @cached_property
-    def _outcome(self) -> tuple[BallSpan, int, int | None]:
+    def _outcome(self) -> tuple[Span[RealBall], int, int | None]:
         """The span of the derivatives, the order reached, and the component that was dependent there."""
         span = self._new_span()
         for order in range(self._bound + 1):
@@ -193,7 +195,7 @@ class Candidate:
         )
 
     def determines(self, form: Balls) -> bool:
-        return not self._outcome[0].reduced(form)
+        return not self._outcome[0].remainder(form)
 
     def failure(self) -> str:
         """Say why this is not a flat output."""
@@ -214,7 +216,7 @@ class Candidate:
         ]
         return f"it and its derivatives do not determine {', '.join(missing)}"
 
-    def span(self, orders: Sequence[int]) -> BallSpan:
+    def span(self, orders: Sequence[int]) -> Span[RealBall]:
         """Return the span of the derivatives up to an order for each component."""
         span = self._new_span()
         for order in range(max(orders, default=0) + 1):

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 from ..coefficients import CoefficientField
 from ..coefficients.atoms import Atom, atom
 from ..coefficients.generic_point import GenericPoint
 from ..coefficients.quotient import ONE, Quotient, generator
+from ..core.builds import cached_property
 from ..forms.fields import Components, combine, differential
 
 
 def name_of(a: Atom) -> str:
-    return str(a.datum[0])
+    return a.datum[0]
 
 
 def order_of(a: Atom) -> int:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 from ..coefficients.atoms import Atom, atom
 from ..coefficients.factoring import conditions, readable_factors
 from ..coefficients.quotient import Quotient, generator
+from ..core.builds import cached_property
 from ..forms import fields
 from .jets import Candidate, Trajectory
 from .model import Model, jet, name_of, order_of

@@ -6,15 +6,18 @@ Which components matter is decided at a random point; only those are then comput
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
 from itertools import combinations
 from typing import Any
 
+from sage.rings.real_arb import RealBall
+
 from ..coefficients.atoms import Atom
-from ..coefficients.generic_point import Balls, BallSpan, is_zero, pairing
+from ..coefficients.generic_point import Balls, ball_span, is_zero, pairing
 from ..coefficients.maps import Derivation
 from ..coefficients.printing import join_terms
 from ..coefficients.quotient import ONE, ZERO, Quotient, generator
+from ..core.builds import cached_property
+from ..core.elimination import Span
 from ..forms import fields
 from ..forms.fields import Basis, Components
 from ..forms.integrals import integrals
@@ -49,11 +52,11 @@ class Pfaffian:
         return {p: self.model.point.vector(row) for p, row in self.rows.items()}
 
     @cached_property
-    def _span(self) -> BallSpan:
-        return BallSpan(self._values.values())
+    def _span(self) -> Span[RealBall]:
+        return ball_span().extended(self._values.values())
 
     def holds(self, form: Balls) -> bool:
-        return not self._span.reduced(form)
+        return not self._span.remainder(form)
 
     def __le__(self, other: Pfaffian) -> bool:
         return len(self) <= len(other) and all(map(other.holds, self._values.values()))
@@ -99,7 +102,7 @@ class Pfaffian:
                     model.cache["gradient", a] = point.gradient(model.rate(a))
                 for b, slope in model.cache["gradient", a].items():
                     rate[b] = rate.get(b, 0) + self._values[p][a] * slope
-        span, zero = BallSpan(), point.field.zero()
+        span, zero = ball_span(), point.field.zero()
         return [
             a
             for a in self._directions(a for rate in rates.values() for a in rate)
@@ -178,7 +181,7 @@ class Pfaffian:
     @cached_property
     def derived(self) -> Pfaffian:
         """The forms whose exterior derivatives vanish modulo the span."""
-        span = BallSpan()
+        span = ball_span()
         pairs = [pair for pair, column in self._curvature_values.items() if span.add(column)]
         if len(pairs) == len(self):
             return Pfaffian(self.model, ())
@@ -203,7 +206,7 @@ class Pfaffian:
             for p, x in column.items():
                 values.setdefault((p, a), {})[b] = x
                 values.setdefault((p, b), {})[a] = -x
-        span, forms = BallSpan(), []
+        span, forms = ball_span(), []
         for p, a in sorted(values, key=lambda key: (len(values[key]), _size(self.rows[key[0]]))):
             if span.add(values[p, a]):
                 single = len(values[p, a]) == 1

@@ -10,7 +10,6 @@ Answers hold near a generic real point, for generic parameters.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 from sage.misc.latex import latex
@@ -19,10 +18,12 @@ from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
-from .._latex import aligned
 from ..coefficients.field import partial_derivation
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Quotient, generator
+from ..core.builds import cached_property
+from ..core.latex import aligned
+from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, NotFlatError, UndecidedError
 from ..linear import LinearSystem
 from ..linear.equations import as_list, find_time
@@ -31,7 +32,6 @@ from ..operators import OperatorRing
 from ..storage import Immutable, stored_as
 from . import cascade
 from .flat_output import NonlinearFlatOutput
-from .limits import checked_timeout, within
 from .model import Model, jet, name_of, next_jet, order_of
 from .reading import Reader, explicit_model, solved
 from .solving import eliminated

@@ -18,8 +18,8 @@ from sage.rings.rational_field import QQ
 from ..coefficients.frame import Frame
 from ..coefficients.points import PRIME
 from ..coefficients.quotient import ZERO, Quotient, common_denominator, common_frame, fraction
+from ..core.fraction_free import Echelon
 from ..errors import NotInvertibleError
-from ..progress import Progress
 from .elimination import Vector, dot
 
 _DENSE = 5  # rows from which a product repays the conversion of its entries
@@ -108,12 +108,13 @@ def solve(rows: Sequence[Vector], right_sides: Sequence[Vector]) -> list[tuple[l
     columns = [[x * scale for x in column] for column, scale in zip(columns, scales)]
     frame = common_frame(x for column in columns for x in column)
     lower, lift = _polynomial_ring(frame)
-    numerators, determinant = _bareiss([[lower(column[i]) for column in columns] for i in range(n)])
-    if not (den := lift(determinant)):
+    lines = [[lower(column[i]) for column in columns] for i in range(n)]
+    echelon = Echelon(lines, n, lines[0][0] ** 0, lambda x: x.number_of_terms())
+    if len(echelon.pivots) < n or not (den := lift(echelon.minor)):
         raise NotInvertibleError("the matrix is singular")
     return [
-        ([lift(x) * scale for x, scale in zip(solution, scales)], den * own)
-        for solution, own in zip(numerators, scales[n:])
+        ([lift(x) * scale for x, scale in zip(echelon.coordinates(j), scales)], den * scales[j])
+        for j in range(n, len(columns))
     ]
 
 
@@ -141,30 +142,3 @@ def _polynomial_ring(frame: Frame) -> tuple[Callable[[Quotient], Any], Callable[
         return fraction(frame, frame.ring({(k,): c for k, c in p.dict().items()}))
 
     return lower, lift
-
-
-def _bareiss(rows: list[list[Any]]) -> tuple[list[list[Any]], Any]:
-    """Eliminate with exact divisions, and return each solution times the determinant, and the determinant."""
-    n, previous = len(rows), None
-    with Progress("solving a linear system") as progress:
-        for k in range(n):
-            progress(f"column {k + 1} of {n}")
-            live = [i for i in range(k, n) if rows[i][k]]
-            if not live:
-                raise NotInvertibleError("the matrix is singular")
-            best = min(live, key=lambda i: rows[i][k].number_of_terms())
-            rows[k], rows[best] = rows[best], rows[k]
-            top = rows[k]
-            for row in rows[k + 1 :]:
-                crossed = [top[k] * x - row[k] * y for x, y in zip(row[k + 1 :], top[k + 1 :])]
-                row[k + 1 :] = crossed if previous is None else [x // previous for x in crossed]
-            previous = top[k]
-        solutions = []
-        for j in range(n, len(rows[0])):
-            solution = [rows[-1][j]] * n
-            for i in reversed(range(n - 1)):
-                progress(f"unknown {i + 1} of {n}")
-                rest = previous * rows[i][j] - sum(rows[i][k] * solution[k] for k in range(i + 1, n))
-                solution[i] = rest // rows[i][i]
-            solutions.append(solution)
-    return solutions, previous

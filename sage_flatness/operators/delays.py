@@ -7,6 +7,7 @@ it holds, with values in the earlier ones as coefficients.
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, partial, reduce
 from typing import Any
@@ -79,6 +80,8 @@ class _ShiftedPoint(ModularPoint):
 
 class DelayAlgebra:
     """Arithmetic on the values, for delays of given lengths."""
+
+    one, is_zero = ONE, staticmethod(operator.not_)
 
     def __init__(self, field: CoefficientField, lengths: Sequence[Quotient]) -> None:
         self.field, self.lengths = field, lengths

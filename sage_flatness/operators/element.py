@@ -21,7 +21,8 @@ from sage.structure.richcmp import op_EQ, op_NE
 from sage.symbolic.ring import SR
 
 from ..coefficients.field import leaf
-from ..coefficients.quotient import ONE, ZERO, Quotient, check_degree
+from ..coefficients.quotient import ONE, ZERO, Quotient
+from ..core.sizes import DEGREE
 from ..errors import InputError, InputTypeError, NotInvertibleError
 from ..storage import Immutable, stored_as
 from .action import act
@@ -98,7 +99,7 @@ class OperatorElement(Immutable, RingElement):
         if n < 0:
             return (~self) ** -n
         lengths = [len(p) for c in self.value for p in scalars.split(c, level(c) or 1)]
-        check_degree(n * max(len(self.value) - 1, max(lengths, default=1) - 1, 1))
+        DEGREE.check(n * max(len(self.value) - 1, max(lengths, default=1) - 1, 1))
         if n == 0:
             return self.parent().one()
         half = self ** (n // 2)

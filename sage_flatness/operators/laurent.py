@@ -6,14 +6,15 @@ A fraction acts on a signal through its series, whose negative powers are predic
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 from sage.rings.infinity import infinity
 from sage.rings.integer_ring import ZZ
 
 from ..coefficients.printing import join_terms
-from ..coefficients.quotient import ZERO, check_degree
+from ..coefficients.quotient import ZERO
+from ..core.builds import cached_property
+from ..core.sizes import DEGREE
 from .delay_element import DelayFraction
 from .skew import term
 
@@ -47,7 +48,7 @@ class LaurentSeries(DelayFraction):
         """Solve ``den*series = num`` for one more term at a time."""
         algebra, (den, num, low, found) = self.parent().scalars, self._recursion
         k = len(algebra.gens)
-        check_degree(n)
+        DEGREE.check(n)
         while (j := len(found)) <= n + low:
             rest = num[j] if j < len(num) else ZERO
             for i in range(low + 1, min(len(den), j + low + 1)):

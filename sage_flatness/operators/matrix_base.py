@@ -14,7 +14,7 @@ from sage.rings.integer_ring import ZZ
 from sage.structure.element import Vector
 from sage.structure.sage_object import SageObject
 
-from ..coefficients.quotient import check_degree
+from ..core.sizes import DEGREE
 from ..errors import InputError, InputTypeError
 from ..storage import Immutable, stored_as
 from . import reduction
@@ -229,7 +229,7 @@ class MatrixBase(Immutable, SageObject):
             raise InputError(f"cannot raise a {self.shape_text()} matrix to the power {exponent}")
         if exponent < 0:
             return (~self) ** -exponent  # type: ignore[operator]
-        check_degree(exponent)
+        DEGREE.check(exponent)
         if exponent == 0:
             return self.identity(self._ring, self._ncols)
         half = self ** (ZZ(exponent) // 2)

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..coefficients.quotient import ONE, ZERO, content
-from ..progress import Progress
-from .elimination import Span
+from ..core.elimination import Span
+from ..core.progress import Progress
 from .skew import Polynomial, term
 
 Line = Sequence[Polynomial]
@@ -93,7 +93,7 @@ class Reducer:
 
     def _lowering_steps(self, order: Sequence[int], cheap: bool) -> list[Step]:
         """Return a step for each basis vector of the relations among the leading vectors."""
-        span, steps = Span(self.ring.scalars, cheap), []
+        span, steps = Span(self.ring.scalars, None if cheap else min), []
         degrees = [degree(line) for line in self.lines]
         for i in order:
             if relation := span.relation(leading_vector(self.lines[i]), i):

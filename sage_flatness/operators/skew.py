@@ -6,11 +6,12 @@ The same code serves each delay, with a shift, and the time derivative, with a d
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cached_property
 from itertools import zip_longest
 from typing import Any
 
-from ..coefficients.quotient import ONE, ZERO, check_degree
+from ..coefficients.quotient import ONE, ZERO
+from ..core.builds import cached_property
+from ..core.sizes import DEGREE
 from ..errors import NotInvertibleError
 
 Polynomial = tuple[Any, ...]
@@ -147,7 +148,7 @@ class SkewPolynomials(Euclidean):
         add, mul = self.scalars.add, self.scalars.mul
         if len(a) == 1:
             return tuple(mul(a[0], y) for y in b)
-        check_degree(len(a) + len(b) - 2)
+        DEGREE.check(len(a) + len(b) - 2)
         result = [ZERO] * (len(a) + len(b) - 1)
         # Leibniz: Z^i*b is the sum of binomial(i, k) * (derivative k of b) * Z^(i - k).
         left, k = {i: x for i, x in enumerate(a) if x}, 0

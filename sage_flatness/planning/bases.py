@@ -8,7 +8,6 @@ Bernstein coefficients, so neither a high degree nor a late start costs accuracy
 from __future__ import annotations
 
 import numbers
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from sage.rings.rational_field import QQ
 from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
+from ..core.builds import cached_property
 from ..storage import Immutable, stored_as
 from .errors import RequestError
 from .symbolic import read

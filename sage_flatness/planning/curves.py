@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from math import comb, factorial
 from typing import Any
 
@@ -12,6 +11,7 @@ from sage.functions.generalized import unit_step
 from sage.rings.rational_field import QQ
 from sage.symbolic.ring import SR
 
+from ..core.builds import cached_property
 from .bases import POLYNOMIALS, BSplineBasis
 from .graph import ONE, ZERO, Node, add, derivative, node, number, substitute
 from .program import Program

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ from sage.modules.free_module_element import vector
 from sage.rings.rational_field import QQ
 from sage.rings.real_mpfr import RealField
 
+from ..core.builds import cached_property
 from ..errors import PlanningError
 from .bases import BSplineBasis
 from .values import rational

@@ -15,6 +15,7 @@ from sage.rings.rational_field import QQ
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
+from ..core.names import spelling
 from .errors import RequestError
 
 VARIABLES = ("symbol", "applied", "hidden", "guide")
@@ -55,6 +56,7 @@ class Node:
 
 def node(op: str, *args: Node, datum: Any = None) -> Node:
     key = op, str(datum) if op == "number" and not isinstance(datum, Rational) else datum, *map(id, args)
+    key += (spelling(datum[0]),) if op == "applied" else ()
     found = _NODES.get(key)
     if found is None:
         found = _NODES[key] = Node(op, args, datum)

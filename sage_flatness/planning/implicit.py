@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..core.builds import cached_property
 from .graph import Node, jacobian, variables
 from .program import Program
 

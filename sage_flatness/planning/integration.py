@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..core.progress import Progress
 from ..errors import PlanningError
-from ..progress import Progress
 from .errors import RequestError
 from .graph import Node, applied, variables
 from .linear_model import LinearMotion

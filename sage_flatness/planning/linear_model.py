@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.builds import cached_property
 from ..errors import PlanningError
 from .curves import Curve
 from .errors import RequestError

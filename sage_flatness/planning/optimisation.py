@@ -11,8 +11,8 @@ import numpy as np
 from sage.modules.free_module_element import vector
 from sage.rings.rational_field import QQ
 
+from ..core.progress import Progress
 from ..errors import PlanningError
-from ..progress import Progress
 from .curves import SplineCurve, TrialCurves
 from .fitting import Space
 from .graph import Node

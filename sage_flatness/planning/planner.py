@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from sage.rings.rational_field import QQ
 
+from ..core.progress import Progress
 from ..errors import InputTypeError, PlanningError
-from ..progress import Progress
 from .bases import BezierBasis, BSplineBasis, whole_number
 from .curves import Clock, SplineCurve
 from .drift import speed_inputs

@@ -8,12 +8,12 @@ check on the plan as well as a way to try wrong starts, wrong parameters and con
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from sage.structure.sage_object import SageObject
 
+from ..core.builds import cached_property
 from ..errors import InputTypeError
 from ..storage import Immutable, stored_as
 from .errors import RequestError

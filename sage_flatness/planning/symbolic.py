@@ -14,8 +14,8 @@ from sage.symbolic.function import SymbolicFunction
 from sage.symbolic.operators import FDerivativeOperator, add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
-from .._functions import FUNCTIONS, named_function
-from ..coefficients.reading import exact_number
+from ..core.names import function_name, named_function
+from ..core.scalars import exact_number
 from ..errors import InputError, InputTypeError
 from .errors import RequestError
 from .graph import ONE, Node, add, mul, node, number, power, walk
@@ -90,9 +90,8 @@ def _read(x: Any) -> Node:
         raise RequestError(f"{x} cannot be evaluated: use rational and elementary functions, or erf")
     args = [_read(operand) for operand in x.operands()]
     if arbitrary:
-        FUNCTIONS.setdefault(head.name(), head)
         taken = () if head is op else tuple(sorted(map(int, op.parameter_set())))
-        return node("applied", *args, datum=(name, taken))
+        return node("applied", *args, datum=(function_name(head), taken))
     if name is None:
         return add(args) if op is add_vararg else mul(args) if op is mul_vararg else power(*args)
     if name in _RECIPROCALS:

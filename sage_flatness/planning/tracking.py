@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from sage.structure.sage_object import SageObject
 
-from .._latex import stacked
+from ..core.latex import stacked
 from ..errors import InputTypeError, PlanningError
 from ..storage import Immutable, stored_as
 from .errors import RequestError

@@ -17,7 +17,7 @@ from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
-from .._latex import stacked
+from ..core.latex import stacked
 from ..errors import InputTypeError
 from ..linear.equations import as_list
 from ..storage import Immutable, stored_as

@@ -3,13 +3,13 @@ Rational matrices
 """
 
 import math
-from functools import cached_property
 from typing import Any
 
 from sage.matrix.constructor import matrix
 from sage.rings.infinity import Infinity
 from sage.rings.integer import Integer
 
+from ..core.builds import cached_property
 from . import statespace, structure
 from .arithmetic import RationalMatrixBase
 from .results import ColumnReduction, MatrixFraction, Realization

@@ -22,16 +22,9 @@ from sage.symbolic.expression import Expression
 from sage.symbolic.operators import add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
-from .._names import fresh_name
-from ..coefficients.reading import exact_number
+from ..core.names import fresh_name
+from ..core.scalars import exact_number, is_floating
 from ..errors import InputError, InputTypeError
-
-
-def is_floating(x: Any) -> bool:
-    """Tell whether ``x`` is a real or complex floating-point number of Python, NumPy or Sage."""
-    if isinstance(x, Element):
-        return not x.parent().is_exact() and isinstance(x, numbers.Complex)
-    return isinstance(x, numbers.Complex) and not isinstance(x, numbers.Rational)
 
 
 def exact_scalar(x: Any) -> Any:

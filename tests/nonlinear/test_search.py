@@ -11,8 +11,10 @@ from nonlinear_support import TEXTBOOK, disguised, system, typed
 from sage.all import SR, Unknown, cos, diff, latex, max_symbolic, sgn, sin, sqrt, tan
 from sage.symbolic.function_factory import function
 
-from sage_flatness import FlatnessError, NonlinearSystem, NotFlatError, UndecidedError, models, progress
-from sage_flatness.nonlinear import cascade, limits
+from sage_flatness import FlatnessError, NonlinearSystem, NotFlatError, UndecidedError, models
+from sage_flatness.core import progress
+from sage_flatness.core import time_limits as limits
+from sage_flatness.nonlinear import cascade
 from sage_flatness.nonlinear.verdict import Found, Passed
 
 t, a, b, x1, x2, x3, u1, u2 = SR.var("t a b x1 x2 x3 u1 u2")

@@ -6,7 +6,7 @@ from importlib.util import resolve_name
 import pytest
 from package_support import ROOT
 
-HELPERS = {"errors", "storage", "progress", "_functions", "_latex", "_names", "_compat"}
+HELPERS = {"errors", "storage", "core", "interop"}
 #: What each part stands on directly.
 BELOW = {
     "coefficients": set(),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from ...progress import Progress
+from ...core.progress import Progress
 from .characteristics import invariants, straighten
 from .elimination import complete, eliminate, reduce, separate
 from .integration import integrate

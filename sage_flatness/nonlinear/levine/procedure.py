@@ -15,7 +15,6 @@ an ansatz without a solution proves nothing, and raises :class:`~sage_flatness.U
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -23,6 +22,7 @@ from sage.misc.latex import latex
 from sage.rings.integer_ring import ZZ
 from sage.structure.sage_object import SageObject
 
+from ...core.builds import cached_property
 from ...errors import InputError, InputTypeError, NotFlatError
 from ...forms.matrix import FormMatrix, FormVector
 from ...storage import Immutable, stored_as

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ...coefficients.quotient import Quotient
+from ...core.time_limits import time_slice
 from ...forms import fields
 from ..jets import trajectory
-from ..limits import time_slice
 from ..model import Model
 from ..pfaffian import Pfaffian, vector_text
 from ..verdict import Note, Passed, Refuted, Verdict

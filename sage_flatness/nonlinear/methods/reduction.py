@@ -24,12 +24,13 @@ from typing import Any
 
 from ...coefficients.points import OutsideDomain
 from ...coefficients.quotient import ONE, ZERO, Quotient, content, generator, total
+from ...core.elimination import Span
+from ...core.time_limits import time_slice
 from ...errors import UndecidedError
 from ...forms import fields
 from ...forms.fields import Components
-from ...operators.elimination import SCALARS, Span
+from ...operators.elimination import SCALARS
 from ..choice import assembled, complexity
-from ..limits import time_slice
 from ..model import Model
 from ..pfaffian import Pfaffian, descent
 from ..rulings import curvature, flat_subspaces

@@ -10,10 +10,10 @@ from itertools import combinations_with_replacement, product
 from typing import Any
 
 from ...coefficients.factoring import is_sum_of_squares
-from ...coefficients.generic_point import BallSpan, is_zero
+from ...coefficients.generic_point import ball_span, is_zero
 from ...coefficients.quotient import ZERO, Quotient, content, rational, total
+from ...core.time_limits import time_slice
 from ...forms import fields
-from ..limits import time_slice
 from ..model import Model
 from ..pfaffian import Pfaffian, reduced_system
 from ..rulings import Matrix, curvature, square_root
@@ -34,7 +34,7 @@ def _has_no_zero(polynomials: Sequence[Polynomial], size: int) -> bool:
         return False
     degrees = [len(next(iter(p))) for p in polynomials]
     top = sum(d - 1 for d in sorted(degrees)[-size:]) + 1
-    count, span = len(list(combinations_with_replacement(range(size), top))), BallSpan()
+    count, span = len(list(combinations_with_replacement(range(size), top))), ball_span()
     for p, degree in zip(polynomials, degrees) if count <= _MAX_MONOMIALS else ():
         for factor in combinations_with_replacement(range(size), top - degree):
             span.add({tuple(sorted(term + factor)): c for term, c in p.items()})

@@ -8,9 +8,9 @@ from __future__ import annotations
 from itertools import islice
 
 from ...coefficients.quotient import Quotient
+from ...core.time_limits import time_slice
 from ...forms import fields
 from ..choice import assembled, complexity
-from ..limits import time_slice
 from ..model import Model
 from ..pfaffian import Pfaffian, descent, vector_text
 from ..verdict import Exists, Found, Note, Passed, Refuted, Verdict

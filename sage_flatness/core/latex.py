@@ -1,7 +1,6 @@
 """LaTeX for results that take several lines."""
 
 from collections.abc import Iterable
-from typing import Any
 
 
 def stacked(lines: Iterable[str]) -> str:
@@ -9,6 +8,6 @@ def stacked(lines: Iterable[str]) -> str:
     return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
 
 
-def aligned(sides: Iterable[tuple[Any, Any]]) -> str:
+def aligned(sides: Iterable[tuple[str, str]]) -> str:
     """Return LaTeX for equations, one below the other, from the LaTeX of their sides."""
     return stacked(f"{left} &= {right}" for left, right in sides)

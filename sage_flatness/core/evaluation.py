@@ -12,7 +12,7 @@ from sage.symbolic.ring import SR
 from scipy import special
 
 from ..errors import InputError
-from .symbolic import head, identity
+from .expressions import head, identity
 
 
 def _hermite(n: Any, x: Any) -> Any:

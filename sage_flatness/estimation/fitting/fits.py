@@ -5,21 +5,21 @@ Estimates and fits from samples
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy
 from numpy import ndarray
 from sage.misc.latex import latex
 
-from ..storage import stored_as
-from .projection import Problem
-from .results import Values
-from .samples import as_vector
-from .sensitivity import covariance
+from ...core.builds import cached_property
+from ...storage import stored_as
+from ..projection import Problem
+from ..results import Values
+from ..samples import as_vector
+from ..sensitivity import covariance
 
 if TYPE_CHECKING:
-    from .model import SignalModel
+    from ..model import SignalModel
 
 _MOST_POINTS = 4000
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache
 from itertools import permutations
 from typing import TYPE_CHECKING, Any
 
@@ -19,22 +19,24 @@ from sage.symbolic.assumptions import assuming
 from sage.symbolic.function_factory import function
 from sage.symbolic.ring import SR
 
-from .._names import fresh_name
-from ..errors import InputError
-from ..storage import Immutable, stored_as
-from .annihilators import as_signal
-from .derivation import Kernel, coefficient_equations, initial_conditions
-from .elimination import Elimination
-from .exact import Evaluation
+from ...core.builds import cached_property
+from ...core.expressions import identity
+from ...core.names import fresh_name, listed
+from ...errors import InputError
+from ...storage import Immutable, stored_as
+from ..annihilators import as_signal
+from ..derivation import Kernel, coefficient_equations, initial_conditions
+from ..elimination import Elimination
+from ..exact import Evaluation
+from ..results import Formulas, Values
+from ..separation import Separation, separate
+from ..symbolic import Polynomials, content, fresh_symbol, mentions
+from ..weyl import coefficients_of
 from .laplace import LaplaceImage
-from .results import Formulas, Values
-from .separation import Separation, separate
-from .symbolic import Polynomials, content, fresh_symbol, identity, listed, mentions
-from .weyl import coefficients_of
 
 if TYPE_CHECKING:
-    from .model import SignalModel
-    from .terms import Terms
+    from ..model import SignalModel
+    from ..terms import Terms
 
 _LARGEST_DETERMINANT = 6
 

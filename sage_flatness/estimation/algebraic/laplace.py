@@ -8,7 +8,6 @@ With `\vartheta_k = x^{(k)}(0)`, the equation `\sum a_i(t) x^{(i)} = 0` becomes
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 from sage.arith.misc import falling_factorial
@@ -19,11 +18,12 @@ from sage.structure.sage_object import SageObject
 from sage.symbolic.function_factory import function
 from sage.symbolic.ring import SR
 
-from .._names import fresh_name
-from ..errors import InputError, NotInvertibleError
-from ..storage import Immutable, stored_as
-from .symbolic import fresh_symbol, powers_of, symbols_of
-from .weyl import coefficients_of, operator_ring, time_of
+from ...core.builds import cached_property
+from ...core.names import fresh_name
+from ...errors import InputError, NotInvertibleError
+from ...storage import Immutable, stored_as
+from ..symbolic import fresh_symbol, powers_of, symbols_of
+from ..weyl import coefficients_of, operator_ring, time_of
 
 
 class LaplaceImage(SageObject, Immutable):

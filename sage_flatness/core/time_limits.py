@@ -5,17 +5,22 @@ from __future__ import annotations
 import os
 import pickle
 import signal
+import threading
 import time
 import traceback
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
-from typing import Any
+from multiprocessing.connection import Connection
+from typing import Any, TypeVar
 
 from ..errors import FlatnessError, InputError, UndecidedError
-from ..storage import stored_as
+from ..storage import portable
+from .scalars import as_scalar
 
-Send = Callable[[Any], None]
+T = TypeVar("T")
+Send = Callable[[object], None]
 
 
 class _SliceOver(BaseException):
@@ -23,6 +28,7 @@ class _SliceOver(BaseException):
 
 
 _DEADLINES: list[float] = []
+_FORKING = threading.Lock()
 
 
 def _arm() -> None:
@@ -31,7 +37,7 @@ def _arm() -> None:
     signal.setitimer(signal.ITIMER_PROF, left, 0.5)
 
 
-def _expire(number: int, frame: Any) -> None:
+def _expire(number: int, frame: object) -> None:
     if _DEADLINES and time.process_time() >= min(_DEADLINES) - 0.01:
         raise _SliceOver
 
@@ -59,21 +65,9 @@ def time_slice(seconds: float) -> Iterator[None]:
         _arm()
 
 
-def _identity(value: Any) -> Any:
-    return value
-
-
-class _Portable:
-    def __init__(self, value: Any) -> None:
-        self._value = value
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return stored_as(_identity, self._value)
-
-
-def _work(task: Callable[[Send], None], pipe: Any, seconds: float) -> None:
-    def send(kind: str, value: Any) -> None:
-        data = pickle.dumps((kind, _Portable(value)))
+def _work(task: Callable[[Send], None], pipe: Connection, seconds: float) -> None:
+    def send(kind: str, value: object) -> None:
+        data = pickle.dumps((kind, portable(value)))
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGPROF])
         pipe.send_bytes(data)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGPROF])
@@ -92,9 +86,9 @@ def _work(task: Callable[[Send], None], pipe: Any, seconds: float) -> None:
         send("error", RuntimeError(f"the computation failed:\n{traceback.format_exc()}"))
 
 
-def checked_timeout(timeout: Any) -> float:
+def checked_timeout(timeout: object) -> float:
     try:
-        seconds = float("inf") if timeout is None else float(timeout)
+        seconds = float("inf") if timeout is None else float(as_scalar(timeout))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         seconds = 0
     if not seconds > 0:
@@ -111,7 +105,11 @@ def messages(
     """
     deadline = time.monotonic() + seconds
     ours, theirs = Pipe(duplex=False)
-    if (child := os.fork()) == 0:
+    with _FORKING, warnings.catch_warnings():
+        # Python warns of the locks that other threads may hold. A child that waits for one runs out of time.
+        warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+        child = os.fork()
+    if child == 0:
         try:
             ours.close()
             _work(task, theirs, seconds)
@@ -143,7 +141,7 @@ def messages(
             os.waitpid(child, 0)
 
 
-def within(seconds: float, what: str, function: Callable[[], Any]) -> Any:
+def within(seconds: float, what: str, function: Callable[[], T]) -> T:
     """Return the value of a function, computed in a forked process under a limit on time."""
     try:
         (value,) = messages(lambda send: send(function()), seconds)

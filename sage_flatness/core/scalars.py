@@ -1,0 +1,111 @@
+"""Reading one number, whichever library it comes from."""
+
+import datetime
+import numbers
+from contextlib import suppress
+from decimal import Decimal
+from typing import TypeAlias
+
+import numpy as np
+from sage.rings.integer import Integer
+from sage.rings.integer_ring import ZZ
+from sage.rings.rational import Rational
+from sage.rings.rational_field import QQ
+from sage.rings.real_double import RealDoubleElement
+from sage.rings.real_mpfr import RealNumber
+from sage.structure.element import Element, Expression
+
+from ..errors import InputError, InputTypeError
+from .sizes import Limit
+
+#: A real number that is known exactly.
+Exact: TypeAlias = Rational | Expression
+
+_EXPONENT = Limit("the exponent of a decimal", 100_000)
+
+
+def library(x: object) -> str:
+    """Return the package that an object comes from, without importing any."""
+    return type(x).__module__.partition(".")[0]
+
+
+def in_seconds(x: object) -> object:
+    """Return time spans in seconds, other quantities without their unit, and anything else as it is."""
+    if library(x) in ("pint", "astropy") and hasattr(x, "to"):
+        with suppress(TypeError):  # it is no time
+            x = x.to("s")
+        return getattr(x, "magnitude" if library(x) == "pint" else "value")
+    if isinstance(x, datetime.timedelta):
+        x = x.to_timedelta64() if hasattr(x, "to_timedelta64") else np.timedelta64(x)
+    if isinstance(x, datetime.date) or getattr(getattr(x, "dtype", None), "kind", "") == "M":
+        raise InputTypeError("a date is no number: subtract the starting time, which gives seconds")
+    if isinstance(x, np.ndarray | np.timedelta64) and x.dtype.kind == "m":
+        if (unit := np.datetime_data(x.dtype)[0]) in ("Y", "M"):
+            raise InputError("months and years have no fixed number of seconds")
+        return x / (np.timedelta64(1) if unit == "generic" else np.timedelta64(1, "s"))
+    return x
+
+
+def as_scalar(x: object) -> object:
+    """Return a number or an expression of another library as one of Python, NumPy or Sage."""
+    if isinstance(x, Element | int | float | str):
+        return x
+    if library(x) == "sympy" and hasattr(x, "_sage_"):
+        try:
+            return float(x) if x.is_Float and x._prec <= 53 else x._sage_()  # type: ignore[attr-defined,arg-type]
+        except (AttributeError, NotImplementedError, TypeError, ValueError):
+            raise InputTypeError(f"Sage has no expression for SymPy's {x}") from None
+    if x is np.ma.masked or type(x).__name__ in ("NAType", "NaTType"):
+        return float("nan")
+    x = in_seconds(x)
+    if isinstance(x, np.ndarray) and not x.ndim:
+        return as_scalar(x[()])
+    return int(x) if isinstance(x, np.bool_) else x
+
+
+def is_nan(x: object) -> bool:
+    if isinstance(x, Expression):
+        return is_nan(x.pyobject()) if x.is_numeric() else x.is_constant() and str(x) == "NaN"
+    if isinstance(x, RealNumber | RealDoubleElement):
+        return bool(x.is_NaN())
+    return isinstance(x, float | complex | np.inexact) and x != x
+
+
+def is_floating(x: object) -> bool:
+    """Return whether this is a real or complex floating-point number of Python, NumPy or Sage."""
+    if isinstance(x, Element):
+        return not x.parent().is_exact() and isinstance(x, numbers.Complex)
+    return isinstance(x, numbers.Complex) and not isinstance(x, numbers.Rational)
+
+
+def exact_number(value: object) -> Rational | None:
+    """Return a real number as a rational, a decimal being the number that it prints as; else ``None``."""
+    if isinstance(value := as_scalar(value), Rational):
+        return value
+    if isinstance(value, numbers.Integral):
+        return QQ(int(value))
+    if isinstance(value, numbers.Rational):
+        return QQ((int(value.numerator), int(value.denominator)))
+    if not isinstance(value, RealNumber | RealDoubleElement | Decimal | numbers.Real):
+        return None
+    written = getattr(value, "literal", None) if getattr(value, "base", 10) == 10 else None
+    try:
+        decimal = Decimal(written or str(value))
+    except ArithmeticError:
+        return None
+    if not decimal.is_finite():
+        raise InputError(f"expected a finite number, not {value}")
+    _EXPONENT.check(abs(decimal.adjusted()))
+    return QQ(tuple(map(ZZ, decimal.as_integer_ratio())))
+
+
+def whole_number(value: object, what: str, least: int | None = None) -> int:
+    """Return a count, an order or a position. Any exact number or expression may stand for it."""
+    x = as_scalar(value)
+    if isinstance(x, Element) and not isinstance(x, Integer) and not is_floating(x) and x in ZZ:
+        x = ZZ(x)
+    if not isinstance(x, numbers.Integral):
+        raise InputTypeError(f"{what} must be an integer, not {value!r}")
+    if least is not None and int(x) < least:
+        raise InputError(f"{what} must be an integer of at least {least}, not {value!r}")
+    return int(x)

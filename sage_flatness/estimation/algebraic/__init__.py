@@ -1,0 +1,1 @@
+"""Annihilators, and the closed-form estimators that follow from them."""

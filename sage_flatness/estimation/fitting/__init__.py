@@ -1,0 +1,1 @@
+"""From samples to numbers: regression, least squares and their results."""
