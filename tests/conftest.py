@@ -1,0 +1,57 @@
+"""``pytest --in-thread`` finds the calls that enter PARI or Maxima without ``require_main_thread``.
+
+Each test then runs in a thread of a forked process, and fails only if that process dies or freezes.
+"""
+
+import faulthandler
+import os
+import tempfile
+import threading
+import traceback
+
+import pytest
+
+_FROZEN_SECONDS = 60
+
+
+def pytest_addoption(parser):
+    parser.addoption("--in-thread", action="store_true", help=__doc__.splitlines()[0])
+
+
+def _run_in_thread(test, log):
+    def run():
+        try:
+            test()
+        except BaseException as error:
+            if "main thread" in str(error):
+                os._exit(2)
+            if type(error).__name__ == "SignalError":
+                traceback.print_exc(file=log)
+                log.flush()
+                os._exit(1)
+        os._exit(0)
+
+    faulthandler.enable(log)
+    faulthandler.dump_traceback_later(_FROZEN_SECONDS, exit=True, file=log)
+    os.environ["CYSIGNALS_CRASH_NDEBUG"] = "1"
+    thread = threading.Thread(target=run)
+    thread.start()
+    thread.join()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    if not pyfuncitem.config.getoption("in_thread"):
+        return None
+    arguments = {name: pyfuncitem.funcargs[name] for name in pyfuncitem._fixtureinfo.argnames}
+    with tempfile.TemporaryFile("w+") as log:
+        if (child := os.fork()) == 0:
+            _run_in_thread(lambda: pyfuncitem.obj(**arguments), log)
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        log.seek(0)
+        if stack := log.read():
+            pytest.fail("\n".join(stack.splitlines()[:14]), pytrace=False)
+    if status == 2:
+        pytest.skip("refused outside the main thread")
+    assert status == 0
+    return True
