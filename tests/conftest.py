@@ -26,7 +26,7 @@ def _run_in_thread(test, log):
             if "main thread" in str(error):
                 os._exit(2)
             if type(error).__name__ == "SignalError":
-                traceback.print_exc(file=log)
+                log.writelines(reversed(traceback.format_tb(error.__traceback__)))
                 log.flush()
                 os._exit(1)
         os._exit(0)
