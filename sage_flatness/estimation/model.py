@@ -19,19 +19,19 @@ from ..core.builds import cached_property
 from ..core.names import fresh_name
 from ..errors import InputError
 from ..storage import Immutable, stored_as
+from .algebraic.annihilators import as_signal, family_operator, primitive
+from .algebraic.equation import Equation
 from .algebraic.estimator import Estimator
 from .algebraic.laplace import LaplaceImage
-from .annihilators import as_signal, family_operator, primitive
-from .equation import Equation
+from .algebraic.polynomials import Polynomials, fresh_symbol, symbols_of
+from .algebraic.terms import Terms
+from .algebraic.weyl import as_operator, coefficients_of, operator_ring, time_of
 from .separation import separate
-from .symbolic import Polynomials, fresh_symbol, symbols_of
-from .terms import Terms
-from .weyl import as_operator, coefficients_of, operator_ring, time_of
 
 if TYPE_CHECKING:
-    from .curves import Curve
+    from .fitting.curves import Curve
     from .fitting.fits import Estimate, Fit, Track
-    from .regression import Regression
+    from .fitting.regression import Regression
 
 
 def _powers(perturbation: Any) -> tuple[int, ...]:
@@ -161,12 +161,12 @@ class SignalModel(SageObject, Immutable):
 
     @cached_property
     def _expression_curve(self) -> Curve:
-        from .curves import ExpressionCurve
+        from .fitting.curves import ExpressionCurve
 
         return ExpressionCurve(self._signal + self._perturbation(), self._t, self.unknowns())
 
     def _curve(self, times: Any) -> Curve:
-        from .curves import SolutionCurve
+        from .fitting.curves import SolutionCurve
 
         if self._signal is not None:
             return self._expression_curve
@@ -176,7 +176,7 @@ class SignalModel(SageObject, Immutable):
 
     @cached_property
     def _roles(self) -> list[Any]:
-        from .trials import roles
+        from .fitting.starting_values import roles
 
         if self._signal is not None:
             return roles(self._signal, self._t, self._expression_curve.shape)
@@ -185,7 +185,7 @@ class SignalModel(SageObject, Immutable):
 
     @cached_property
     def _regression(self) -> Regression:
-        from .regression import Regression
+        from .fitting.regression import Regression
 
         return Regression(
             self._equation, self._symbols if self._signal is None else self._expression_curve.shape
@@ -297,7 +297,7 @@ class SignalModel(SageObject, Immutable):
             mu = 51
             sigma = 2
         """
-        from .solving import estimate
+        from .fitting.fitter import estimate
 
         return estimate(self, times, z)
 
@@ -320,7 +320,7 @@ class SignalModel(SageObject, Immutable):
             K = 3.048809 +/- 0.18
             V = 10.0628 +/- 0.2
         """
-        from .solving import fit
+        from .fitting.fitter import fit
 
         return fit(self, times, z, replicates)
 
@@ -341,7 +341,7 @@ class SignalModel(SageObject, Immutable):
             sage: SignalModel(A*exp(-k*t), t).track(times, z, window=1, at=[1.5, 3.5])[k]
             array([1., 3.])
         """
-        from .solving import track
+        from .fitting.fitter import track
 
         return track(self, times, z, window, at)
 

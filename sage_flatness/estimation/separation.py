@@ -10,7 +10,7 @@ from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..core.expressions import head, subexpressions
-from .symbolic import mentions
+from .algebraic.polynomials import mentions
 
 
 @dataclass(frozen=True)

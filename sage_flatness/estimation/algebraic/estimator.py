@@ -24,19 +24,19 @@ from ...core.expressions import identity
 from ...core.names import fresh_name, listed
 from ...errors import InputError
 from ...storage import Immutable, stored_as
-from ..annihilators import as_signal
-from ..derivation import Kernel, coefficient_equations, initial_conditions
-from ..elimination import Elimination
-from ..exact import Evaluation
 from ..results import Formulas, Values
 from ..separation import Separation, separate
-from ..symbolic import Polynomials, content, fresh_symbol, mentions
-from ..weyl import coefficients_of
+from .annihilators import as_signal
+from .derivation import Kernel, coefficient_equations, initial_conditions
 from .laplace import LaplaceImage
+from .polynomials import Polynomials, content, fresh_symbol, mentions
+from .recovery import Elimination
+from .taylor_evaluation import Evaluation
+from .weyl import coefficients_of
 
 if TYPE_CHECKING:
     from ..model import SignalModel
-    from ..terms import Terms
+    from .terms import Terms
 
 _LARGEST_DETERMINANT = 6
 

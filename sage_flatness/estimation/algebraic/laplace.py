@@ -22,8 +22,8 @@ from ...core.builds import cached_property
 from ...core.names import fresh_name
 from ...errors import InputError, NotInvertibleError
 from ...storage import Immutable, stored_as
-from ..symbolic import fresh_symbol, powers_of, symbols_of
-from ..weyl import coefficients_of, operator_ring, time_of
+from .polynomials import fresh_symbol, powers_of, symbols_of
+from .weyl import coefficients_of, operator_ring, time_of
 
 
 class LaplaceImage(SageObject, Immutable):

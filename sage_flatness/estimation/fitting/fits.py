@@ -13,10 +13,10 @@ from sage.misc.latex import latex
 
 from ...core.builds import cached_property
 from ...storage import stored_as
-from ..projection import Problem
 from ..results import Values
-from ..samples import as_vector
-from ..sensitivity import covariance
+from .projection import Problem
+from .samples import as_vector
+from .sensitivity import covariance
 
 if TYPE_CHECKING:
     from ..model import SignalModel

@@ -15,7 +15,7 @@ from sage.matrix.constructor import matrix
 
 from .derivation import Isolated, Kernel
 from .equation import Equation
-from .symbolic import common_denominator, fresh_symbol, powers_of, series_derivatives, symbols_of
+from .polynomials import common_denominator, fresh_symbol, powers_of, series_derivatives, symbols_of
 from .terms import Sum, Term, Terms, add, scaled
 from .weyl import coefficients_of
 

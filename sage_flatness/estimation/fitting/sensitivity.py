@@ -8,10 +8,10 @@ from typing import Any
 import numpy
 from numpy import ndarray
 
-from ..core.names import listed
-from .errors import UnidentifiableError
+from ...core.names import listed
+from ..errors import UnidentifiableError
+from .multistart import thin
 from .projection import Problem
-from .search import thin
 
 
 def _jacobian(problem: Problem, shape: ndarray, weights: ndarray) -> tuple[ndarray, ndarray]:

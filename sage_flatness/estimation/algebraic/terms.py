@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 from sage.functions.airy import airy_ai, airy_bi
 from sage.symbolic.ring import SR
 
-from ..coefficients import CoefficientField
-from ..core.expressions import head, is_integer, subexpressions
-from ..errors import InputError
-from .special import FAMILIES, PRIMITIVES
-from .symbolic import Polynomials, fresh_symbol
+from ...coefficients import CoefficientField
+from ...core.expressions import head, is_integer, subexpressions
+from ...errors import InputError
+from .polynomials import Polynomials, fresh_symbol
+from .special_functions import FAMILIES, PRIMITIVES
 
 _MOST_TERMS = 200
 _ELEMENTARY = {"", "+", "*", "^", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan"}

@@ -13,8 +13,8 @@ from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.rational_field import QQ
 from sage.symbolic.ring import SR
 
-from ..core.expressions import head, identity, is_rational_operation, subexpressions
-from ..core.names import fresh_name
+from ...core.expressions import head, identity, is_rational_operation, subexpressions
+from ...core.names import fresh_name
 
 
 def symbols_of(expressions: Iterable[Any], t: Any) -> tuple[Any, ...]:

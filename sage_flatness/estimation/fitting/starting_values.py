@@ -16,8 +16,8 @@ import numpy
 from numpy import ndarray
 from scipy.fft import next_fast_len, rfft
 
-from ..core.expressions import head, subexpressions
-from .separation import derivative
+from ...core.expressions import head, subexpressions
+from ..separation import derivative
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy
 from numpy import ndarray
 
-from ..errors import InputError, InputTypeError
+from ...errors import InputError, InputTypeError
 
 
 def as_vector(values: Any, name: str) -> ndarray:

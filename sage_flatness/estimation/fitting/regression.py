@@ -15,15 +15,15 @@ import numpy
 from numpy import ndarray
 from numpy.polynomial import Polynomial
 
-from ..core.evaluation import Compiled
-from .equation import Equation
+from ...core.evaluation import Compiled
+from ..algebraic.equation import Equation
+from ..algebraic.polynomials import powers_of
+from ..algebraic.weyl import coefficients_of
+from .multistart import SEARCHED, thin
 from .projection import Problem, best_distinct, descend, restricted
 from .quadrature import cell_levels
 from .samples import averaged
-from .search import SEARCHED, thin
-from .symbolic import powers_of
-from .trials import Trials
-from .weyl import coefficients_of
+from .starting_values import Trials
 
 
 class Regression:

@@ -16,7 +16,7 @@ from sage.matrix.constructor import matrix
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.rational_field import QQ
 
-from .symbolic import Polynomials, fresh_symbol, powers_of
+from .polynomials import Polynomials, fresh_symbol, powers_of
 from .weyl import coefficients_of, from_coefficients, time_of
 
 

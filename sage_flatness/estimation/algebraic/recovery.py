@@ -17,10 +17,10 @@ from sage.rings.rational_field import QQ
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
-from ..core.expressions import head, subexpressions
-from ..errors import InputError, UndecidedError
-from .separation import Separation
-from .symbolic import Polynomials, fresh_symbol, mentions, series_derivatives
+from ...core.expressions import head, subexpressions
+from ...errors import InputError, UndecidedError
+from ..separation import Separation
+from .polynomials import Polynomials, fresh_symbol, mentions, series_derivatives
 from .terms import Terms
 
 

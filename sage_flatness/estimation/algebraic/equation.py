@@ -9,7 +9,7 @@ from typing import Any
 from sage.matrix.constructor import matrix
 from sage.symbolic.ring import SR
 
-from .symbolic import Polynomials, content, mentions, powers_of
+from .polynomials import Polynomials, content, mentions, powers_of
 from .weyl import coefficients_of, time_of
 
 

@@ -13,11 +13,11 @@ from typing import Any
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
-from ..core.expressions import is_expression
-from ..core.names import fresh_name
-from ..errors import InputError, InputTypeError, UndecidedError
-from ..operators import OperatorRing
-from .symbolic import Polynomials
+from ...core.expressions import is_expression
+from ...core.names import fresh_name
+from ...errors import InputError, InputTypeError, UndecidedError
+from ...operators import OperatorRing
+from .polynomials import Polynomials
 
 
 def operator_ring(t: Any, taken: Sequence[Any], name: str = "D") -> Any:

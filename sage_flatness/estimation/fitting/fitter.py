@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy
 from numpy import ndarray
 
-from ..errors import InputError
-from .fitting.fits import Estimate, Fit, Track
+from ...errors import InputError
+from ..algebraic.weyl import coefficients_of
+from .fits import Estimate, Fit, Track
+from .multistart import canonical, optimum
 from .projection import Problem
 from .samples import as_vector, checked_samples
-from .search import canonical, optimum
 from .sensitivity import require_identified
-from .trials import Trials
-from .weyl import coefficients_of
+from .starting_values import Trials
 
 if TYPE_CHECKING:
-    from .model import SignalModel
+    from ..model import SignalModel
 
 # Beyond this many shape unknowns, an ODE with varying coefficients is slow to derive and a poor guide.
 _MOST_VARYING = 4

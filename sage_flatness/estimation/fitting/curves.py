@@ -16,8 +16,8 @@ from numpy import ndarray
 from sage.symbolic.ring import SR
 from scipy.integrate import solve_ivp
 
-from ..core.evaluation import Compiled
-from .separation import derivative, separate
+from ...core.evaluation import Compiled
+from ..separation import derivative, separate
 
 
 class Curve(ABC):

@@ -13,12 +13,12 @@ from typing import Any
 from sage.matrix.constructor import matrix
 from sage.symbolic.ring import SR
 
-from ..coefficients import CoefficientField
-from ..core.expressions import is_expression
-from ..core.scalars import exact_number
-from ..errors import InputError, InputTypeError
+from ...coefficients import CoefficientField
+from ...core.expressions import is_expression
+from ...core.scalars import exact_number
+from ...errors import InputError, InputTypeError
 from .closure import closure
-from .symbolic import Polynomials, common_denominator, content, symbols_of
+from .polynomials import Polynomials, common_denominator, content, symbols_of
 from .terms import Sum, Term, Terms
 from .weyl import coefficients_of, from_coefficients, operator_ring, weyl_left_kernel
 

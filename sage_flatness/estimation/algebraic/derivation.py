@@ -16,10 +16,10 @@ from sage.matrix.constructor import matrix
 from sage.rings.integer_ring import ZZ
 from sage.symbolic.ring import SR
 
-from .algebraic.laplace import LaplaceImage
 from .annihilators import polynomial_annihilator
 from .equation import Equation
-from .symbolic import powers_of
+from .laplace import LaplaceImage
+from .polynomials import powers_of
 from .weyl import coefficients_of, time_of
 
 

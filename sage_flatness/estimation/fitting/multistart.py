@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 
 from .projection import Problem, best_distinct, descend
 from .samples import spread
-from .trials import Trials
+from .starting_values import Trials
 
 #: The number of samples on which trial shapes are compared.
 SEARCHED = 400
