@@ -7,7 +7,8 @@ NaN is refused by position.
 import array
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, MappingView, Sequence
+from collections.abc import ItemsView, Iterable, Iterator, KeysView, Sequence, ValuesView
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,29 +21,50 @@ from sage.structure.element import Element, Matrix, Vector
 
 from ..errors import InputError, InputTypeError
 from .scalars import as_scalar, in_seconds, is_nan, library
-from .sizes import ENTRIES, MATRIX_SIDE
+from .sizes import ENTRIES, MATRIX_SIDE, Limit
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 
-_SEQUENCES = (list, tuple, range, deque, array.array, Iterator, MappingView, Vector, Matrix)
+_SEQUENCES = (
+    list,
+    tuple,
+    range,
+    deque,
+    array.array,
+    Iterator,
+    KeysView,
+    ValuesView,
+    ItemsView,
+    Vector,
+    Matrix,
+)
 _REALS = {float, int, np.float64, np.int64, Integer, Rational, RealNumber, RealLiteral, RealDoubleElement}
+_AXES = Limit("the nesting of lists", 32)
+_YIELDED = Limit("the number of items read from an iterator", 2_000_000)
 
 
 def is_array(x: object) -> bool:
     """Return whether this is a list, an iterator, a vector, a matrix or a table, and not one item."""
     if isinstance(x, _SEQUENCES):
         return True
-    if isinstance(x, Element):
+    if isinstance(x, Element | type):
         return False
-    return getattr(x, "ndim", 0) > 0 or (library(x) == "sympy" and hasattr(x, "tolist"))
+    return bool(getattr(x, "shape", ())) and any(
+        hasattr(x, way) for way in ("__array__", "toarray", "tolist")
+    )
 
 
 def shape_of(x: object) -> tuple[int, ...] | None:
     """Return the shape of an array that knows it without a look at its entries."""
-    if hasattr(x, "dimensions"):
-        return tuple(x.dimensions())
-    return (len(x),) if isinstance(x, Vector | range) else getattr(x, "shape", None)
+    if isinstance(x, range):  # len() overflows on a long one
+        return (max(0, -((x.start - x.stop) // x.step)),)
+    if isinstance(x, Vector):
+        return (len(x),)
+    # A table has an attribute for each of its columns, and a class has shapes that are no tuples.
+    if callable(dimensions := getattr(type(x), "dimensions", None)):
+        return tuple(dimensions(x))
+    return tuple(shape) if isinstance(shape := getattr(x, "shape", None), tuple) else None
 
 
 def _refusal(what: str, position: Iterable[int], kind: str) -> InputError:
@@ -55,23 +77,43 @@ def _refuse(bad: NDArray[np.bool_], what: str, position: tuple[int, ...], kind: 
         raise _refusal(what, (*position, *np.argwhere(bad)[0]), kind)
 
 
-def unpacked(x: Any, what: str, position: tuple[int, ...] = ()) -> Any:
+def by_position(x: Any) -> Sequence[Any] | np.ndarray:
+    """Return an array as something that can be sliced. Masked entries and NaN stay in it."""
+    ENTRIES.check(math.prod(shape_of(x) or ()))
+    if isinstance(x, list | tuple | range):
+        return x
+    if isinstance(x, Matrix):
+        entries, width = x.list(), x.ncols()
+        return [entries[i * width : (i + 1) * width] for i in range(x.nrows())]
+    if isinstance(x, Iterator):
+        _YIELDED.check(len(x := list(islice(x, _YIELDED.most + 1))))
+    if isinstance(x, _SEQUENCES):
+        return list(x)
+    if library(x) == "sympy":
+        return x.tolist()
+    found = np.asarray(in_seconds(np.asarray(x.toarray() if hasattr(type(x), "toarray") else in_seconds(x))))
+    found = found.astype(int) if found.dtype.kind == "b" else found
+    found = np.ma.array(found, mask=x.mask) if np.ma.isMaskedArray(x) else found
+    if found.dtype.names:  # a record is a row
+        return [[record[name] for name in found.dtype.names] for record in found]
+    return found
+
+
+def unpacked(x: object, what: str, position: tuple[int, ...] = ()) -> Any:
     """Return a NumPy array of numbers, or else nested lists of items, or one item."""
     if not is_array(x):
         if is_nan(item := as_scalar(x)):
-            raise _refusal(what, position, "masked" if x is np.ma.masked else "NaN")
+            raise _refusal(what, position, "masked" if np.ma.is_masked(x) else "NaN")
         return item
-    ENTRIES.check(math.prod(shape_of(x) or ()))
-    if library(x) == "sympy":
-        x = x.tolist()
-    elif not isinstance(x, _SEQUENCES):
-        if np.ma.isMaskedArray(x):
-            _refuse(np.ma.getmaskarray(x), what, position, "masked")
-        x = np.asarray(in_seconds(np.asarray(x.toarray() if hasattr(x, "toarray") else in_seconds(x))))
-        if x.dtype.kind in "biufc":
-            _refuse(np.isnan(x), what, position, "NaN")
-            return x.astype(int) if x.dtype.kind == "b" else x
-    return [unpacked(item, what, (*position, i)) for i, item in enumerate(x)]
+    _AXES.check(len(position) + 1)
+    if isinstance(items := by_position(x), np.ndarray) and items.dtype.kind in "iufc":
+        _refuse(np.asarray(np.ma.getmask(items)), what, position, "masked")
+        _refuse(np.isnan(items := np.asarray(items)), what, position, "NaN")
+        return items
+    return [
+        item if type(item) in _REALS and item == item else unpacked(item, what, (*position, i))
+        for i, item in enumerate(items)
+    ]
 
 
 def as_list(x: object, what: str) -> list[Any]:
@@ -104,11 +146,14 @@ def as_rows(x: Any, what: str, ncols: int | None = None) -> tuple[list[list[Any]
     """Return the rows of a matrix, and their common length."""
     shape = shape_of(x) or ((len(x),) if isinstance(x, list | tuple) else ())
     MATRIX_SIDE.check(max(shape, default=0))
-    rows = unpacked(x.rows() if hasattr(x, "ncols") else x, what)
+    rows = unpacked(x.rows() if callable(getattr(type(x), "rows", None)) and not is_array(x) else x, what)
     if not (is_array(rows) and all(map(is_array, rows))):
         raise InputTypeError(f"{what} is given as a list of rows, such as [[1, 0]], not as {x!r:.200}")
-    ncols = shape[1] if len(shape) == 2 else ncols if ncols is not None else len(rows[0]) if len(rows) else 0
-    MATRIX_SIDE.check(ncols)
+    if len(shape) == 2 and (ncols is None or not shape[0]):
+        ncols = shape[1]
+    elif ncols is None:
+        ncols = len(rows[0]) if len(rows) else 0
+    MATRIX_SIDE.check(max(len(rows), ncols))
     for i, row in enumerate(rows):
         if len(row) != ncols:
             raise InputError(f"row {i} of {what} has {len(row)} entries, but should have {ncols}")
@@ -120,7 +165,14 @@ def as_floats(x: object, what: str) -> Floats:
     plain = isinstance(x, list | tuple) and set(map(type, x)) <= _REALS
     entries = x if plain else unpacked(x, what)
     try:
-        if (found := np.asarray(entries, float if plain else None)).dtype.kind == "c":
+        found = np.asarray(entries, float if plain else None)
+        # NumPy would make NaN of None, and drop the imaginary part of its own complex numbers.
+        kinds = set(map(type, found.flat)) if found.dtype.kind == "O" else set()
+        if type(None) in kinds:
+            raise TypeError
+        if any(issubclass(kind, (complex, np.complexfloating)) for kind in kinds):
+            found = found.astype(complex)
+        if found.dtype.kind == "c":
             _refuse(found.imag != 0, what, (), "not real")
             found = found.real
         found = found.astype(float)

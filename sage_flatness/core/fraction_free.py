@@ -28,7 +28,9 @@ class Echelon(Generic[P]):
                     lines[k], lines[best], self.sign = lines[best], lines[k], -self.sign
                 top = lines[k]
                 for row in lines[k + 1 :]:
-                    crossed = [top[j] * x - row[j] * y for x, y in zip(row[j + 1 :], top[j + 1 :])]
+                    crossed = [
+                        top[j] * x - row[j] * y if x or y else x for x, y in zip(row[j + 1 :], top[j + 1 :])
+                    ]
                     row[j + 1 :] = [x // self.minor if x else x for x in crossed] if k else crossed
                 self.pivots.append(j)
                 self.minor = top[j]
@@ -38,7 +40,7 @@ class Echelon(Generic[P]):
         weights: list[P] = []
         for k in reversed(range(len(self.pivots))):
             row, j = self._rows[k], self.pivots[k]
-            entry: P = row[column] if column > j else self.minor - self.minor
+            entry: P = row[column] if column >= j else self.minor - self.minor
             if weights:
                 later = sum(row[i] * x for i, x in zip(self.pivots[k + 1 :], weights))
                 entry = (self.minor * entry - later) // row[j]

@@ -4,9 +4,13 @@ import datetime
 import numbers
 from contextlib import suppress
 from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
+from sage.rings.complex_double import ComplexDoubleElement
+from sage.rings.complex_mpfr import ComplexNumber
 from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
 from sage.rings.rational import Rational
@@ -21,12 +25,20 @@ from .sizes import Limit
 #: A real number that is known exactly.
 Exact: TypeAlias = Rational | Expression
 
+_LIBRARIES = ("astropy", "control", "pandas", "pint", "scipy", "sympy")
 _EXPONENT = Limit("the exponent of a decimal", 100_000)
 
 
+@lru_cache(maxsize=256)
+def _package(kind: type) -> str:
+    packages = [str(base.__module__).partition(".")[0] for base in kind.__mro__]
+    return next((name for name in packages if name in _LIBRARIES), packages[0])
+
+
 def library(x: object) -> str:
-    """Return the package that an object comes from, without importing any."""
-    return type(x).__module__.partition(".")[0]
+    """Return the package that an object comes from, or whose class it extends, without importing any."""
+    kind: type = type(x)
+    return _package(kind)
 
 
 def in_seconds(x: object) -> object:
@@ -53,6 +65,8 @@ def as_scalar(x: object) -> object:
     if library(x) == "sympy" and hasattr(x, "_sage_"):
         try:
             return float(x) if x.is_Float and x._prec <= 53 else x._sage_()  # type: ignore[attr-defined,arg-type]
+        except RecursionError:
+            raise InputError("an expression of SymPy is nested too deeply to be read") from None
         except (AttributeError, NotImplementedError, TypeError, ValueError):
             raise InputTypeError(f"Sage has no expression for SymPy's {x}") from None
     if x is np.ma.masked or type(x).__name__ in ("NAType", "NaTType"):
@@ -68,7 +82,11 @@ def is_nan(x: object) -> bool:
         return is_nan(x.pyobject()) if x.is_numeric() else x.is_constant() and str(x) == "NaN"
     if isinstance(x, RealNumber | RealDoubleElement):
         return bool(x.is_NaN())
-    return isinstance(x, float | complex | np.inexact) and x != x
+    if isinstance(x, Decimal):
+        return x.is_nan()
+    if isinstance(x, ComplexNumber | ComplexDoubleElement):
+        return is_nan(x.real()) or is_nan(x.imag())
+    return isinstance(x, float | complex | np.inexact) and bool(x != x)
 
 
 def is_floating(x: object) -> bool:
@@ -104,8 +122,10 @@ def whole_number(value: object, what: str, least: int | None = None) -> int:
     x = as_scalar(value)
     if isinstance(x, Element) and not isinstance(x, Integer) and not is_floating(x) and x in ZZ:
         x = ZZ(x)
+    elif isinstance(x, Fraction) and x.denominator == 1:
+        x = x.numerator
     if not isinstance(x, numbers.Integral):
-        raise InputTypeError(f"{what} must be an integer, not {value!r}")
+        raise InputTypeError(f"{what} must be an integer, not {value!r:.80}")
     if least is not None and int(x) < least:
         raise InputError(f"{what} must be an integer of at least {least}, not {value!r}")
     return int(x)
