@@ -1,88 +1,116 @@
 """The generators of the coefficient field.
 
 An atom is plain data: a kind, a datum and arguments. What it does (its value, derivative, text) is
-with the module that needs it. Equal atoms are the same object.
+with the module that needs it. Its arguments are fractions in other atoms, so the class is generic in them,
+and ``quotient.Atom`` closes the recursion.
+
+Atoms are equal if they differ at most in their spelling, which is
+the choice among Sage's functions of one name: whatever remembers a value for an atom asks for ``id(atom)``.
 
 =============  ==========================================================================
 kind           meaning, with ``a`` the first argument
 =============  ==========================================================================
-``symbol``     time or a parameter; the datum is its name
+``symbol``     time or a parameter; the datum is its ``name``
 ``pi``         the number
-``delay``      a delay operator among constant coefficients; the datum is its position
-``applied``    an arbitrary function; the datum is its name and the partial derivatives taken
+``delay``      a delay operator among constant coefficients; the datum is its ``number``
+``applied``    an arbitrary function; the datum is its ``name`` and the ``orders`` of its derivatives
 ``exp``        ``exp(unit*a)``; ``sin`` and ``cos`` likewise
 ``root``       ``b*a^unit``, where ``b`` is the denominator of ``a``, so that a power is a polynomial
-``chord``      ``2*cos(pi/datum)``, an algebraic integer
+``chord``      ``2*cos(pi/number)``, an algebraic integer
 ``log``        also ``arctan``, ``arcsin`` and ``arctan2``
 =============  ==========================================================================
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
 
 from ..core.names import spelling
 
-if TYPE_CHECKING:
-    from .quotient import Quotient
-
-_ATOMS: dict[tuple[str, frozenset[int]], Atom] = {}
+Datum: TypeAlias = str | int | tuple[str, tuple[int, ...]] | None
 
 
-class Atom:
-    """One generator. Build it with :func:`atom`."""
+class Argument(Protocol):
+    def atoms(self) -> frozenset[AtomOf[Self]]: ...
+    def label(self) -> str: ...
+    def is_monomial(self) -> bool: ...
+    def unspelled(self) -> Self: ...
 
-    __slots__ = ("args", "datum", "family", "free", "key", "kind", "label", "leaves", "spelling", "unit")
 
-    def __init__(self, kind: str, datum: Any, args: tuple[Quotient, ...], unit: Any, family: str) -> None:
-        self.kind, self.datum, self.args, self.unit = kind, datum, args, unit
+V = TypeVar("V", bound=Argument)
+_ATOMS: dict[tuple[object, ...], AtomOf[Any]] = {}
+
+
+class AtomOf(Generic[V]):
+    """One generator. Build it with :meth:`of`."""
+
+    @classmethod
+    def of(
+        cls, kind: str, datum: Datum = None, args: tuple[V, ...] = (), unit: Rational = QQ.one()
+    ) -> AtomOf[V]:
+        """Return the atom with these parts. The arguments must be in the normal form of ``elementary``."""
+        group = "trig" if kind in ("sin", "cos") else kind
+        family = f"{group} {datum!r}({','.join(x.label() for x in args)})"
+        own = spelling(datum[0]) if isinstance(datum, tuple) else frozenset()
+        spelled = own.union(*(a.spelling for x in args for a in x.atoms()))
+        if (key := (kind, unit, family, spelled)) not in _ATOMS:
+            made = (_Spelled if spelled else AtomOf)(kind, datum, args, unit, family, spelled)
+            _ATOMS.setdefault(key, made)
+        return _ATOMS[key]
+
+    def __init__(
+        self,
+        kind: str,
+        datum: Datum,
+        args: tuple[V, ...],
+        unit: Rational,
+        family: str,
+        spelled: frozenset[str],
+    ) -> None:
+        self.kind, self.datum, self.args, self.unit, self.spelling = kind, datum, args, unit, spelled
+        self.name, self.orders = (
+            datum if isinstance(datum, tuple) else (datum if isinstance(datum, str) else "", ())
+        )
+        self.order, self.number = sum(self.orders), datum if isinstance(datum, int) else 0
         #: Shared by the atoms that differ in their unit only, and by a sine and its cosine.
         self.family = family
-        self.label = f"{kind}:{unit}:{family}"
-        inner = {a for x in args for a in x.atoms()}
-        #: Which of Sage's functions the names stand for. Atoms that differ in this alone are equal as values.
-        self.spelling = _spelling(kind, datum, args)
+        #: The equal atom in plain functions.
+        self.plain: AtomOf[V] = self
+        if spelled:
+            datum = (str(self.name), self.orders) if kind == "applied" else datum
+            self.plain = self.of(kind, datum, tuple(x.unspelled() for x in args), unit)
+        inner = [a for x in args for a in x.atoms()]
+        is_leaf = kind in ("symbol", "applied", "delay")
         #: The symbols and arbitrary functions that this atom depends on, itself included.
-        self.leaves: frozenset[Atom] = frozenset(
-            [self] if kind in ("symbol", "applied", "delay") else []
-        ).union(*(a.leaves for a in inner))
+        self.leaves: frozenset[AtomOf[V]] = frozenset([self] * is_leaf).union(*(a.leaves for a in inner))
         # Outer atoms come first, and a sine before its cosine: in this lexicographic order the
         # defining equations of sines and roots are a Groebner basis.
-        self.key: tuple[Any, ...] = (
-            min((a.key[0] for a in inner), default=1) - 1,
-            family,
-            unit,
-            kind != "sin",
-        )
+        depth = min((a.key[0] for a in inner), default=1) - 1
+        self.key: tuple[int, str, Rational, bool] = depth, family, unit, kind != "sin"
         #: Whether it is known to satisfy no equation with other such atoms, but for sin^2 + cos^2 = 1.
-        self.free: bool = _is_free(self, inner)
+        self.free: bool = all(a.free and a.kind in ("symbol", "pi", "applied") for a in inner) and (
+            # Ax's theorem: exponentials of distinct monomials that are not constant are independent.
+            bool(self.leaves) and args[0].is_monomial()
+            if kind in ("exp", "sin", "cos")
+            else is_leaf or kind == "pi"
+        )
 
-    def partner(self) -> Atom:
+    def partner(self) -> AtomOf[V]:
         """Return the cosine of a sine, and the sine of a cosine."""
-        return atom("cos" if self.kind == "sin" else "sin", args=self.args, unit=self.unit)
+        return self.of("cos" if self.kind == "sin" else "sin", args=self.args, unit=self.unit)
 
     def __repr__(self) -> str:
-        return self.label
+        return f"{self.kind}:{self.unit}:{self.family}"
 
 
-def _spelling(kind: str, datum: Any, args: tuple[Quotient, ...]) -> frozenset[int]:
-    own = spelling(datum[0]) if kind == "applied" else 0
-    return frozenset([own] if own else []).union(*(a.spelling for x in args for a in x.atoms()))
+class _Spelled(AtomOf[V]):
+    """Only these atoms compare in Python: the others are equal by identity, which keeps dictionaries fast."""
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, AtomOf) and self.plain is other.plain
 
-def _is_free(x: Atom, inner: set[Atom]) -> bool:
-    plain = all(a.free and a.kind in ("symbol", "pi", "applied") for a in inner)
-    if x.kind in ("exp", "sin", "cos"):
-        # Ax's theorem: exponentials of distinct monomials that are not constant are independent.
-        return plain and bool(x.leaves) and x.args[0].is_monomial()
-    return plain and x.kind in ("symbol", "pi", "delay", "applied")
-
-
-def atom(kind: str, datum: Any = None, args: tuple[Quotient, ...] = (), unit: Any = QQ.one()) -> Atom:
-    """Return the atom with these parts. The arguments must be in the normal form of ``elementary``."""
-    group = "trig" if kind in ("sin", "cos") else kind
-    family = f"{group} {datum!r}({','.join(x.label() for x in args)})"
-    key = f"{kind}:{unit}:{family}", _spelling(kind, datum, args)
-    return _ATOMS.get(key) or _ATOMS.setdefault(key, Atom(kind, datum, args, unit, family))
+    def __hash__(self) -> int:
+        return hash(self.plain)

@@ -9,22 +9,22 @@ costs size, never correctness.
 from __future__ import annotations
 
 from functools import cache
-from typing import Any
 
 from sage.rings.finite_rings.finite_field_constructor import GF
 from sage.rings.integer import GCD_list
+from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.rational_field import QQ
 
-from .atoms import Atom
-from .frame import Frame
+from .atoms import AtomOf
+from .frame import Frame, V
 from .points import PRIME, ModularPoint, OutsideDomain
 
-Pair = tuple[Any, Any]
+Pair = tuple[MPolynomial, MPolynomial]
 _ONE = QQ.one()
 
 
-def _starts_coprime(polynomial: Any) -> bool:
+def _starts_coprime(polynomial: MPolynomial) -> bool:
     """Listing all the coefficients of a long polynomial is slow, and a few mostly settle the content."""
     common = polynomial.lc()
     for _ in range(8):
@@ -34,7 +34,7 @@ def _starts_coprime(polynomial: Any) -> bool:
     return False
 
 
-def primitive(polynomial: Any) -> Pair:
+def primitive(polynomial: MPolynomial) -> Pair:
     """Split a polynomial with integer coefficients into its content and a part that leads positive."""
     lead = polynomial.lc()
     if lead == _ONE:
@@ -45,7 +45,7 @@ def primitive(polynomial: Any) -> Pair:
     return content, polynomial if content == _ONE else polynomial * ~content
 
 
-def cancel(first: Any, second: Any) -> Pair:
+def cancel(first: MPolynomial, second: MPolynomial) -> Pair:
     """Divide two polynomials by their primitive gcd."""
     if first.is_constant() or second.is_constant():
         return first, second
@@ -56,7 +56,7 @@ def cancel(first: Any, second: Any) -> Pair:
     return first // common, second // common
 
 
-def lowest_terms(num: Any, den: Any, frame: Frame, thorough: bool = False) -> Pair:
+def lowest_terms(num: MPolynomial, den: MPolynomial, frame: Frame[V], thorough: bool = False) -> Pair:
     """Reduce a fraction by the equations of its atoms, and cancel it.
 
     A denominator free of sines already has a normal form; ``thorough`` tries to shorten that too.
@@ -86,7 +86,7 @@ def _shorter(old: Pair, new: Pair) -> Pair:
     return new if new[1] and size(new) < size(old) else old
 
 
-def _without_root(num: Any, den: Any, frame: Frame, i: int) -> Pair:
+def _without_root(num: MPolynomial, den: MPolynomial, frame: Frame[V], i: int) -> Pair:
     """Extend the fraction so that the root in position ``i`` leaves the denominator, if that is easy."""
     root, a = frame.gens[i], frame.atoms[i]
     degree = den.degree(root)
@@ -101,22 +101,22 @@ def _without_root(num: Any, den: Any, frame: Frame, i: int) -> Pair:
     return cancel(frame.reduce(num * factor), frame.reduce(den * factor))
 
 
-_GUIDE = ModularPoint("cancellation")
+_GUIDE: ModularPoint = ModularPoint("cancellation")
 
 
-def _on_circle(T: Any, i: int, j: int, degree: int) -> Any:
+def _on_circle(T: MPolynomial, i: int, j: int, degree: int) -> MPolynomial:
     """``sin^i cos^j`` in the tangent ``T`` of the half angle, times ``(1 + T^2)^degree``."""
     return (2 * T) ** i * (1 - T * T) ** j * (1 + T * T) ** (degree - i - j)
 
 
 @cache
-def _modular_term(sine: Atom, i: int, j: int, degree: int) -> Any:
+def _modular_term(sine: AtomOf[V], i: int, j: int, degree: int) -> MPolynomial:
     """Return what frees a term, evaluated at the guide, to move around the circle of one angle."""
     scale = pow(_GUIDE.value(sine), -i, PRIME) * pow(_GUIDE.value(sine.partner()), -j, PRIME)
     return scale * _on_circle(PolynomialRing(GF(PRIME), "T").gen(), i, j, degree)
 
 
-def _share_factor(num: Any, den: Any, frame: Frame) -> bool:
+def _share_factor(num: MPolynomial, den: MPolynomial, frame: Frame[V]) -> bool:
     """Guess, modulo a prime, whether both vanish at one place on the circle of some angle."""
     degrees = num.degrees(), den.degrees()
     if not (angles := [(s, c) for s, c in frame.angles if all(d[s] or d[c] for d in degrees)]):
@@ -133,7 +133,7 @@ def _share_factor(num: Any, den: Any, frame: Frame) -> bool:
                 key = exponents[s], exponents[c]
                 parts[key] = parts.get(key, 0) + term
             degree = max(i + j for i, j in parts)
-            image: Any = sum(
+            image: MPolynomial = sum(
                 _modular_term(frame.atoms[s], *key, degree) * (x % PRIME) for key, x in parts.items()
             )
             images.append(image)
@@ -143,7 +143,7 @@ def _share_factor(num: Any, den: Any, frame: Frame) -> bool:
     return False
 
 
-def _homogeneous(coefficients: list[Any], x: Any, w: Any, degree: int) -> Any:
+def _homogeneous(coefficients: list[MPolynomial], x: MPolynomial, w: MPolynomial, degree: int) -> MPolynomial:
     """Return the sum of ``coefficients[k] * x^k * w^(degree - k)``, by Horner's rule."""
     while coefficients and not coefficients[-1]:
         coefficients.pop()
@@ -153,7 +153,7 @@ def _homogeneous(coefficients: list[Any], x: Any, w: Any, degree: int) -> Any:
     return result
 
 
-def _cancel_in_half_angles(num: Any, den: Any, frame: Frame) -> Pair:
+def _cancel_in_half_angles(num: MPolynomial, den: MPolynomial, frame: Frame[V]) -> Pair:
     """Cancel where factorisation is unique: the tangent of each half angle takes the place of its sine."""
     angles = [(frame.gens[s], frame.gens[c]) for s, c in frame.angles]
     angles = [(s, c) for s, c in angles if any(p.degree(x) > 0 for p in (num, den) for x in (s, c))]
@@ -182,7 +182,7 @@ def _cancel_in_half_angles(num: Any, den: Any, frame: Frame) -> Pair:
     return cancel(frame.reduce(pair[0]), frame.reduce(pair[1]))
 
 
-def _by_power(polynomial: Any, variable: Any) -> list[Any]:
+def _by_power(polynomial: MPolynomial, variable: MPolynomial) -> list[MPolynomial]:
     parts = []
     while polynomial:
         higher = polynomial // variable

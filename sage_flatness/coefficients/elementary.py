@@ -7,18 +7,20 @@ and ``exp(t)`` the same element, and a shift by a period the identity.
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 from sage.rings.integer_ring import ZZ
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
 
 from ..errors import InputError
-from .atoms import Atom, atom
-from .points import RealPoint
 from .quotient import (
+    HALF,
     ONE,
     ZERO,
+    Atom,
     Quotient,
+    atom,
     fraction,
     generator,
     monomial,
@@ -30,16 +32,15 @@ from .quotient import (
 Angle = tuple[Quotient, Quotient]  # its cosine and its sine
 
 PI = generator(atom("pi"))
-_HALF = QQ((1, 2))
 _MAX_ANGLES = 6  # the addition theorems double the length with each term
 _MAX_CHORD, _MAX_ROOT = 120, 100
 
 
-def _call(kind: str, *args: Quotient, unit: Any = QQ.one()) -> Quotient:
+def _call(kind: str, *args: Quotient, unit: Rational = QQ.one()) -> Quotient:
     return generator(atom(kind, args=tuple(x.trimmed() for x in args), unit=unit))
 
 
-def applied(name: str, orders: tuple[int, ...], args: list[Quotient]) -> Quotient:
+def applied(name: str, orders: tuple[int, ...], args: Sequence[Quotient]) -> Quotient:
     """Return an arbitrary function, differentiated ``orders[i]`` times in argument ``i``."""
     return generator(atom("applied", (name, orders), tuple(x.trimmed() for x in args)))
 
@@ -52,7 +53,7 @@ def as_atom(x: Quotient) -> Atom | None:
     return None
 
 
-def _split(x: Quotient) -> list[tuple[Any, Quotient]]:
+def _split(x: Quotient) -> list[tuple[Rational, Quotient]]:
     """Write ``x`` as a sum of rational multiples of monomials over its denominator."""
     if not x.is_polynomial() and x.den.number_of_terms() > 1:
         rest = x.num.reduce([x.den])
@@ -80,35 +81,35 @@ def _rotate(a: Angle, b: Angle) -> Angle:
     return a[0] * b[0] - a[1] * b[1], a[1] * b[0] + a[0] * b[1]
 
 
-def _cos_of_pi(c: Any) -> Quotient:
+def _cos_of_pi(c: Rational) -> Quotient:
     """Return ``cos(c*pi)`` for a rational ``c``."""
     c = abs(c - 2 * (c / 2).round())
-    if c > _HALF:
+    if c > HALF:
         return -_cos_of_pi(1 - c)
     n = int(c.denominator())
     if n <= 3:
-        return rational({1: 1, 2: 0, 3: _HALF}[n])
+        return rational({1: 1, 2: 0, 3: HALF}[n])
     if n in (4, 6):
-        return root_power(rational(n // 2), _HALF).scaled(_HALF)
+        return root_power(rational(n // 2), HALF).scaled(HALF)
     chord = generator(atom("chord", n))
     previous, current = rational(2), chord
     for _ in range(c.numerator() - 1):
         previous, current = current, chord * current - previous
-    return current.scaled(_HALF)
+    return current.scaled(HALF)
 
 
 def _inverse_angle(a: Atom) -> Angle:
     if a.kind == "arcsin":
-        return root_power(ONE - a.args[0] ** 2, _HALF), a.args[0]
+        return root_power(ONE - a.args[0] ** 2, HALF), a.args[0]
     y, x = a.args if a.kind == "arctan2" else (a.args[0], ONE)
-    radius = root_power(x * x + y * y, _HALF)
+    radius = root_power(x * x + y * y, HALF)
     return x / radius, y / radius
 
 
-def _simple_angle(c: Any, base: Quotient) -> Angle:
+def _simple_angle(c: Rational, base: Quotient) -> Angle:
     inner = as_atom(base)
     if inner and inner.kind == "pi" and 2 * c.denominator() <= _MAX_CHORD:
-        return _cos_of_pi(c), _cos_of_pi(_HALF - c)
+        return _cos_of_pi(c), _cos_of_pi(HALF - c)
     if inner and inner.kind.startswith("arc") and c in ZZ and abs(c) <= 12:
         cosine, sine = step = _inverse_angle(inner)
         for _ in range(abs(int(c)) - 1):
@@ -130,11 +131,11 @@ def cos_sin(x: Quotient) -> Angle:
 
 def _require_real(valid: Quotient, what: str) -> None:
     """Refuse a function of a number where ``valid`` is negative."""
-    if not valid.leaves() and RealPoint()(valid) < 0:
+    if not valid.leaves() and valid.ball() < 0:
         raise InputError(f"coefficients must be real, but {what} is not")
 
 
-def _prime_powers(number: Any) -> list[tuple[Quotient, int]]:
+def _prime_powers(number: Rational) -> list[tuple[Quotient, int]]:
     above, below = (n.factor(limit=10**5) for n in (number.numerator().abs(), number.denominator()))
     return [(rational(p), k) for p, k in above] + [(rational(p), -k) for p, k in below]
 
@@ -166,7 +167,7 @@ def log(x: Quotient) -> Quotient:
     return total([exponent, *parts])
 
 
-def root_power(x: Quotient, power: Any) -> Quotient:
+def root_power(x: Quotient, power: Rational) -> Quotient:
     """Return ``x^power`` for a rational power, on the positive branch."""
     if power in ZZ:
         return x ** int(power)
@@ -186,7 +187,7 @@ def root_power(x: Quotient, power: Any) -> Quotient:
     return exp(exponent.scaled(power)) * product(_radical(base, k) for base, k in factors)
 
 
-def _radical(base: Quotient, power: Any) -> Quotient:
+def _radical(base: Quotient, power: Rational) -> Quotient:
     n = power.denominator()
     if n == 1:
         return base ** int(power)
@@ -203,12 +204,12 @@ def power(base: Quotient, exponent: Quotient) -> Quotient:
     return exp(exponent * log(base))
 
 
-def _odd(kind: str, x: Quotient, special: dict[Any, Any]) -> Quotient:
+def _odd(kind: str, x: Quotient, special: dict[Rational, Rational]) -> Quotient:
     """Apply an odd function that is ``special[x^2]*pi`` at some positive numbers."""
     if not x:
         return ZERO
     if not x.leaves() and (square := x * x).is_rational() and square.scale in special:
-        return PI.scaled(special[square.scale] * (1 if RealPoint()(x) > 0 else -1))
+        return PI.scaled(special[square.scale] * (1 if x.ball() > 0 else -1))
     return _call(kind, x.scaled(x.scale.sign())).scaled(x.scale.sign())
 
 
@@ -232,7 +233,7 @@ def arctan2(y: Quotient, x: Quotient) -> Quotient:
 def rebuild(a: Atom, args: list[Quotient]) -> Quotient:
     """Return the function that an atom stands for, at other arguments."""
     if a.kind == "applied":
-        return applied(*a.datum, args)  # type: ignore[call-arg]
+        return applied(a.name, a.orders, args)
     if a.kind in ("sin", "cos"):
         return cos_sin(args[0].scaled(a.unit))[a.kind == "sin"]
     if a.kind == "exp":
@@ -249,8 +250,7 @@ def slope(a: Atom, i: int) -> Quotient:
     x = a.args[0]
     match a.kind:
         case "applied":
-            name, orders = a.datum
-            return applied(name, tuple(k + (j == i) for j, k in enumerate(orders)), list(a.args))
+            return applied(a.name, tuple(k + (j == i) for j, k in enumerate(a.orders)), a.args)
         case "exp":
             return generator(a).scaled(a.unit)
         case "sin" | "cos":
@@ -262,5 +262,5 @@ def slope(a: Atom, i: int) -> Quotient:
         case "arctan":
             return ~(ONE + x * x)
         case "arcsin":
-            return ~root_power(ONE - x * x, _HALF)
+            return ~root_power(ONE - x * x, HALF)
     return (-x if i else a.args[1]) / (x * x + a.args[1] ** 2)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import combinations
-from typing import Any
+
+from sage.structure.element import Expression
 
 from . import elementary
-from .atoms import atom
 from .printing import expression
-from .quotient import Quotient, generator
+from .quotient import Quotient, atom, generator
 
 
 def _sines_of_sums(x: Quotient) -> Iterator[tuple[Quotient, Quotient]]:
@@ -55,7 +55,7 @@ def _is_positive(f: Quotient) -> bool:
     )
 
 
-def conditions(factors: Iterable[Quotient]) -> list[Any]:
+def conditions(factors: Iterable[Quotient]) -> list[Expression]:
     """Return those factors that can vanish, as distinct expressions, short ones first."""
     found: dict[Quotient, None] = {}
     for f in factors:
@@ -67,7 +67,7 @@ def conditions(factors: Iterable[Quotient]) -> list[Any]:
     return sorted(map(expression, found), key=lambda f: (len(str(f)), str(f)))
 
 
-def assumptions(divisors: Iterable[Quotient]) -> list[Any]:
+def assumptions(divisors: Iterable[Quotient]) -> list[Expression]:
     """Return the factors that must not vanish for some polynomials not to."""
     found: Counter[Quotient] = Counter()
     for x in sorted(dict.fromkeys(divisors), key=Quotient.size):

@@ -27,29 +27,30 @@ from typing import Any
 from sage.categories.fields import Fields
 from sage.misc.latex import latex
 from sage.misc.prandom import choice, randint
+from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
-from sage.structure.element import FieldElement
+from sage.structure.element import Expression, FieldElement
 from sage.structure.parent import Parent
 from sage.structure.richcmp import op_EQ, op_NE
 from sage.structure.unique_representation import UniqueRepresentation
 from sage.symbolic.ring import SR
 
 from ..errors import InputError, InputTypeError
-from ..storage import Immutable, stored_as
+from ..storage import Immutable, Stored, stored_as
 from . import elementary, factoring, printing
-from .atoms import Atom
 from .maps import Derivation, Substitution
-from .quotient import ONE, Quotient, generator, rational, total
+from .quotient import ONE, Atom, Quotient, generator, rational, total
 from .reading import read
 
 
-def raw(x: Any) -> Quotient:
+def raw(x: object) -> Quotient:
     """Return the value of a coefficient, a number or an expression."""
     return x.value if isinstance(x, Coefficient) else x if isinstance(x, Quotient) else read(x)
 
 
-def leaf(value: Any) -> Atom:
+def leaf(value: object) -> Atom:
     """Return the atom of a symbol, or of an arbitrary function or one of its derivatives."""
     found = elementary.as_atom(raw(value))
     if found is None or found.kind not in ("symbol", "applied"):
@@ -60,16 +61,16 @@ def leaf(value: Any) -> Atom:
 @cache
 def partial_derivation(a: Atom) -> Derivation:
     """Return the derivative in one leaf; an arbitrary function of time does not depend on another."""
-    return Derivation(lambda b: ONE if b.label == a.label else None)
+    return Derivation(lambda b: ONE if b == a else None)
 
 
 def is_derivative_of(a: Atom, b: Atom) -> bool:
     """Return whether ``a`` is the arbitrary function ``b`` or a derivative of it, at any arguments."""
     return (
         a.kind == b.kind == "applied"
-        and a.datum[0] == b.datum[0]
+        and a.name == b.name
         and len(a.args) == len(b.args)
-        and all(i >= j for i, j in zip(a.datum[1], b.datum[1]))
+        and all(i >= j for i, j in zip(a.orders, b.orders))
     )
 
 
@@ -82,11 +83,11 @@ def substitution(values: Mapping[Atom, Quotient]) -> Substitution:
     def rule(a: Atom) -> Quotient | None:
         if a in values:
             return values[a]
-        for key in sorted(values, key=lambda b: -sum(b.datum[1]) if b.kind == "applied" else 0):
+        for key in sorted(values, key=lambda b: -b.order):
             dummies = [b for x in key.args if (b := elementary.as_atom(x))]
             if is_derivative_of(a, key) and len(set(dummies)) == len(a.args):
                 image = values[key]
-                for dummy, have, want in zip(dummies, key.datum[1], a.datum[1]):
+                for dummy, have, want in zip(dummies, key.orders, a.orders):
                     for _ in range(want - have):
                         image = partial_derivation(dummy)(image)
                 places = {b: result(x) for b, x in zip(dummies, a.args)}
@@ -134,19 +135,19 @@ class Coefficient(Immutable, FieldElement):
     def __invert__(self) -> Coefficient:
         return self._like(~self.value)
 
-    def __pow__(self, exponent: Any, modulus: None = None) -> Coefficient:
+    def __pow__(self, exponent: object, modulus: None = None) -> Coefficient:
         return self._like(elementary.power(self.value, self.parent()(exponent).value))
 
     def __bool__(self) -> bool:
         return bool(self.value)
 
-    def _richcmp_(self, other: Coefficient, op: int) -> Any:
+    def _richcmp_(self, other: Coefficient, op: int) -> bool:
         return bool(self.value - other.value) == (op == op_NE) if op in (op_EQ, op_NE) else NotImplemented
 
     def __hash__(self) -> int:
         return hash(self.value)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(self.parent(), self.expression())
 
     def _repr_(self) -> str:
@@ -155,18 +156,18 @@ class Coefficient(Immutable, FieldElement):
     def _latex_(self) -> str:
         return latex(self.expression())
 
-    def _symbolic_(self, ring: Any) -> Any:
+    def _symbolic_(self, ring: Parent) -> Expression:
         return self.expression()
 
-    def _rational_(self) -> Any:
+    def _rational_(self) -> Rational:
         if not self.value.is_rational():
             raise InputTypeError(f"{self} is not a rational number")
         return self.value.scale
 
-    def _integer_(self, ring: Any = None) -> Any:
+    def _integer_(self, ring: Parent = None) -> Integer:
         return ZZ(self._rational_())
 
-    def expression(self) -> Any:
+    def expression(self) -> Expression:
         r"""
         Return this coefficient in Sage's symbolic ring.
 
@@ -223,7 +224,7 @@ class Coefficient(Immutable, FieldElement):
             value = self.parent().derivation(value)
         return self._like(value)
 
-    def partial_derivative(self, variable: Any) -> Coefficient:
+    def partial_derivative(self, variable: object) -> Coefficient:
         r"""
         Return the derivative in a symbol, or in a function or one of its derivatives as a coordinate.
 
@@ -236,7 +237,7 @@ class Coefficient(Immutable, FieldElement):
         """
         return self._like(partial_derivation(leaf(variable))(self.value))
 
-    def shift(self, length: Any) -> Coefficient:
+    def shift(self, length: object) -> Coefficient:
         r"""
         Return this coefficient delayed by a constant ``length``.
 
@@ -249,7 +250,7 @@ class Coefficient(Immutable, FieldElement):
         """
         return self._like(self.parent().shift_map(read(length))(self.value))
 
-    def subs(self, values: Mapping[Any, Any]) -> Coefficient:
+    def subs(self, values: Mapping[Expression, object]) -> Coefficient:
         r"""
         Replace symbols and arbitrary functions, the latter with their derivatives and shifts.
 
@@ -264,7 +265,7 @@ class Coefficient(Immutable, FieldElement):
         images = {leaf(key): field(value).value for key, value in values.items()}
         return self._like(field.restrict(substitution(images)(self.value)))
 
-    def variables(self) -> list[Any]:
+    def variables(self) -> list[Expression]:
         r"""
         Return the symbols and arbitrary functions that occur.
 
@@ -303,12 +304,14 @@ class CoefficientField(UniqueRepresentation, Parent):
     Element = Coefficient
 
     @staticmethod
-    def __classcall_private__(cls: type, time: Any, rules: Any = ()) -> CoefficientField:
+    def __classcall_private__(
+        cls: type[UniqueRepresentation], time: Expression, rules: Any = ()
+    ) -> CoefficientField:
         if not (getattr(time, "parent", lambda: None)() is SR and time.is_symbol()):
             raise InputTypeError(f"time must be a symbol, made with var(...), not {time!r}")
         pairs = rules.items() if isinstance(rules, Mapping) else rules
         exact = [(leaf(key), raw(value)) for key, value in pairs]
-        return cls.__classcall__(cls, leaf(time), frozenset(exact))  # type: ignore[attr-defined]
+        return cls.__classcall__(cls, leaf(time), frozenset(exact))
 
     def __init__(self, time: Any, rules: Any = ()) -> None:
         Parent.__init__(self, base=QQ, category=Fields())
@@ -323,7 +326,7 @@ class CoefficientField(UniqueRepresentation, Parent):
         self.derivation = Derivation(self._rate)
         self.shift_map = cache(self._shift_map)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         rules = [(printing.expression(generator(a)), printing.expression(x)) for a, x in self.rules.items()]
         return stored_as(CoefficientField, self.time(), rules)
 
@@ -331,8 +334,7 @@ class CoefficientField(UniqueRepresentation, Parent):
         if a in self.rules:
             return self.restrict(self.rules[a])
         if any(is_derivative_of(a, key) and a.args == key.args for key in self.rules):
-            name, (order,) = a.datum
-            return self.derivation(self.restrict(elementary.applied(name, (order - 1,), list(a.args))))
+            return self.derivation(self.restrict(elementary.applied(a.name, (a.order - 1,), a.args)))
         return None
 
     def _rate(self, a: Atom) -> Quotient | None:
@@ -356,11 +358,11 @@ class CoefficientField(UniqueRepresentation, Parent):
         """Return Sage input for a value."""
         return printing.text(value, self.time_atom)
 
-    def assumptions(self, divisors: Iterable[Quotient]) -> list[Any]:
+    def assumptions(self, divisors: Iterable[Quotient]) -> list[Expression]:
         """Return the distinct factors of these polynomials that can vanish, as expressions."""
         return factoring.assumptions(divisors)
 
-    def time(self) -> Any:
+    def time(self) -> Expression:
         r"""
         Return the symbol for time.
 
@@ -370,14 +372,14 @@ class CoefficientField(UniqueRepresentation, Parent):
             sage: OperatorRing(var("t")).coefficient_field().time()
             t
         """
-        return SR.symbol(self.time_atom.datum)
+        return SR.symbol(self.time_atom.name)
 
-    def _element_constructor_(self, x: Any) -> Coefficient:
+    def _element_constructor_(self, x: object) -> Coefficient:
         if hasattr(x, "_coefficient_"):
             x = x._coefficient_()
         return self.element_class(self, self.restrict(raw(x)))
 
-    def _coerce_map_from_(self, source: Any) -> bool:
+    def _coerce_map_from_(self, source: object) -> bool:
         if isinstance(source, CoefficientField):
             return source.time_atom is self.time_atom and not source.rules
         return source is SR or SR.has_coerce_map_from(source)
@@ -392,7 +394,7 @@ class CoefficientField(UniqueRepresentation, Parent):
     def _an_element_(self) -> Coefficient:
         return self(self.time() + 1)
 
-    def characteristic(self) -> Any:
+    def characteristic(self) -> Integer:
         """Return 0."""
         return ZZ.zero()
 

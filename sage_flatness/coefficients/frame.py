@@ -8,14 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, Generic, Protocol, Self, TypeVar
 
+from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
+from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
+from sage.structure.parent import Parent
 
 from ..core.builds import cached_property
-from .atoms import Atom, atom
+from .atoms import Argument, AtomOf
 
 # Atoms of one family share a generator while their degrees in it stay within these bounds. Beyond them
 # they stay apart, and the zero test falls back on ball arithmetic.
@@ -23,38 +27,52 @@ _MERGE_DEGREE = {"exp": 256, "sin": 12, "cos": 12, "root": 60}
 _SHORT, _LONG = 3, 150
 
 
-class Frame:
+class Value(Argument, Protocol):
+    """What a frame and a point need of ``scale*num/den``."""
+
+    scale: Rational
+    frame: Frame[Self]
+    num: MPolynomial
+    den: MPolynomial
+
+
+V = TypeVar("V", bound=Value)
+_FRAMES: dict[frozenset[int], Frame[Any]] = {}
+
+
+class Frame(Generic[V]):
     """The polynomials over the rationals in some atoms. Build it with :func:`frame_of`."""
 
-    def __init__(self, atoms: tuple[Atom, ...]) -> None:
+    def __init__(self, atoms: tuple[AtomOf[V], ...]) -> None:
         self.atoms = atoms
         self.index = {a: i for i, a in enumerate(atoms)}
         # Frames of one size share a ring, so a polynomial means nothing without its frame.
-        self.ring: Any = PolynomialRing(QQ, len(atoms), "v", order="lex") if atoms else None
+        self.ring: Parent = PolynomialRing(QQ, len(atoms), "v", order="lex") if atoms else None
         self.gens = self.ring.gens() if self.ring else ()
         self.one = self.ring.one() if self.ring else None
         #: Positions of each sine and its cosine.
         self.angles = [(i, self.index[a.partner()]) for i, a in enumerate(atoms) if a.kind == "sin"]
         self.roots = [i for i, a in enumerate(atoms) if a.kind in ("root", "chord")]
         self.algebraic = bool(self.angles or self.roots)
+        self.spelling = frozenset[str]().union(*(a.spelling for a in atoms))
         self.has_delay = any(a.kind == "delay" for a in atoms)
-        units: dict[str, set[Any]] = {}
+        units: dict[str, set[Rational]] = {}
         for a in atoms:
             units.setdefault(a.family, set()).add(a.unit)
         #: The atoms that may satisfy equations which ``relations`` does not hold.
         self.doubtful = frozenset(a for a in atoms if not a.free or len(units[a.family]) > 1)
 
-    def gen(self, a: Atom) -> Any:
+    def gen(self, a: AtomOf[V]) -> MPolynomial:
         return self.gens[self.index[a]]
 
     @cached_property
-    def relations(self) -> list[Any]:
+    def relations(self) -> list[MPolynomial]:
         """The defining equations of the sines and roots, a Groebner basis with integer coefficients."""
         found = [self.gens[s] ** 2 + self.gens[c] ** 2 - 1 for s, c in self.angles]
         for i in self.roots:
             a, x = self.atoms[i], self.gens[i]
             if a.kind == "chord":
-                found.append(sum(c * x**k for k, c in enumerate(chord_polynomial(a.datum))))
+                found.append(sum(c * x**k for k, c in enumerate(chord_polynomial(a.number))))
                 continue
             n, radicand = int(1 / a.unit), a.args[0]
             value = radicand.scale
@@ -63,10 +81,10 @@ class Frame:
             found.append(x**n - value)
         return found
 
-    def reduce(self, polynomial: Any) -> Any:
+    def reduce(self, polynomial: MPolynomial) -> MPolynomial:
         return polynomial.reduce(self.relations) if self.algebraic else polynomial
 
-    def convert(self, polynomial: Any, source: Frame) -> Any:
+    def convert(self, polynomial: MPolynomial, source: Frame[V]) -> MPolynomial:
         """Map a polynomial from a frame that this one covers. Reduce it if units were merged."""
         if polynomial.is_constant():
             return self.one * polynomial.constant_coefficient()
@@ -78,7 +96,7 @@ class Frame:
             polynomial = self.ring._element_constructor_(polynomial)  # a map within one ring is much faster
         return polynomial(*images)
 
-    def renamed(self, polynomial: Any, places: Sequence[int] | Mapping[int, int]) -> Any:
+    def renamed(self, polynomial: MPolynomial, places: Sequence[int] | Mapping[int, int]) -> MPolynomial:
         """Map a polynomial of another frame, given the position here of each variable that it uses."""
         terms = {}
         for exponents, c in polynomial.dict().items():
@@ -88,12 +106,12 @@ class Frame:
             terms[tuple(moved)] = c
         return self.ring(terms)
 
-    def __le__(self, other: Frame) -> bool:
+    def __le__(self, other: Frame[V]) -> bool:
         return self.index.keys() <= other.index.keys()
 
 
 @cache
-def chord_polynomial(n: int) -> list[Any]:
+def chord_polynomial(n: int) -> list[Integer]:
     """Return the coefficients of the minimal polynomial of ``2*cos(pi/n)``."""
     ring = PolynomialRing(ZZ, "x")
     cyclotomic, x = ring.cyclotomic_polynomial(2 * n).list(), ring.gen()
@@ -106,7 +124,7 @@ def chord_polynomial(n: int) -> list[Any]:
 
 
 @cache
-def _images(source: Frame, target: Frame) -> list[Any]:
+def _images(source: Frame[V], target: Frame[V]) -> list[MPolynomial]:
     images = []
     for a in source.atoms:
         if a in target.index:
@@ -127,50 +145,51 @@ def _images(source: Frame, target: Frame) -> list[Any]:
     return images + [target.ring.zero()] * (len(target.atoms) - len(source.atoms))
 
 
-def _merged(family: list[Atom]) -> list[Atom]:
+def _merged(family: list[AtomOf[V]]) -> list[AtomOf[V]]:
     """Replace atoms of one family and kind by as few generators as the bounds on degrees allow."""
     if len(family) == 1:
         return family
     # Of two spellings, the user's own function prevails over a plain one of its name.
     first = max(family, key=lambda a: (len(a.spelling), sorted(a.spelling)))
-    apart = first.kind == "root" and not first.args[0].is_polynomial()
-    units: list[Any] = []
+    apart = first.kind == "root" and first.args[0].den is not None and not first.args[0].den.is_constant()
+    units: list[Rational] = []
     for unit in sorted({a.unit for a in family}):
         if units and not apart and unit <= _MERGE_DEGREE[first.kind] * units[-1].gcd(unit):
             units[-1] = units[-1].gcd(unit)
         else:
             units.append(unit)
-    return [atom(first.kind, first.datum, first.args, unit) for unit in units]
+    return [first.of(first.kind, first.datum, first.args, unit) for unit in units]
 
 
-@cache
-def _frame(atoms: frozenset[Atom]) -> Frame:
-    return Frame(tuple(sorted(atoms, key=lambda a: a.key)))
+def exact_frame(atoms: Iterable[AtomOf[V]]) -> Frame[V]:
+    """Return the frame of just these atoms."""
+    listed = list(atoms)
+    if (key := frozenset(map(id, listed))) not in _FRAMES:
+        _FRAMES.setdefault(key, Frame(tuple(sorted(listed, key=lambda a: a.key))))
+    return _FRAMES[key]
 
 
-def frame_of(atoms: Iterable[Atom]) -> Frame:
+def frame_of(atoms: Iterable[AtomOf[V]]) -> Frame[V]:
     """Return the least frame that covers these atoms, their cosines and their radicands."""
-    families: dict[tuple[str, str], list[Atom]] = {}
-    seen: set[Atom] = set()
+    families: dict[tuple[str, str], list[AtomOf[V]]] = {}
+    seen: set[int] = set()
     pending = list(atoms)
     while pending:
         a = pending.pop()
-        if a not in seen:
-            seen.add(a)
+        if id(a) not in seen:
+            seen.add(id(a))
             families.setdefault((a.family, a.kind), []).append(a)
             if a.kind in ("sin", "cos"):
                 pending.append(a.partner())
             elif a.kind == "root":
                 pending += a.args[0].frame.atoms
-    return _frame(frozenset(a for family in families.values() for a in _merged(family)))
+    return exact_frame(a for family in families.values() for a in _merged(family))
 
 
 @cache
-def join(first: Frame, second: Frame) -> Frame:
+def join(first: Frame[V], second: Frame[V]) -> Frame[V]:
     """Return a frame that covers both."""
-    if second <= first:
-        return first
-    return second if first <= second else frame_of(first.atoms + second.atoms)
-
-
-EMPTY = _frame(frozenset())
+    for a, b in ((first, second), (second, first)):
+        if b <= a and not b.spelling:
+            return a
+    return frame_of(first.atoms + second.atoms)

@@ -10,22 +10,23 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
+from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.real_arb import RealBall
+from sage.rings.real_mpfr import RealNumber
 
 from ..core.elimination import Operators, Span
 from ..errors import UndecidedError
-from .atoms import Atom
 from .field import partial_derivation
 from .points import RANGES, OutsideDomain, RealPoint, redraws
-from .quotient import Quotient
+from .quotient import Atom, Quotient
 
-Balls = dict[Any, Any]
+Balls = dict[Any, RealBall]
 
 _BITS = 640
 _MODERATE = 40  # binary digits by which a value may differ from 1 before another point is sought
 
 
-def is_zero(ball: Any) -> bool:
+def is_zero(ball: RealBall) -> bool:
     if not ball.contains_zero():
         return False
     if not ball.rad() < 2.0**-150:
@@ -39,11 +40,11 @@ def ball_span(order: Callable[[Atom], tuple[object, ...]] | None = None) -> Span
     return Span(balls, (lambda entries: max(entries, key=order)) if order else None)
 
 
-def _digits(number: Any) -> int:
+def _digits(number: RealNumber) -> int:
     return abs(int(number.abs().log2())) if number else 0
 
 
-class GenericPoint(RealPoint):
+class GenericPoint(RealPoint[Quotient]):
     """A real point with gradients in the leaves that are coordinates."""
 
     def __init__(self, is_coordinate: Callable[[Atom], bool], *args: Any, **options: Any) -> None:
@@ -76,7 +77,7 @@ class GenericPoint(RealPoint):
             raise UndecidedError("the functions take values too extreme for a rank test: rescale the model")
         return cls(is_coordinate, seed, _BITS + 30 * digits, *RANGES[k], redrawn=counts)
 
-    def _polynomial_slopes(self, polynomial: Any, x: Quotient) -> tuple[Any, Balls]:
+    def _polynomial_slopes(self, polynomial: MPolynomial, x: Quotient) -> tuple[RealBall, Balls]:
         values = [self.value(a) if a in x.atoms() else None for a in x.frame.atoms]
         total = self.field.zero()
         weighted: Balls = {}
@@ -117,5 +118,5 @@ class GenericPoint(RealPoint):
         return {key: self(x) for key, x in components.items()}
 
 
-def pairing(first: Balls, second: Balls) -> Any:
+def pairing(first: Balls, second: Balls) -> RealBall:
     return sum(x * second[key] for key, x in first.items() if key in second)

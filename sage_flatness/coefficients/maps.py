@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+
+from sage.rings.polynomial.multi_polynomial import MPolynomial
 
 from . import elementary
-from .atoms import Atom
-from .frame import EMPTY, Frame, join
-from .quotient import ONE, ZERO, Quotient, common_denominator, common_frame, fraction, generator, total
+from .frame import Frame, join
+from .quotient import (
+    EMPTY,
+    ONE,
+    ZERO,
+    Atom,
+    Quotient,
+    common_denominator,
+    common_frame,
+    fraction,
+    generator,
+    total,
+)
 
 #: The image of an atom, or ``None`` for the one that follows from its arguments.
 Rule = Callable[[Atom], Quotient | None]
@@ -19,14 +30,14 @@ class Derivation:
 
     def __init__(self, rule: Rule) -> None:
         self._rule = rule
-        self._images: dict[Atom, Quotient] = {}
-        self._plans: dict[frozenset[Atom], tuple[Quotient, list[tuple[Atom, Quotient]]]] = {}
+        self._images: dict[int, Quotient] = {}
+        self._plans: dict[object, tuple[Quotient, list[tuple[Atom, Quotient]]]] = {}
 
     def of_atom(self, a: Atom) -> Quotient:
-        if a not in self._images:
+        if id(a) not in self._images:
             image = self._rule(a)
-            self._images[a] = self._chain_rule(a) if image is None else image
-        return self._images[a]
+            self._images[id(a)] = self._chain_rule(a) if image is None else image
+        return self._images[id(a)]
 
     def _chain_rule(self, a: Atom) -> Quotient:
         rates = [(i, self(x)) for i, x in enumerate(a.args)]
@@ -40,13 +51,13 @@ class Derivation:
         if x.is_rational():
             return ZERO
         atoms = x.atoms()
-        if atoms not in self._plans:
+        if (key := frozenset(map(id, atoms)) if x.frame.spelling else atoms) not in self._plans:
             rates = [(a, self.of_atom(a)) for a in sorted(atoms, key=lambda a: a.key)]
             below = common_denominator(rate for _, rate in rates)
-            self._plans[atoms] = ~below, [(a, rate * below) for a, rate in rates if rate.scale]
-        factor, rates = self._plans[atoms]
+            self._plans[key] = ~below, [(a, rate * below) for a, rate in rates if rate.scale]
+        factor, rates = self._plans[key]
 
-        def derived(polynomial: Any) -> Quotient:
+        def derived(polynomial: MPolynomial) -> Quotient:
             return total(
                 fraction(x.frame, polynomial._derivative(x.frame.gen(a))) * rate for a, rate in rates
             )
@@ -67,13 +78,13 @@ class Substitution:
 
     def __init__(self, rule: Rule) -> None:
         self._rule = rule
-        self._images: dict[Atom, Quotient] = {}
+        self._images: dict[int, Quotient] = {}
 
     def of_atom(self, a: Atom) -> Quotient:
-        if a not in self._images:
+        if id(a) not in self._images:
             image = self._rule(a)
-            self._images[a] = self._rebuilt(a) if image is None else image
-        return self._images[a]
+            self._images[id(a)] = self._rebuilt(a) if image is None else image
+        return self._images[id(a)]
 
     def _rebuilt(self, a: Atom) -> Quotient:
         args = [self(x) for x in a.args]
@@ -100,7 +111,7 @@ class Substitution:
         return (_evaluated(x.num, x.frame, images) / _evaluated(x.den, x.frame, images)).scaled(x.scale)
 
 
-def _composed(x: Quotient, images: dict[Atom, Quotient], frame: Frame) -> Quotient:
+def _composed(x: Quotient, images: dict[Atom, Quotient], frame: Frame[Quotient]) -> Quotient:
     """Substitute polynomials with integer coefficients, inside Singular."""
     values = list(frame.gens)
     for a, image in images.items():
@@ -112,11 +123,11 @@ def _composed(x: Quotient, images: dict[Atom, Quotient], frame: Frame) -> Quotie
     return fraction(frame, num, den, x.scale)
 
 
-def _evaluated(polynomial: Any, source: Frame, images: dict[Atom, Quotient]) -> Quotient:
+def _evaluated(polynomial: MPolynomial, source: Frame[Quotient], images: dict[Atom, Quotient]) -> Quotient:
     """Evaluate by Horner's rule in one changed atom after the other."""
     changed = [(source.gen(a), image) for a, image in images.items() if image is not generator(a)]
 
-    def horner(part: Any, depth: int) -> Quotient:
+    def horner(part: MPolynomial, depth: int) -> Quotient:
         while depth < len(changed) and part.degree(changed[depth][0]) <= 0:
             depth += 1
         if depth == len(changed):

@@ -6,19 +6,19 @@ import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Generic
 
 from sage.rings.finite_rings.finite_field_constructor import GF
 from sage.rings.integer_ring import ZZ
+from sage.rings.polynomial.multi_polynomial import MPolynomial
+from sage.rings.polynomial.polydict import ETuple
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
-from sage.rings.real_arb import RealBallField
+from sage.rings.real_arb import RealBall, RealBallField
 
-from .atoms import Atom
-from .frame import Frame, chord_polynomial
-
-if TYPE_CHECKING:
-    from .quotient import Quotient
+from .atoms import AtomOf
+from .frame import Frame, V, chord_polynomial
 
 # (p - 1)/2 and (p + 1)/12 are prime too, so the squares and a subgroup of the unit circle have unique
 # n-th roots: exp(q/3), sin(q/2) and x^(1/4) get values that agree with those of their powers.
@@ -35,7 +35,7 @@ def _draw(*key: object) -> int:
     return int.from_bytes(hashlib.blake2b(repr(key).encode(), digest_size=16).digest(), "big")
 
 
-def _residue(number: Any, modulus: int = PRIME) -> int:
+def _residue(number: Rational, modulus: int = PRIME) -> int:
     return int(number.numerator() % modulus) * pow(int(number.denominator()), -1, modulus) % modulus
 
 
@@ -48,19 +48,19 @@ def _circle_power(z: tuple[int, int], n: int) -> tuple[int, int]:
     return c, s
 
 
-class ModularPoint:
+class ModularPoint(Generic[V]):
     """A homomorphism to the integers modulo ``PRIME``, which takes doubtful atoms as independent."""
 
     def __init__(self, seed: object = 0) -> None:
         self._seed = seed
-        self._values: dict[Atom, int] = {}
+        self._values: dict[AtomOf[V], int] = {}
 
-    def value(self, a: Atom) -> int:
+    def value(self, a: AtomOf[V]) -> int:
         if a not in self._values:
             self._values[a] = self._choose(a)
         return self._values[a]
 
-    def _choose(self, a: Atom) -> int:
+    def _choose(self, a: AtomOf[V]) -> int:
         r = _draw(self._seed, a.family) % PRIME
         if a.kind == "exp":
             return pow(r * r, _residue(a.unit, _SQUARES), PRIME)
@@ -75,13 +75,13 @@ class ModularPoint:
             factor = self.polynomial(radicand.den, radicand.frame) if radicand.frame.atoms else 1
             return factor * pow(value, _residue(a.unit, _SQUARES), PRIME) % PRIME
         if a.kind == "chord":
-            roots = PolynomialRing(GF(PRIME), "x")(chord_polynomial(a.datum)).roots(multiplicities=False)
+            roots = PolynomialRing(GF(PRIME), "x")(chord_polynomial(a.number)).roots(multiplicities=False)
             if not roots:
                 raise OutsideDomain
             return int(roots[0])
         return r
 
-    def terms(self, polynomial: Any, frame: Frame) -> Iterator[tuple[Any, int]]:
+    def terms(self, polynomial: MPolynomial, frame: Frame[V]) -> Iterator[tuple[ETuple, int]]:
         """Yield the exponents and the value of each term of a polynomial with integer coefficients."""
         powers: dict[tuple[int, int], int] = {}
         for exponents, coefficient in polynomial.dict().items():
@@ -92,10 +92,10 @@ class ModularPoint:
                 term = term * powers[key] % PRIME
             yield exponents, term
 
-    def polynomial(self, polynomial: Any, frame: Frame) -> int:
+    def polynomial(self, polynomial: MPolynomial, frame: Frame[V]) -> int:
         return sum(term for _, term in self.terms(polynomial, frame)) % PRIME
 
-    def __call__(self, x: Quotient) -> int:
+    def __call__(self, x: V) -> int:
         num, den = int(x.scale.numerator() % PRIME), int(x.scale.denominator() % PRIME)
         if x.frame.atoms:
             num *= self.polynomial(x.num, x.frame)
@@ -105,7 +105,7 @@ class ModularPoint:
         return num * pow(den, -1, PRIME) % PRIME
 
 
-class RealPoint:
+class RealPoint(Generic[V]):
     """A real point, at which coefficients evaluate to balls.
 
     Leaves without an entry in ``values`` are drawn from ``(low, high)``.
@@ -117,14 +117,14 @@ class RealPoint:
         bits: int = 200,
         low: float = 0.2,
         high: float = 0.9,
-        values: Mapping[Atom, Any] | None = None,
-        redrawn: Mapping[Atom, int] | None = None,
+        values: Mapping[AtomOf[V], RealBall] | None = None,
+        redrawn: Mapping[AtomOf[V], int] | None = None,
     ) -> None:
         self.field = RealBallField(bits)
         self._seed, self._range, self._redrawn = seed, (low, high), redrawn or {}
-        self._values: dict[Atom, Any] = dict(values or {})
+        self._values: dict[AtomOf[V], RealBall] = dict(values or {})
 
-    def value(self, a: Atom) -> Any:
+    def value(self, a: AtomOf[V]) -> RealBall:
         if a not in self._values:
             value = self._compute(a, [self(x) for x in a.args])
             if not value.is_finite():
@@ -132,7 +132,7 @@ class RealPoint:
             self._values[a] = value
         return self._values[a]
 
-    def _compute(self, a: Atom, args: list[Any]) -> Any:
+    def _compute(self, a: AtomOf[V], args: list[RealBall]) -> RealBall:
         if a.kind in ("symbol", "delay", "applied"):
             # An arbitrary function has one value at one place, however the place is written.
             place = () if a.free and not args else [f"{float(x.mid()):.9e}" for x in args]
@@ -142,7 +142,7 @@ class RealPoint:
         if a.kind == "pi":
             return self.field.pi()
         if a.kind == "chord":
-            return 2 * (self.field.pi() / a.datum).cos()
+            return 2 * (self.field.pi() / a.number).cos()
         if a.kind == "root":
             radicand = a.args[0]
             factor = self.polynomial(radicand.den, radicand.frame) if radicand.frame.atoms else 1
@@ -152,9 +152,9 @@ class RealPoint:
             return 2 * (y / ((x * x + y * y).sqrt() + x)).arctan()
         return getattr(args[0] * a.unit, a.kind)()
 
-    def polynomial(self, polynomial: Any, frame: Frame) -> Any:
+    def polynomial(self, polynomial: MPolynomial, frame: Frame[V]) -> RealBall:
         total = self.field.zero()
-        powers: dict[tuple[int, int], Any] = {}
+        powers: dict[tuple[int, int], RealBall] = {}
         for exponents, coefficient in polynomial.dict().items():
             term = self.field(coefficient)
             for key in exponents.sparse_iter():
@@ -164,7 +164,7 @@ class RealPoint:
             total += term
         return total
 
-    def __call__(self, x: Quotient) -> Any:
+    def __call__(self, x: V) -> RealBall:
         if not x.frame.atoms:
             return self.field(x.scale)
         value = self.polynomial(x.num, x.frame) / self.polynomial(x.den, x.frame) * x.scale
@@ -187,12 +187,14 @@ _REDRAWS = 120
 
 
 @lru_cache(maxsize=4096)
-def redraws(atoms: frozenset[Atom], seed: object, bounds: tuple[float, float]) -> dict[Atom, int] | None:
+def redraws(
+    atoms: frozenset[AtomOf[V]], seed: object, bounds: tuple[float, float]
+) -> dict[AtomOf[V], int] | None:
     """Return how often to draw each leaf again so that the atoms are real, if that works within bounds.
 
     Only the leaves of an atom that fails are drawn again, which also finds narrow domains.
     """
-    counts: dict[Atom, int] = {}
+    counts: dict[AtomOf[V], int] = {}
     ordered = sorted((a for a in atoms if not a.free), key=lambda a: a.key, reverse=True)
     for attempt in range(_REDRAWS):
         point = RealPoint(seed, 200, *bounds, redrawn=counts)
@@ -206,11 +208,13 @@ def redraws(atoms: frozenset[Atom], seed: object, bounds: tuple[float, float]) -
 
 
 @lru_cache(maxsize=256)
-def _real_point(bits: int, bounds: tuple[float, float], counts: frozenset[tuple[Atom, int]]) -> RealPoint:
-    return RealPoint(0, bits, *bounds, redrawn=dict(counts))
+def _real_point(
+    bits: int, bounds: tuple[float, float], counts: frozenset[tuple[AtomOf[V], int]]
+) -> RealPoint[V]:
+    return RealPoint[V](0, bits, *bounds, redrawn=dict(counts))
 
 
-def _is_visibly_nonzero(x: Quotient, ranges: Sequence[tuple[float, float]]) -> bool | None:
+def _is_visibly_nonzero(x: V, ranges: Sequence[tuple[float, float]]) -> bool | None:
     """Test the first point in these ranges at which ``x`` is real; ``None`` if there is none."""
     for bounds in ranges:
         if (counts := redraws(frozenset(a for a in x.atoms() if not a.free), 0, bounds)) is not None:
@@ -220,7 +224,7 @@ def _is_visibly_nonzero(x: Quotient, ranges: Sequence[tuple[float, float]]) -> b
     return None
 
 
-def is_confirmed_nonzero(x: Quotient) -> bool:
+def is_confirmed_nonzero(x: V) -> bool:
     """Return whether ball arithmetic shows that ``x`` is not zero.
 
     A function with branches can vanish on a part of its domain, so it gets a second point further out.

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from sage.functions.log import exp, log
 from sage.functions.trig import arcsin, arctan, arctan2, cos, sin
+from sage.rings.integer import Integer
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
+from sage.structure.element import Expression
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..core.expressions import called
-from .atoms import Atom
 from .elementary import as_atom
 from .maps import Derivation
-from .quotient import ONE, Quotient, generator, product, total
+from .quotient import ONE, Atom, Quotient, generator, product, total
 
 _SAGE = {"log": log, "sin": sin, "cos": cos, "arctan": arctan, "arcsin": arcsin, "arctan2": arctan2}
 _FACTOR_SIZE = 150  # longer denominators are printed expanded
@@ -33,7 +33,7 @@ def sines_restored(factors: list[tuple[Quotient, int]]) -> list[tuple[Quotient, 
     return [(f, k) for f, k in powers.items() if k]
 
 
-def _layout(x: Quotient) -> tuple[list[tuple[Any, Powers]], Any, Powers, list[tuple[Quotient, int]]]:
+def _layout(x: Quotient) -> tuple[list[tuple[Rational, Powers]], Integer, Powers, list[tuple[Quotient, int]]]:
     """Return the numerator's terms, and the denominator's number, monomial and other factors."""
     x = x.shortened()
     below = x.denominator()
@@ -77,16 +77,16 @@ def _ordered(powers: Powers) -> list[tuple[Atom, int]]:
     return sorted(((a, k) for a, k in powers.items() if k), key=lambda item: (-item[0].key[0], item[0].key))
 
 
-def expression(x: Quotient) -> Any:
+def expression(x: Quotient) -> Expression:
     """Return the element of the symbolic ring."""
     return _Symbolic().value(x)
 
 
 class _Symbolic:
     def __init__(self) -> None:
-        self._atoms: dict[Atom, Any] = {}
+        self._atoms: dict[int, Expression] = {}
 
-    def value(self, x: Quotient) -> Any:
+    def value(self, x: Quotient) -> Expression:
         if x.is_rational():
             return SR(x.scale)
         terms, number, powers, others = _layout(x)
@@ -96,7 +96,7 @@ class _Symbolic:
             result /= self.value(f) ** k
         return result
 
-    def _term(self, c: Any, powers: Powers) -> Any:
+    def _term(self, c: Rational, powers: Powers) -> Expression:
         result = SR(c)
         for a, k in powers.items():
             if a.kind == "exp" and (inner := _logarithm(a)):
@@ -104,25 +104,25 @@ class _Symbolic:
             elif a.kind == "exp":
                 result *= exp(self.value(_exponent({a: k})))
             else:
-                if a not in self._atoms:
-                    self._atoms[a] = self._atom(a)
-                result *= self._atoms[a] ** k
+                if id(a) not in self._atoms:
+                    self._atoms[id(a)] = self._atom(a)
+                result *= self._atoms[id(a)] ** k
         return result
 
-    def _atom(self, a: Atom) -> Any:
+    def _atom(self, a: Atom) -> Expression:
         args = [self.value(x) for x in a.args]
         match a.kind:
             case "symbol":
-                return SR.symbol(a.datum)
+                return SR.symbol(a.name)
             case "pi":
                 return SR(pi)
             case "chord":
-                return 2 * cos(pi / a.datum, hold=True)
+                return 2 * cos(pi / a.number, hold=True)
             case "root":
                 return self.value(a.args[0].denominator()) * args[0] ** a.unit
             case "applied":
-                taken = [i for i, k in enumerate(a.datum[1]) for _ in range(k)]
-                return called(a.datum[0], taken, args)
+                taken = [i for i, k in enumerate(a.orders) for _ in range(k)]
+                return called(a.name, taken, args)
         return _SAGE[a.kind](a.unit * args[0], *args[1:])
 
 
@@ -140,17 +140,20 @@ def text(x: Quotient, time: Atom | None = None) -> str:
     return f"{above}/{below[0]}" if len(below) == 1 else f"{above}/({'*'.join(below)})"
 
 
+Quotient.printer = text
+
+
 def join_terms(terms: list[str]) -> str:
     """Join the texts of terms by their signs."""
     rest = "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in terms[1:])
     return terms[0] + rest if terms else "0"
 
 
-def _power_text(base: str, k: Any) -> str:
+def _power_text(base: str, k: Rational | int) -> str:
     return base if k == 1 else f"{base}^{k}" if QQ(k).is_integer() else f"{base}^({k})"
 
 
-def _term_text(c: Any, powers: Powers, time: Atom | None) -> str:
+def _term_text(c: Rational, powers: Powers, time: Atom | None) -> str:
     factors = _factor_texts(powers, time)
     if abs(c) != 1 or not factors:
         factors.insert(0, str(abs(c)))
@@ -188,20 +191,20 @@ def _grouped(x: Quotient, time: Atom | None) -> str:
 def _atom_text(a: Atom, time: Atom | None) -> str:
     match a.kind:
         case "symbol":
-            return a.datum
+            return a.name
         case "pi":
             return "pi"
         case "delay":
-            return f"delta{a.datum}"
+            return f"delta{a.number}"
         case "chord":
-            return f"(2*cos(pi/{a.datum}))"
+            return f"(2*cos(pi/{a.number}))"
         case "applied":
             return _applied_text(a, time)
     return f"{a.kind}({', '.join(text(x.scaled(a.unit), time) for x in a.args)})"
 
 
 def _applied_text(a: Atom, time: Atom | None) -> str:
-    name, orders = a.datum
+    name, orders = a.name, a.orders
     call = f"{name}({', '.join(text(x, time) for x in a.args)})"
     if not any(orders):
         return call
@@ -210,11 +213,11 @@ def _applied_text(a: Atom, time: Atom | None) -> str:
         if not all(b and b.kind == "symbol" for b in plain) or len(set(plain)) < len(plain):
             return f"D{[i for i, k in enumerate(orders) for _ in range(k)]}({name}){call[len(name) :]}"
         return f"diff({call}{''.join(f', {text(x)}' * k for x, k in zip(a.args, orders))})"
-    times = f", {time.datum}" * orders[0]
+    times = f", {time.name}" * orders[0]
     offset = a.args[0] - generator(time)
     if time not in offset.leaves():
         return f"diff({call}{times})"
     rate = Derivation(lambda b: ONE if b is time else None)(a.args[0])
     if rate and time not in rate.leaves():
         return f"(diff({call}{times})/{_power_text(_grouped(rate, time), orders[0])})"
-    return f"diff({name}({time.datum}){times}).subs({time.datum} == {text(a.args[0], time)})"
+    return f"diff({name}({time.name}){times}).subs({time.name} == {text(a.args[0], time)})"

@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cache, reduce
-from typing import Any
+from functools import reduce
+from typing import ClassVar, TypeAlias, TypeVar
 
+from sage.rings.polynomial.multi_polynomial import MPolynomial
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
+from sage.rings.real_arb import RealBall
 
 from ..core.sizes import DEGREE
 from ..errors import NotInvertibleError, UndecidedError
-from .atoms import Atom
+from .atoms import AtomOf
 from .cancellation import cancel, lowest_terms, primitive
-from .frame import EMPTY, Frame, frame_of, join
-from .points import ModularPoint, OutsideDomain, is_confirmed_nonzero
+from .frame import Frame, exact_frame, frame_of, join
+from .points import ModularPoint, OutsideDomain, RealPoint, is_confirmed_nonzero
 
 _SHARED_ATOMS = 32
-_HASH_POINT = ModularPoint("hash")
+T = TypeVar("T")
+Atom: TypeAlias = AtomOf["Quotient"]
+atom = Atom.of
+EMPTY: Frame[Quotient] = exact_frame([])
+HALF = QQ((1, 2))
+_HASH_POINT: ModularPoint[Quotient] = ModularPoint("hash")
 
 
 class Quotient:
@@ -28,8 +36,16 @@ class Quotient:
     """
 
     __slots__ = ("_atoms", "_checked", "_moved", "den", "frame", "num", "scale")
+    #: Set by ``printing``, which needs the elementary functions that stand on this class.
+    printer: ClassVar[Callable[[Quotient], str]]
 
-    def __init__(self, scale: Any, frame: Frame = EMPTY, num: Any = None, den: Any = None) -> None:
+    def __init__(
+        self,
+        scale: Rational,
+        frame: Frame[Quotient] = EMPTY,
+        num: MPolynomial = None,
+        den: MPolynomial = None,
+    ) -> None:
         self.scale, self.frame, self.num, self.den = scale, frame, num, den
         self._checked = not frame.doubtful
         self._atoms: frozenset[Atom] | None = None
@@ -72,7 +88,7 @@ class Quotient:
     def denominator(self) -> Quotient:
         return ONE if self.num is None else _settled(QQ.one(), self.frame, self.den, self.frame.one)
 
-    def terms(self) -> Iterator[tuple[Any, dict[Atom, int]]]:
+    def terms(self) -> Iterator[tuple[Rational, dict[Atom, int]]]:
         """Yield the coefficient and the powers of each term of the numerator, leading term first."""
         if self.num is None:
             if self.scale:
@@ -100,10 +116,22 @@ class Quotient:
             for f, k in polynomial.factor()
         ]
 
+    def ball(self, bits: int = 200) -> RealBall:
+        """Return the value at a point where every leaf is small and positive."""
+        return RealPoint[Quotient](bits=bits)(self)
+
     def label(self) -> str:
         """Return a text that identifies this value as it is written, whatever its frame."""
         parts = (self, self.denominator())
         return "/".join(str([(c, list(powers.items())) for c, powers in x.terms()]) for x in parts)
+
+    def spelling(self) -> frozenset[str]:
+        """Return what a cache must add to its key to tell this value from equal ones."""
+        return frozenset[str]().union(*(a.spelling for a in self.atoms()))
+
+    def unspelled(self) -> Quotient:
+        """Return the same value in plain functions."""
+        return Quotient(self.scale, exact_frame(a.plain for a in self.frame.atoms), self.num, self.den)
 
     def trimmed(self) -> Quotient:
         """Return the same value in a frame without the atoms that it does not use."""
@@ -114,7 +142,7 @@ class Quotient:
             return self
         return self.renamed({a: a for a in self.atoms()}, frame)
 
-    def renamed(self, images: Mapping[Atom, Atom], frame: Frame) -> Quotient:
+    def renamed(self, images: Mapping[Atom, Atom], frame: Frame[Quotient]) -> Quotient:
         """Replace atoms by distinct atoms of a frame that satisfy the same equations."""
         places = {self.frame.index[a]: frame.index[b] for a, b in images.items()}
         return _normalised(self.scale, frame, *(frame.renamed(p, places) for p in (self.num, self.den)))
@@ -125,19 +153,20 @@ class Quotient:
             return self
         return _normalised(self.scale, self.frame, *lowest_terms(self.num, self.den, self.frame, True))
 
-    def moved(self, frame: Frame) -> Quotient:
+    def moved(self, frame: Frame[Quotient]) -> Quotient:
         """Return the same value in a frame that covers this one, with polynomials even if it is a number."""
         if self.frame is frame:
             return self
         if self.num is None:
             return Quotient(self.scale, frame, frame.one, frame.one)
-        if self._moved is None or self._moved.frame is not frame:
+        if (found := self._moved) is None or found.frame is not frame:
             pair = frame.convert(self.num, self.frame), frame.convert(self.den, self.frame)
             if self.frame <= frame:
-                self._moved = Quotient(self.scale, frame, *pair)
+                found = Quotient(self.scale, frame, *pair)
             else:
-                self._moved = fraction(frame, *pair, self.scale).moved(frame)
-        return self._moved
+                found = fraction(frame, *pair, self.scale).moved(frame)
+            self._moved = found
+        return found
 
     def __bool__(self) -> bool:
         if self.num is None:
@@ -167,14 +196,12 @@ class Quotient:
             return 1
 
     def __repr__(self) -> str:
-        from .printing import text
-
-        return text(self)
+        return self.printer()
 
     def __neg__(self) -> Quotient:
         return self.scaled(-1)
 
-    def scaled(self, factor: Any) -> Quotient:
+    def scaled(self, factor: Rational | int) -> Quotient:
         """Return the product with a rational number."""
         if not factor:
             return ZERO
@@ -252,45 +279,51 @@ def _aligned(a: Quotient, b: Quotient) -> tuple[Quotient, Quotient]:
     return a.moved(frame), b.moved(frame)
 
 
-def _settled(scale: Any, frame: Frame, num: Any, den: Any) -> Quotient:
+def _settled(scale: Rational, frame: Frame[Quotient], num: MPolynomial, den: MPolynomial) -> Quotient:
     return Quotient(scale) if num.is_constant() and den.is_constant() else Quotient(scale, frame, num, den)
 
 
-def _normalised(scale: Any, frame: Frame, num: Any, den: Any) -> Quotient:
+def _normalised(scale: Rational, frame: Frame[Quotient], num: MPolynomial, den: MPolynomial) -> Quotient:
     if not num:
         return ZERO
     (above, num), (below, den) = primitive(num), primitive(den)
     return _settled(scale * above / below, frame, num, den)
 
 
-def fraction(frame: Frame, num: Any, den: Any = None, scale: Any = QQ.one()) -> Quotient:
+def fraction(
+    frame: Frame[Quotient], num: MPolynomial, den: MPolynomial = None, scale: Rational = QQ.one()
+) -> Quotient:
     """Return ``scale*num/den``, for polynomials of the frame with integer coefficients."""
     return _normalised(scale, frame, *lowest_terms(num, frame.one if den is None else den, frame))
 
 
-def rational(number: Any) -> Quotient:
+def rational(number: Rational | int) -> Quotient:
     return Quotient(QQ(number))
 
 
-@cache
+_GENERATORS: dict[int, Quotient] = {}
+
+
 def generator(a: Atom) -> Quotient:
-    frame = frame_of([a])
-    if a in frame.index:
-        return Quotient(QQ.one(), frame, frame.gen(a), frame.one)
-    raise UndecidedError("nested roots of one radicand are not supported")
+    if id(a) not in _GENERATORS:
+        if a not in (frame := frame_of([a])).index:
+            raise UndecidedError("nested roots of one radicand are not supported")
+        _GENERATORS.setdefault(id(a), Quotient(QQ.one(), frame, frame.gen(a), frame.one))
+    return _GENERATORS[id(a)]
 
 
-def common_frame(values: Iterable[Quotient]) -> Frame:
+def common_frame(values: Iterable[Quotient]) -> Frame[Quotient]:
     return reduce(join, dict.fromkeys(x.frame for x in values), EMPTY)
 
 
-def in_one_frame(values: Iterable[Any]) -> Callable[[Any], Any]:
+def in_one_frame(values: Iterable[object]) -> Callable[[T], T | Quotient]:
     """Return a map that moves each of these values to their common frame once, unless that is large."""
     frame = common_frame(x for x in values if isinstance(x, Quotient))
 
-    def move(x: Any) -> Any:
-        fits = isinstance(x, Quotient) and x.num is not None and x.frame <= frame
-        return x.moved(frame) if fits and len(frame.atoms) <= _SHARED_ATOMS else x
+    def move(x: T) -> T | Quotient:
+        if isinstance(x, Quotient) and x.num is not None and x.frame <= frame:
+            return x.moved(frame) if len(frame.atoms) <= _SHARED_ATOMS else x
+        return x
 
     return move
 

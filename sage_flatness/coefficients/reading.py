@@ -13,10 +13,8 @@ from ..core.expressions import arbitrary_call, as_expression, fold, head
 from ..core.scalars import exact_number
 from ..errors import InputError
 from . import elementary as el
-from .atoms import atom
-from .quotient import ONE, Quotient, generator, product, rational, total
+from .quotient import HALF, ONE, Quotient, atom, generator, product, rational, total
 
-_HALF = QQ((1, 2))
 _NOT_SMOOTH = {"abs", "sgn", "max", "min", "floor", "ceil", "frac", "heaviside", "unit_step", "dirac_delta"}
 
 
@@ -27,7 +25,7 @@ def _tan(x: Quotient) -> Quotient:
 
 def _hyperbolic(x: Quotient, sign: int) -> Quotient:
     growth = el.exp(x)
-    return (growth + (~growth).scaled(sign)).scaled(_HALF)
+    return (growth + (~growth).scaled(sign)).scaled(HALF)
 
 
 _ELEMENTARY: dict[str, Callable[..., Quotient]] = {
@@ -49,10 +47,10 @@ _ELEMENTARY: dict[str, Callable[..., Quotient]] = {
     "arctan2": el.arctan2,
     "arccot": lambda x: el.arctan(~x),
     "arcsin": el.arcsin,
-    "arccos": lambda x: el.PI.scaled(_HALF) - el.arcsin(x),
-    "arcsinh": lambda x: el.log(x + el.root_power(x * x + ONE, _HALF)),
-    "arccosh": lambda x: el.log(x + el.root_power(x * x - ONE, _HALF)),
-    "arctanh": lambda x: el.log((ONE + x) / (ONE - x)).scaled(_HALF),
+    "arccos": lambda x: el.PI.scaled(HALF) - el.arcsin(x),
+    "arcsinh": lambda x: el.log(x + el.root_power(x * x + ONE, HALF)),
+    "arccosh": lambda x: el.log(x + el.root_power(x * x - ONE, HALF)),
+    "arctanh": lambda x: el.log((ONE + x) / (ONE - x)).scaled(HALF),
 }
 
 
@@ -75,7 +73,7 @@ def _constant(x: Expression) -> Quotient:
     if not x.is_numeric() and str(x) == "pi":
         return el.PI
     if not x.is_numeric() and str(x) == "golden_ratio":
-        return (ONE + el.root_power(rational(5), _HALF)).scaled(_HALF)
+        return (ONE + el.root_power(rational(5), HALF)).scaled(HALF)
     if x.is_numeric() and (written := _algebraic(x.pyobject())) is not None:
         return read(written)
     raise InputError(f"coefficients must be real, finite and exactly known, but {x} is not")

@@ -84,9 +84,11 @@ def named_function(name: str) -> SymbolicFunction:
     return name.function if isinstance(name, FunctionName) else _plain_function(name)
 
 
-def spelling(name: object) -> int:
-    """Return what sets apart functions of one name, which is 0 for a plain one."""
-    return hash(name.function) if isinstance(name, FunctionName) else 0
+def spelling(name: object) -> frozenset[str]:
+    """Return what sets a function apart from others of its name, which is nothing for a plain one."""
+    return frozenset(
+        [f"{name} {name.options} {hash(name.function)}"] if isinstance(name, FunctionName) else []
+    )
 
 
 def check_distinct(names: Iterable[object], among: str) -> None:

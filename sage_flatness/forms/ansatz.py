@@ -15,9 +15,8 @@ import numpy
 from sage.matrix.constructor import matrix
 from sage.rings.finite_rings.finite_field_constructor import GF
 
-from ..coefficients.atoms import Atom
 from ..coefficients.elementary import as_atom
-from ..coefficients.quotient import ONE, Quotient, common_frame, content, product, total
+from ..coefficients.quotient import ONE, Atom, Quotient, common_frame, content, product, total
 from ..coefficients.samples import PRIMES, Samples
 from .fields import Components, derivation
 from .splitting import constant_combination

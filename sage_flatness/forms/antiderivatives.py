@@ -10,23 +10,30 @@ from collections.abc import Iterator
 from itertools import product as tuples
 from math import prod
 
-from sage.rings.rational_field import QQ
-
 from ..coefficients import elementary
-from ..coefficients.atoms import Atom
 from ..coefficients.field import partial_derivation
-from ..coefficients.points import OutsideDomain, RealPoint
-from ..coefficients.quotient import ONE, ZERO, Quotient, generator, monomial, product, rational, total
+from ..coefficients.points import OutsideDomain
+from ..coefficients.quotient import (
+    HALF,
+    ONE,
+    ZERO,
+    Atom,
+    Quotient,
+    generator,
+    monomial,
+    product,
+    rational,
+    total,
+)
 from .splitting import constant_combination, depends
 
-_HALF = QQ((1, 2))
 _MAX_MONOMIALS = 250
 
 
 def is_negative(x: Quotient) -> bool:
     """Return the sign at a point where every leaf is small and positive."""
     try:
-        return bool(RealPoint()(x) < 0)
+        return bool(x.ball() < 0)
     except OutsideDomain:
         return False
 
@@ -37,7 +44,7 @@ def _log_abs(x: Quotient) -> Quotient:
 
 def square_root(x: Quotient) -> Quotient:
     outside = product(f ** (k // 2) for f, k in x.factors())
-    return outside * elementary.root_power(x / (outside * outside), _HALF)
+    return outside * elementary.root_power(x / (outside * outside), HALF)
 
 
 def quadratic(f: Quotient, v: Atom) -> tuple[Quotient, Quotient, Quotient] | None:
@@ -63,7 +70,7 @@ def _transcendentals(factors: list[Quotient], atoms: list[Atom], v: Atom) -> Ite
     for a in atoms:
         if a.kind in ("sin", "cos") and factors:
             yield from (_log_abs(generator(a) + rational(k)) for k in (0, 1, -1))
-        elif a.kind == "root" and a.unit == _HALF and (found := quadratic(a.args[0], v)):
+        elif a.kind == "root" and a.unit == HALF and (found := quadratic(a.args[0], v)):
             lead, slope, discriminant = found
             if not is_negative(lead):
                 yield _log_abs(slope + (square_root(lead) * generator(a)).scaled(2))
@@ -81,11 +88,11 @@ def _moving_atoms(x: Quotient, v: Atom) -> list[Atom]:
         if a.kind != "applied":
             pending += [b for b in partial_derivation(v).of_atom(a).atoms() if v in b.leaves]
             continue
-        name, orders = a.datum
+        name, orders = a.name, a.orders
         for i, k in enumerate(orders):
             if k and depends(a.args[i], [v]):
                 lower = tuple(n - (j == i) for j, n in enumerate(orders))
-                pending += elementary.applied(name, lower, list(a.args)).atoms()
+                pending += elementary.applied(name, lower, a.args).atoms()
     return sorted(found, key=lambda a: a.key)
 
 

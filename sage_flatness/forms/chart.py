@@ -1,4 +1,4 @@
-"""The coordinates of a jet space on raw values: which leaves they are, and their differentials."""
+"""The coordinates of a jet space on raw values: which leaves they are, and the derivatives of forms."""
 
 from __future__ import annotations
 
@@ -7,10 +7,9 @@ from functools import cache
 from typing import Any
 
 from ..coefficients import CoefficientField, elementary
-from ..coefficients.atoms import Atom, atom
 from ..coefficients.field import partial_derivation
 from ..coefficients.maps import Substitution
-from ..coefficients.quotient import Quotient, generator
+from ..coefficients.quotient import Atom, Quotient, atom, generator
 from ..errors import InputError
 from . import terms as calculus
 from .terms import Generator, Terms
@@ -33,7 +32,7 @@ class Chart:
         return atom("applied", (name, (order,)), (self.time,))
 
     def is_jet(self, a: Atom) -> bool:
-        return a.kind == "applied" and a.datum[0] in self.names
+        return a.kind == "applied" and a.name in self.names
 
     def is_coordinate(self, a: Atom) -> bool:
         return self.is_jet(a) and self.field.restrict(generator(a)) is generator(a)
@@ -52,15 +51,15 @@ class Chart:
         return self.sorted(found | {self.jet(g.name, g.order) for w in words for g in w if not g.unknown})
 
     def generator(self, a: Atom) -> Generator:
-        name, (order,) = a.datum
+        name, order = a.name, a.order
         return Generator(False, order, self.names.index(name), name)
 
     def _by_name(self, a: Atom) -> Quotient | None:
-        if a.kind == "symbol" and a.datum in self.names:
-            return generator(self.jet(a.datum))
+        if a.kind == "symbol" and a.name in self.names:
+            return generator(self.jet(a.name))
         if self.is_jet(a) and a.args != (self.time,):
             raise InputError(
-                f"{a.datum[0]} is a coordinate, so it can be taken only at {self.time}: {generator(a)}"
+                f"{a.name} is a coordinate, so it can be taken only at {self.time}: {generator(a)}"
             )
         return None
 
@@ -81,7 +80,7 @@ class Chart:
     def _flat(self, a: Atom) -> Quotient | None:
         if not self.is_jet(a):
             return None
-        plain = atom("symbol", f"@{a.datum[0]}@{a.datum[1][0]}")
+        plain = atom("symbol", f"@{a.name}@{a.order}")
         self._originals[plain] = generator(a)
         return generator(plain)
 
@@ -104,3 +103,30 @@ class Chart:
 
     def _rate(self, g: Generator) -> Terms:
         return self.image(g._replace(order=g.order + 1))
+
+    def exterior_derivative(self, terms: Terms) -> Terms:
+        def of_generator(g: Generator) -> Terms:
+            return (
+                {}
+                if g.closed
+                else calculus.single(g._replace(degree=g.degree + 1, closed=True, derived=True))
+            )
+
+        return calculus.derive(terms, self.differential, of_generator, True)
+
+    def time_derivative(self, terms: Terms) -> Terms:
+        """Return the derivative of the forms that stand before the powers of the time derivative."""
+        return calculus.derive(terms, lambda c: calculus.scalar(self.field.derivation(c)), self.rate, False)
+
+    def after_derivative(self, terms: Terms) -> Terms:
+        """Return the composition of the time derivative with an operator."""
+        return calculus.add(self.time_derivative(terms), {(word, k + 1): c for (word, k), c in terms.items()})
+
+    def compose(self, left: Terms, right: Terms, apply: bool = False) -> Terms:
+        """Return the composition of two operators, or with ``apply`` the image of the form on the right."""
+        parts = []
+        for k, form in enumerate(calculus.by_power(left)):
+            if k:
+                right = (self.time_derivative if apply else self.after_derivative)(right)
+            parts.append(calculus.wedge(form, right))
+        return calculus.add(*parts)

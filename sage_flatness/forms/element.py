@@ -19,6 +19,7 @@ from ..core.sizes import DEGREE
 from ..errors import InputError, InputTypeError, NotInvertibleError
 from ..storage import Immutable, stored_as
 from . import terms as calculus
+from .chart import Chart
 from .printing import in_order
 from .terms import Terms
 
@@ -70,7 +71,7 @@ class GradedElement(Immutable, RingElement):
         return self._like(calculus.scale(-ONE, self.value))
 
     def _mul_(self, other: Self) -> Self:
-        return self._like(calculus.compose(self._chart, self.value, other.value))
+        return self._like(self._chart.compose(self.value, other.value))
 
     def _div_(self, other: Self) -> Self:
         return self * ~other
@@ -200,7 +201,7 @@ class GradedElement(Immutable, RingElement):
             sage: (x*y*D).exterior_derivative()
             y*dx∧D + x*dy∧D
         """
-        return self._like(calculus.exterior_derivative(self._chart, self.value))
+        return self._like(self._chart.exterior_derivative(self.value))
 
     def time_derivative(self, order: int = 1) -> Self:
         r"""
@@ -220,7 +221,7 @@ class GradedElement(Immutable, RingElement):
             terms = self._rate(self._chart, terms)
         return self._like(terms)
 
-    _rate = staticmethod(calculus.time_derivative)
+    _rate = staticmethod(Chart.time_derivative)
 
     def subs(self, values: Any) -> Self:
         r"""

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from ..coefficients.atoms import Atom
 from ..coefficients.field import partial_derivation
 from ..coefficients.maps import Derivation
-from ..coefficients.quotient import ONE, ZERO, Quotient, content, total
+from ..coefficients.quotient import ONE, ZERO, Atom, Quotient, content, total
 
 Components = dict[Atom, Quotient]
 #: A reduced echelon form: each row by its pivot, where it is 1 and the other rows are 0.
@@ -18,8 +17,7 @@ def in_order(coordinates: Iterable[Atom]) -> list[Atom]:
     """Sort coordinates so that x2 comes before x10, and a function before its derivatives."""
 
     def key(a: Atom) -> tuple[object, ...]:
-        name, orders = a.datum if a.kind == "applied" else (str(a.datum), ())
-        return sum(orders), len(name), name, a.key
+        return a.order, len(a.name), a.name, a.key
 
     return sorted(set(coordinates), key=key)
 

@@ -9,10 +9,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..coefficients.atoms import Atom
 from ..coefficients.field import partial_derivation
 from ..coefficients.printing import expression
-from ..coefficients.quotient import ONE, ZERO, Quotient
+from ..coefficients.quotient import ONE, ZERO, Atom, Quotient
 from ..errors import InputError, InputTypeError, UndecidedError
 from . import quadrature
 from . import terms as calculus

@@ -14,6 +14,7 @@ from sage.rings.integer_ring import ZZ
 
 from ..errors import InputTypeError
 from . import terms as calculus
+from .chart import Chart
 from .element import GradedElement
 from .form import Form
 
@@ -34,13 +35,13 @@ class FormOperator(GradedElement):
         dx∧D + dx'
     """
 
-    _rate = staticmethod(calculus.after_derivative)
+    _rate = staticmethod(Chart.after_derivative)
 
     def __call__(self, form: Any) -> Form:
         """Apply this operator to a form or an expression."""
         self.jet_space().require_same(form)
         forms = self.jet_space().forms()
-        return forms.wrap(calculus.compose(self._chart, self.value, forms(form).value, apply=True))
+        return forms.wrap(self._chart.compose(self.value, forms(form).value, apply=True))
 
     def wedge(self, other: Any) -> Any:
         r"""

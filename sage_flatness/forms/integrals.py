@@ -7,12 +7,11 @@ from itertools import combinations, count
 from math import comb
 
 from ..coefficients import elementary
-from ..coefficients.atoms import Atom
 from ..coefficients.field import partial_derivation
 from ..coefficients.generic_point import GenericPoint, ball_span
 from ..coefficients.maps import Substitution
 from ..coefficients.points import OutsideDomain
-from ..coefficients.quotient import ONE, ZERO, Quotient, content, generator
+from ..coefficients.quotient import ONE, ZERO, Atom, Quotient, content, generator
 from ..coefficients.reading import symbol
 from ..errors import InputError, NotInvertibleError, UndecidedError
 from . import quadrature

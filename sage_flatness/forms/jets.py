@@ -18,10 +18,9 @@ from sage.structure.sage_object import SageObject
 from sage.structure.unique_representation import UniqueRepresentation
 
 from ..coefficients import CoefficientField, elementary
-from ..coefficients.atoms import Atom
-from ..coefficients.field import is_derivative_of, partial_derivation
+from ..coefficients.field import is_derivative_of, partial_derivation, raw
 from ..coefficients.printing import expression
-from ..coefficients.quotient import Quotient, generator
+from ..coefficients.quotient import Atom, Quotient, generator
 from ..errors import InputError, InputTypeError
 from ..operators.ring import OperatorRing
 from ..storage import stored_as
@@ -40,12 +39,10 @@ from .vector_fields import VectorField, VectorFields
 
 
 def _name(x: Any, field: CoefficientField) -> str:
-    if isinstance(x, Expression) and (a := elementary.as_atom(CoefficientField(field.time())(x).value)):
-        if a.kind == "symbol":
-            x = a.datum
-        elif a.kind == "applied" and a.datum[1] == (0,) and a.args == (generator(field.time_atom),):
-            x = a.datum[0]
-    if not (isinstance(x, str) and x.isidentifier()) or x == field.time_atom.datum:
+    a = elementary.as_atom(raw(x)) if isinstance(x, Expression) else None
+    if a and (a.kind == "symbol" or (a.orders == (0,) and a.args == (generator(field.time_atom),))):
+        x = a.name
+    if not (isinstance(x, str) and x.isidentifier()) or x == field.time_atom.name:
         raise InputError(f"expected a name, a symbol or a function of {field.time()}, not {x!r}")
     return x
 
@@ -184,9 +181,9 @@ class JetSpace(UniqueRepresentation, SageObject):
             key, value = self.read_key(old), self._forms(new)
             if key is self.chart.field.time_atom:
                 raise InputError(f"{old} cannot be replaced, as the coordinates are functions of it")
-            if value and value.degrees() != [degree := 0 if isinstance(key, Atom) else key.degree]:
+            if value and value.degrees() != [degree := key.degree if isinstance(key, Generator) else 0]:
                 raise InputError(f"{old} has degree {degree}, so it cannot be replaced by {value}")
-            if isinstance(key, Atom):
+            if not isinstance(key, Generator):
                 leaves[key] = value._coefficient_()
             elif key.closed and not value.is_closed():
                 raise InputError(f"{old} is closed, so it cannot be replaced by {value}")
@@ -226,13 +223,13 @@ class JetSpace(UniqueRepresentation, SageObject):
         tops = [
             a for a in jets if sum(is_derivative_of(b, a) for b in jets) == 1 and not depends(slopes[a], [a])
         ]
-        tops = [a for a in tops if a is elementary.as_atom(left) or a.datum[1] == jets[-1].datum[1]]
+        tops = [a for a in tops if a == elementary.as_atom(left) or a.orders == jets[-1].orders]
         if not tops:
             raise InputError(
                 f"cannot solve {self.printer.coefficient(value)} == 0 for a highest derivative: write it as "
                 "diff(x, t) == ..."
             )
-        a = min(tops, key=lambda a: (a is not elementary.as_atom(left), slopes[a].size()))
+        a = min(tops, key=lambda a: (a != elementary.as_atom(left), slopes[a].size()))
         return a, generator(a) - value / slopes[a]
 
     def restricted(self, equations: Any) -> JetSpace:
@@ -264,7 +261,7 @@ class JetSpace(UniqueRepresentation, SageObject):
                     field.derivation(field.restrict(generator(a)))
             except RecursionError:
                 field = None
-            if field is None or len({a.datum[0] for a in rules}) < len(rules):
+            if field is None or len({a.name for a in rules}) < len(rules):
                 raise InputError(
                     f"the equation for {expression(generator(rule[0]))} leads back to an earlier one: solve "
                     "each for a derivative of a function of its own, in terms of lower ones"

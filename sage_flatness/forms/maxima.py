@@ -12,10 +12,9 @@ from sage.symbolic.assumptions import assuming
 from sage.symbolic.function_factory import function
 from sage.symbolic.ring import SR
 
-from ..coefficients.atoms import Atom
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
-from ..coefficients.quotient import Quotient, generator
+from ..coefficients.quotient import Atom, Quotient, generator
 from ..coefficients.reading import read, symbol
 from ..errors import FlatnessError
 

@@ -9,9 +9,8 @@ from sage.misc.latex import latex, latex_variable_name
 from sage.symbolic.ring import SR
 
 from ..coefficients import printing
-from ..coefficients.atoms import Atom
 from ..coefficients.maps import Substitution
-from ..coefficients.quotient import Quotient
+from ..coefficients.quotient import Atom, Quotient
 from ..coefficients.reading import symbol
 from ..operators.printing import is_sum
 from .chart import Chart
@@ -48,7 +47,7 @@ class TextPrinter:
         return "D" if power == 1 else f"D^{power}"
 
     def direction(self, a: Atom) -> str:
-        return f"∂/∂{self.jet(a.datum[0], a.datum[1][0])}"
+        return f"∂/∂{self.jet(a.name, a.order)}"
 
     def combination(self, pairs: Iterable[tuple[Quotient, str]]) -> str:
         texts = []
@@ -79,7 +78,7 @@ class LatexPrinter(TextPrinter):
     def _symbol(self, a: Atom) -> Quotient | None:
         if not self.chart.is_jet(a):
             return None
-        name, (order,) = a.datum
+        name, order = a.name, a.order
         return symbol(str(SR.symbol(f"flatness_jet_{name}_{order}", latex_name=self.jet(name, order))))
 
     def jet(self, name: str, order: int) -> str:
@@ -102,4 +101,4 @@ class LatexPrinter(TextPrinter):
         return rf"\frac{{d{raised}}}{{d{latex(self.chart.field.time())}{raised}}}"
 
     def direction(self, a: Atom) -> str:
-        return rf"\frac{{\partial}}{{\partial {self.jet(a.datum[0], a.datum[1][0])}}}"
+        return rf"\frac{{\partial}}{{\partial {self.jet(a.name, a.order)}}}"

@@ -13,9 +13,8 @@ from math import lcm
 from typing import Any
 
 from ..coefficients import elementary
-from ..coefficients.atoms import Atom
 from ..coefficients.field import partial_derivation
-from ..coefficients.quotient import ONE, ZERO, Quotient, content, generator, product, total
+from ..coefficients.quotient import ONE, ZERO, Atom, Quotient, content, generator, product, total
 from ..errors import InputError, UndecidedError
 from . import maxima
 from .antiderivatives import elementary_antiderivative
@@ -118,14 +117,14 @@ def _product_of_powers(covector: Covector) -> Quotient | None:
 @_or_none
 def _bernoulli_factor(covector: Covector, y: Atom, thorough: bool) -> Quotient | None:
     """Return the factor for slopes of the form ``a*y + b*y^k``, which are linear in ``y^(1 - k)``."""
-    rests = (partial_derivation(y)(c / covector[y] / generator(y)) for v, c in covector.items() if v is not y)
+    rests = (partial_derivation(y)(c / covector[y] / generator(y)) for v, c in covector.items() if v != y)
     rest = next(filter(None, rests), ONE)
     power = generator(y) * partial_derivation(y)(rest) / rest + ONE + ONE
     if depends(power, covector):
         return None
     weight = elementary.power(generator(y), power)
     rates = {
-        v: partial_derivation(y)(c / covector[y] / weight) * weight for v, c in covector.items() if v is not y
+        v: partial_derivation(y)(c / covector[y] / weight) * weight for v, c in covector.items() if v != y
     }
     if any(depends(rate, [y]) for rate in rates.values()) or (growth := potential(rates, thorough)) is None:
         return None
@@ -134,7 +133,7 @@ def _bernoulli_factor(covector: Covector, y: Atom, thorough: bool) -> Quotient |
 
 @_or_none
 def _factor_in_one_coordinate(covector: Covector, x: Atom, thorough: bool) -> Quotient | None:
-    y = next((v for v, c in covector.items() if v is not x and c), None)
+    y = next((v for v, c in covector.items() if v != x and c), None)
     if y is None:
         return None
     rate = (partial_derivation(y)(covector[x]) - partial_derivation(x)(covector[y])) / covector[y]

@@ -11,10 +11,9 @@ from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
 from ..coefficients import elementary
-from ..coefficients.atoms import Atom
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
-from ..coefficients.quotient import ZERO, Quotient
+from ..coefficients.quotient import ZERO, Atom, Quotient
 from ..errors import InputError
 from ..storage import Immutable, stored_as
 from . import terms as calculus
@@ -22,7 +21,7 @@ from .form import Form
 
 
 def _label(a: Atom) -> Any:
-    return a.datum[0] if a.kind == "applied" else a.datum
+    return a.name
 
 
 class FormSolution(Immutable, SageObject):
@@ -174,7 +173,7 @@ class FormSolution(Immutable, SageObject):
         def rule(a: Atom) -> Quotient | None:
             if a not in a.leaves or (a.kind, _label(a)) not in labels:
                 return None
-            return ZERO if a.kind == "applied" and any(a.datum[1]) else number
+            return ZERO if a.kind == "applied" and a.order else number
 
         put = Substitution(rule)
 

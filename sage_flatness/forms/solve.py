@@ -16,9 +16,8 @@ from sage.symbolic.expression import symbol_table
 from sage.symbolic.ring import SR
 
 from ..coefficients import elementary
-from ..coefficients.atoms import Atom
 from ..coefficients.maps import Substitution
-from ..coefficients.quotient import ONE, Quotient, generator
+from ..coefficients.quotient import ONE, Atom, Quotient, generator
 from ..coefficients.reading import symbol
 from ..core.names import named_function
 from ..errors import InputError, InputTypeError, NotInvertibleError
@@ -28,7 +27,7 @@ from .element import GradedElement
 from .form_operator import FormOperator
 from .matrix import FormMatrix, FormVector
 from .pde import solver
-from .pde.system import Contradiction, System, name_of, orders_of
+from .pde.system import Contradiction, System
 from .solution import FormSolution
 from .substitution import Replacement, flat_atom, has_plain_arguments, is_function_of_coordinates, put_forms
 from .terms import Generator, Terms
@@ -104,14 +103,14 @@ def new_function_name(prefix: str) -> str:
 
 
 def _underived(a: Atom) -> Atom:
-    (found,) = elementary.applied(name_of(a), (0,) * len(a.args), list(a.args)).atoms()
+    (found,) = elementary.applied(a.name, (0,) * len(a.args), a.args).atoms()
     return found
 
 
 def _functions(chart: Chart, values: Sequence[Terms]) -> list[Atom]:
     present = {a for terms in values for c in terms.values() for a in c.leaves()}
     found = {_underived(a) for a in present if is_function_of_coordinates(chart, a)}
-    return sorted(found, key=lambda a: (len(name_of(a)), name_of(a), a.key))
+    return sorted(found, key=lambda a: (len(a.name), a.name, a.key))
 
 
 def solvable_functions(chart: Chart, values: Sequence[Terms]) -> list[Atom]:
@@ -129,18 +128,18 @@ def _read_unknowns(
         forms = sorted({g.origin() for terms in residuals for w, _ in terms for g in w if g.unknown})
     else:
         keys = [space.read_key(x) for x in (unknowns if isinstance(unknowns, list | tuple) else [unknowns])]
-        leaves = list(dict.fromkeys(key for key in keys if isinstance(key, Atom)))
+        leaves = list(dict.fromkeys(key for key in keys if not isinstance(key, Generator)))
         forms = list(dict.fromkeys(key.origin() for key in keys if isinstance(key, Generator)))
     for a in leaves:
         shown = space.printer.coefficient(generator(a))
-        if chart.is_jet(a) or a is chart.field.time_atom or (a.kind == "applied" and any(orders_of(a))):
+        if chart.is_jet(a) or a is chart.field.time_atom or (a.kind == "applied" and a.order):
             raise InputError(f"an unknown is a function of coordinates, a constant or a form, not {shown}")
         if a.kind == "symbol":
             continue
         arguments = {b for x in a.args for b in x.atoms()} - {chart.field.time_atom}
-        same = (b for b in present.union(leaves) if b.kind == "applied" and name_of(b) == name_of(a))
+        same = (b for b in present.union(leaves) if b.kind == "applied" and b.name == a.name)
         plain = has_plain_arguments(a) and all(map(chart.is_jet, arguments))
-        if not plain or any(_underived(b) is not a for b in same):
+        if not plain or any(_underived(b) != a for b in same):
             raise InputError(
                 f"an unknown function must have the same distinct coordinates as arguments throughout, "
                 f"which {shown} has not; leave it out of unknowns=[...] or replace it"
@@ -206,27 +205,25 @@ class _Problem:
             self._put(*found)
         if coordinates is None:
             jets = chart.coordinates_of(*self.original)
-            coordinates = chart.sorted(
-                chart.jet(name_of(a), k) for a in jets for k in range(orders_of(a)[0] + 1)
-            )
+            coordinates = chart.sorted(chart.jet(a.name, k) for a in jets for k in range(a.order + 1))
             coordinates = chart.sorted([*chart.coordinates(0), *coordinates])
         timed, names = is_timed(chart, self.original), (f"#form{k}" for k in count())
         for g in self.forms:
             if any(h.origin() == g for terms in self.residuals for word, _ in terms for h in word):
                 value = general_form(chart, g.degree, coordinates, names.__next__, timed)
                 self.components += [a for c in value.values() for a in c.atoms()]
-                self.residuals += [calculus.exterior_derivative(chart, value)] * g.closed
+                self.residuals += [chart.exterior_derivative(value)] * g.closed
                 self._put(g, value)
                 shown = ", ".join(self.space.printer.coefficient(generator(a)) for a in coordinates)
                 self.scope = f" with forms in the coordinates {shown}"
 
     def system(self) -> System:
         chart = self.chart
-        constants = {a: elementary.applied(f"={a.datum}", (), []) for a in self.leaves if a.kind == "symbol"}
+        constants = {a: elementary.applied(f"={a.name}", (), []) for a in self.leaves if a.kind == "symbol"}
         put = Substitution(constants.get)
         values = [put(chart.flatten(c)) for terms in self.residuals for _, c in sorted(terms.items())]
         unknowns = {
-            name_of(b): [v for x in b.args for v in x.atoms()]
+            b.name: [v for x in b.args for v in x.atoms()]
             for a in [*self.components, *self.leaves]
             for b in put(chart.flatten(generator(a))).atoms()
         }
@@ -246,7 +243,7 @@ class _Problem:
             check = Replacement(chart, leaves, solved)
             equations = [part for x in self.original for part in calculus.by_power(check(x)) if part]
         left = [*system.values.values(), *(e.value for e in system.equations)]
-        names = {name_of(a) for x in left for a in system.occurrences(x)}
+        names = {a.name for x in left for a in system.occurrences(x)}
         free = [
             public(system.in_original_variables(system.function(n))) for n in system.arguments if n in names
         ]
@@ -270,16 +267,14 @@ class _Renaming:
         self._put = Substitution(self._rule)
 
     def _rule(self, a: Atom) -> Quotient | None:
-        if a.kind != "applied" or name_of(a)[0] not in "#=":
+        if a.kind != "applied" or a.name[0] not in "#=":
             return None
-        if name_of(a)[0] == "=":
-            return symbol(name_of(a)[1:])
-        if name_of(a) not in self._names:
-            self._names[name_of(a)] = self._fresh("F" if a.args else "C")
-        name = self._names[name_of(a)]
-        return (
-            elementary.applied(name, orders_of(a), list(map(self._put, a.args))) if a.args else symbol(name)
-        )
+        if a.name[0] == "=":
+            return symbol(a.name[1:])
+        if a.name not in self._names:
+            self._names[a.name] = self._fresh("F" if a.args else "C")
+        name = self._names[a.name]
+        return elementary.applied(name, a.orders, list(map(self._put, a.args))) if a.args else symbol(name)
 
     def __call__(self, x: Quotient) -> Quotient:
         return self._chart.unflatten(self._put(x))

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from ..coefficients.atoms import Atom
-from ..coefficients.quotient import ZERO, Quotient, common_denominator, common_frame, fraction
+from ..coefficients.quotient import ZERO, Atom, Quotient, common_denominator, common_frame, fraction
 from ..core.elimination import Span
 from ..operators.elimination import SCALARS
 

@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from functools import cache
 
 from ..coefficients import elementary
-from ..coefficients.atoms import Atom
 from ..coefficients.field import substitution
-from ..coefficients.quotient import Quotient, generator
+from ..coefficients.quotient import Atom, Quotient, generator
 from ..errors import InputError
 from . import terms as calculus
 from .chart import Chart
@@ -39,9 +38,9 @@ def put_forms(chart: Chart, terms: Terms, values: Mapping[Generator, Terms]) -> 
             return values[g]
         lower = [key for key in values if key.origin() == g.origin() and key.order <= g.order]
         if g.order and any(key.order < g.order and key.derived <= g.derived for key in lower):
-            return calculus.time_derivative(chart, image(g._replace(order=g.order - 1)))
+            return chart.time_derivative(image(g._replace(order=g.order - 1)))
         if g.derived and lower:
-            return calculus.exterior_derivative(chart, image(g.origin()._replace(order=g.order)))
+            return chart.exterior_derivative(image(g.origin()._replace(order=g.order)))
         return calculus.single(g)
 
     return calculus.mapped(terms, lambda c: c, image) if values else terms

@@ -8,12 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import reduce
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ..coefficients.quotient import ONE, Quotient, total
-
-if TYPE_CHECKING:
-    from .chart import Chart
 
 
 class Generator(NamedTuple):
@@ -108,36 +105,9 @@ def mapped(
     return add(*(product(of_coefficient(c), map(of_generator, word), k) for (word, k), c in terms.items()))
 
 
-def exterior_derivative(chart: Chart, terms: Terms) -> Terms:
-    def of_generator(g: Generator) -> Terms:
-        return {} if g.closed else single(g._replace(degree=g.degree + 1, closed=True, derived=True))
-
-    return derive(terms, chart.differential, of_generator, True)
-
-
-def time_derivative(chart: Chart, terms: Terms) -> Terms:
-    """Return the derivative of the forms that stand before the powers of the time derivative."""
-    return derive(terms, lambda c: scalar(chart.field.derivation(c)), chart.rate, False)
-
-
-def after_derivative(chart: Chart, terms: Terms) -> Terms:
-    """Return the composition of the time derivative with an operator."""
-    return add(time_derivative(chart, terms), {(word, k + 1): c for (word, k), c in terms.items()})
-
-
 def by_power(terms: Terms) -> list[Terms]:
     """Return the forms before the powers of the time derivative, from power 0 up."""
     parts: list[Terms] = [{} for _ in range(max((k for _, k in terms), default=-1) + 1)]
     for (word, k), c in terms.items():
         parts[k][word, 0] = c
     return parts
-
-
-def compose(chart: Chart, left: Terms, right: Terms, apply: bool = False) -> Terms:
-    """Return the composition of two operators, or with ``apply`` the image of the form on the right."""
-    parts = []
-    for k, form in enumerate(by_power(left)):
-        if k:
-            right = (time_derivative if apply else after_derivative)(chart, right)
-        parts.append(wedge(form, right))
-    return add(*parts)

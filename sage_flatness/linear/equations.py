@@ -8,9 +8,8 @@ from typing import Any
 from sage.symbolic.ring import SR
 
 from ..coefficients import CoefficientField
-from ..coefficients.atoms import Atom
 from ..coefficients.field import partial_derivation
-from ..coefficients.quotient import Quotient, generator, total
+from ..coefficients.quotient import Atom, Quotient, generator, total
 from ..core.names import fresh_name
 from ..errors import InputError, InputTypeError
 from ..operators import OperatorRing
@@ -50,9 +49,7 @@ def residual(field: CoefficientField, equation: Any) -> Quotient:
 
 def _linear_terms(field: CoefficientField, equation: Any, names: Sequence[str]) -> dict[Atom, Quotient]:
     def signals(x: Quotient) -> list[Atom]:
-        return sorted(
-            (a for a in x.leaves() if a.kind == "applied" and a.datum[0] in names), key=lambda a: a.key
-        )
+        return sorted((a for a in x.leaves() if a.kind == "applied" and a.name in names), key=lambda a: a.key)
 
     value = residual(field, equation)
     terms = {a: partial_derivation(a)(value) for a in signals(value)}
@@ -84,7 +81,7 @@ def _ring_for(field: CoefficientField, delays: Iterable[Quotient], taken: set[An
     """Return a ring with independent delays of which these are combinations, and names not taken."""
     found = {x.scaled(sign(x) or 1) for x in delays if x}
     lengths = units(sorted(found, key=lambda x: (x.size(), field.text(x))))[0]
-    taken = taken | {a.datum for x in lengths for a in x.leaves()}
+    taken = taken | {a.name for x in lengths for a in x.leaves()}
     names = [fresh_name(name, taken) for name in OperatorRing(field, lengths).variable_names()]
     return OperatorRing(field, lengths, names)
 
@@ -106,13 +103,13 @@ def operator_matrix(
     rows = [_linear_terms(field, equation, names) for equation in equations]
     delays = {a: _delay(field, a) for row in rows for a in row}
     if ring is None:
-        taken = {*names, *(a.datum for row in rows for c in row.values() for a in c.leaves())}
+        taken = {*names, *(a.name for row in rows for c in row.values() for a in c.leaves())}
         ring = _ring_for(field, delays.values(), taken)
     monomials = {x: _as_monomial(ring, x) for x in set(delays.values())}
     lines: list[list[Any]] = [[()] * len(names) for _ in rows]
     for line, row in zip(lines, rows):
         for a, c in row.items():
-            name, (order,) = a.datum
+            name, order = a.name, a.order
             j = names.index(name)
             line[j] = ring.skew.add(line[j], term(ring.scalars.mul(c, monomials[delays[a]]), order))
     return OperatorMatrix.from_raw(ring, lines, len(names))

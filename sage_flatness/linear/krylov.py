@@ -12,12 +12,12 @@ from contextlib import suppress
 from typing import Any
 
 from ..coefficients.points import ModularPoint, OutsideDomain
-from ..coefficients.quotient import ONE, ZERO
+from ..coefficients.quotient import ONE, ZERO, Quotient
 from ..core.elimination import Span
 from ..core.progress import Progress
 from ..operators.commutative import ModularSpan, linear_map, solve
 from ..operators.elimination import Vector, dot, relations, unit_vector
-from ..operators.skew import Polynomial, term, trimmed
+from ..operators.skew import Polynomial, quotients, term, trimmed
 from ..operators.syzygy import polynomial_relation
 
 #: Numerators and their denominator, which divides a column from the right and a row from the left.
@@ -70,9 +70,9 @@ class KrylovBasis:
 
     def _grow_by_residues(self) -> bool:
         """Choose the vectors modulo a prime, and return whether the choice is exactly right."""
-        point, span = ModularPoint("Krylov"), ModularSpan()
+        point, span = ModularPoint[Quotient]("Krylov"), ModularSpan()
         try:
-            self._grow(lambda vector: span.add(list(map(point, vector))))
+            self._grow(lambda vector: span.add(list(map(point, quotients(vector)))))
         except OutsideDomain:
             return False
         # The exact solution confirms a full basis; a partial one must hold the ends of the chains.

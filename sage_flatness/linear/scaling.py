@@ -8,7 +8,7 @@ from typing import Any
 from sage.rings.rational_field import QQ
 
 from ..coefficients.quotient import Quotient, content
-from ..operators.delays import level
+from ..operators.delays import are_coefficients, level
 from ..operators.reduction import UNIT, Line, Reducer, degree
 from ..operators.skew import Polynomial
 from .krylov import Solution
@@ -99,7 +99,7 @@ def prefer_variables(
 def _exchange(ring: Any, columns: Sequence[Sequence[Polynomial]], i: int, states: int) -> int | None:
     order = degree(columns[i])
     for r, entry in enumerate(columns[i][:states]):
-        if len(entry) == 1 and not level(entry[0]) and entry[0].numerator().is_rational():
+        if len(entry) == 1 and are_coefficients(entry) and entry[0].numerator().is_rational():
             others = [column for column in columns if column[r]]
             short = all(_length(c) <= 5 * _SHORT for column in others for c in column[r])
             if short and all(len(column[r]) - 1 + order <= degree(column) for column in others):

@@ -193,10 +193,10 @@ class LinearSystem(Immutable, SageObject):
 
     @cached_property
     def _functions(self) -> set[str]:
-        return {a.datum[0] for a in self._leaves if a.kind == "applied"}
+        return {a.name for a in self._leaves if a.kind == "applied"}
 
     def _names_in_use(self) -> set[str]:
-        return {*self._names, *self._functions, *(a.datum for a in self._leaves if a.kind == "symbol")}
+        return {*self._names, *self._functions, *(a.name for a in self._leaves if a.kind == "symbol")}
 
     def _sides(self, write: Any) -> list[tuple[Any, Any]]:
         n = self._A.ncols()

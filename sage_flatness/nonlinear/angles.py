@@ -9,13 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from ..coefficients.atoms import Atom, atom
 from ..coefficients.field import partial_derivation
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
-from ..coefficients.quotient import Quotient, generator
+from ..coefficients.quotient import Atom, Quotient, atom, generator
 from ..core.names import fresh_names
-from .model import Model, jet, name_of, order_of
+from .model import Model, jet
 
 _EXPANDED = {"sin", "cos", "tan", "sec", "csc", "cot", "exp", "sinh", "cosh", "tanh"}
 
@@ -40,10 +39,10 @@ def _changes(model: Model, angle: Quotient, new: Atom) -> Iterator[tuple[Model, 
     for x in model.inputs if on_inputs else model.states:
         slope = partial_derivation(x)(angle)
         regular = x not in slope.leaves() if on_inputs else slope.is_rational()
-        if slope and regular and sum(name_of(a) == name_of(x) for a in variables) == 1:
+        if slope and regular and sum(a.name == x.name for a in variables) == 1:
             change = Substitution({x: generator(x) + (generator(new) - angle) / slope}.get)
-            rhs = [model.field.derivation(angle) if a is x else f for a, f in zip(model.states, model.rhs)]
-            states, inputs = ([new if a is x else a for a in group] for group in (model.states, model.inputs))
+            rhs = [model.field.derivation(angle) if a == x else f for a, f in zip(model.states, model.rhs)]
+            states, inputs = ([new if a == x else a for a in group] for group in (model.states, model.inputs))
             yield Model(t, states, inputs, list(map(change, rhs))), change
 
 
@@ -64,15 +63,15 @@ class Straightening:
             new = atom("applied", (names[len(self._meanings)], (0,)), (generator(self.model.time),))
             for changed, change in () if angle.is_monomial() else _changes(self.model, angle, new):
                 if _functions(changed) < _functions(self.model):
-                    self._meanings[name_of(new)], self.model = original, changed
+                    self._meanings[new.name], self.model = original, changed
                     pending = [(first, change(x)) for first, x in pending]
                     break
 
     def _meaning(self, a: Atom) -> Quotient | None:
-        if a.kind != "applied" or name_of(a) not in self._meanings:
+        if a.kind != "applied" or a.name not in self._meanings:
             return None
-        lower = self.restore.of_atom(jet(a, order_of(a) - 1)) if order_of(a) else None
-        return self._meanings[name_of(a)] if lower is None else self._original.field.derivation(lower)
+        lower = self.restore.of_atom(jet(a, a.order - 1)) if a.order else None
+        return self._meanings[a.name] if lower is None else self._original.field.derivation(lower)
 
     def written(self, y: Quotient) -> Any:
         """Return an expression in the user's variables, in which the angles stay in one piece."""

@@ -10,15 +10,14 @@ from typing import Any
 from sage.misc.latex import latex
 from sage.structure.sage_object import SageObject
 
-from ..coefficients.atoms import Atom, atom
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
-from ..coefficients.quotient import ONE, generator
+from ..coefficients.quotient import ONE, Atom, atom, generator
 from ..core.latex import aligned
 from ..core.names import fresh_names
 from ..errors import UndecidedError
 from ..storage import Immutable, stored_as
-from .model import jet, next_jet, order_of
+from .model import jet, next_jet
 from .parametrization import Chains
 from .solving import Solver
 
@@ -36,7 +35,7 @@ def _compensator(chains: Chains) -> list[Atom]:
             known.add({u: one})
             chosen.append(u)
             u = next_jet(u)
-    for a in sorted(chains.derivatives, key=order_of):
+    for a in sorted(chains.derivatives, key=lambda b: b.order):
         if next_jet(a) in chains.derivatives and known.add(point.gradient(chains.derivatives[a])):
             chosen.append(a)
     return chosen
@@ -53,7 +52,7 @@ def feedback_equations(chains: Chains) -> tuple[list[Any], ...]:
     )
     while solver.step() or solver.step(stuck=True):
         pass
-    taken = model.names_in_use() | {a.datum[0] for a in chains.symbols}
+    taken = model.names_in_use() | {a.name for a in chains.symbols}
     names = fresh_names("xi", len(states), taken) + fresh_names("v", len(tops), taken)
     new = [generator(atom("applied", (name, (0,)), (generator(model.time),))) for name in names]
     values = dict(zip((*states, *tops), new)) | dict.fromkeys(solver.signs, ONE)

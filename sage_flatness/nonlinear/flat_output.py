@@ -109,7 +109,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
     def __init__(self, system: Any, expressions: Sequence[Any], method: str) -> None:
         self._system, self._expressions, self._method = system, list(expressions), method
         outputs = list(map(read, expressions))
-        taken = {a.datum[0] if a.kind == "applied" else a.datum for y in outputs for a in y.leaves()}
+        taken = {a.name for y in outputs for a in y.leaves()}
         names = fresh_names("y", len(outputs), taken | system.model.names_in_use())
         self._chains = Chains(system.model, outputs, names)
         self._known: dict[str, Any] = {}

@@ -8,15 +8,14 @@ from itertools import islice, product
 from typing import Any
 
 from ..coefficients import CoefficientField
-from ..coefficients.atoms import Atom
 from ..coefficients.generic_point import is_zero
 from ..coefficients.maps import Derivation, Substitution
 from ..coefficients.points import OutsideDomain
 from ..coefficients.printing import expression
-from ..coefficients.quotient import ONE, Quotient, generator
+from ..coefficients.quotient import ONE, Atom, Quotient, generator
 from ..errors import UndecidedError
 from .jets import Trajectory
-from .model import Model, jet, name_of, next_jet, order_of
+from .model import Model, jet, next_jet
 from .parametrization import Chains
 from .solving import Sample, Solver
 
@@ -48,7 +47,7 @@ class _Inversion(Solver):
 
     def is_unknown(self, a: Atom) -> bool:
         return self._model.is_coordinate(a) and not any(
-            name_of(b) == name_of(a) and order_of(b) <= order_of(a) for b in self.definitions
+            b.name == a.name and b.order <= a.order for b in self.definitions
         )
 
     def _define(self, a: Atom, value: Quotient) -> None:
@@ -91,10 +90,8 @@ def _on_branch(
     def value(a: Atom) -> Any:
         if not model.is_coordinate(a):
             return known.value(a)
-        base = max(
-            (b for b in definitions if name_of(b) == name_of(a) and order_of(b) <= order_of(a)), key=order_of
-        )
-        return path.derivative(definitions[base], order_of(a) - order_of(base))
+        base = max((b for b in definitions if b.name == a.name and b.order <= a.order), key=lambda b: b.order)
+        return path.derivative(definitions[base], a.order - base.order)
 
     point = Sample(known.field.precision(), value, signs)
     path = Trajectory(Model(model.field.time(), [], [], []), point)  # every function is free there
@@ -118,11 +115,11 @@ def _is_solution(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[
 
 def _turns(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[Atom, int]) -> int:
     """Count the angles beyond a right angle while the output creeps forward: a hanging load has none."""
-    sample, names = chains.sample(), list(map(name_of, chains.symbols))
+    sample, names = chains.sample(), [a.name for a in chains.symbols]
 
     def creeping(a: Atom) -> Any:
-        moving = a.kind == "applied" and name_of(a) in names and order_of(a)
-        return sample.field(1 + names.index(name_of(a))) / 1000 ** order_of(a) if moving else sample.value(a)
+        moving = a.kind == "applied" and a.name in names and a.order
+        return sample.field(1 + names.index(a.name)) / 1000**a.order if moving else sample.value(a)
 
     point = _on_branch(chains.model, Sample(sample.field.precision(), creeping), definitions, signs)
     angles = [x for x in definitions.values() if any(a.kind == "arctan2" for a in x.atoms())]
@@ -165,7 +162,7 @@ class Expansion:
         if a not in self._values:
             if a in self._definitions:
                 self._values[a] = self._substituted(self._definitions[a])
-            elif _is_short(lower := self._value(jet(a, order_of(a) - 1))):
+            elif _is_short(lower := self._value(jet(a, a.order - 1))):
                 self._values[a] = self._field.derivation(lower)
             elif len(str(lower)) > _MAX_LENGTH:
                 raise UndecidedError(

@@ -13,9 +13,8 @@ from sage.rings.complex_arb import ComplexBallField
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.real_arb import RealBall
 
-from ..coefficients.atoms import Atom
 from ..coefficients.generic_point import Balls, ball_span
-from ..coefficients.quotient import Quotient, generator
+from ..coefficients.quotient import Atom, Quotient, generator
 from ..core.builds import cached_property
 from ..core.elimination import Span
 from ..forms.fields import Components

@@ -6,28 +6,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..coefficients import CoefficientField
-from ..coefficients.atoms import Atom, atom
 from ..coefficients.generic_point import GenericPoint
-from ..coefficients.quotient import ONE, Quotient, generator
+from ..coefficients.quotient import ONE, Atom, Quotient, atom, generator
 from ..core.builds import cached_property
 from ..forms.fields import Components, combine, differential
 
 
-def name_of(a: Atom) -> str:
-    return a.datum[0]
-
-
-def order_of(a: Atom) -> int:
-    return int(a.datum[1][0])
-
-
 def jet(a: Atom, order: int) -> Atom:
     """Return the derivative of a given order of the function that a coordinate is a derivative of."""
-    return atom("applied", (name_of(a), (order,)), a.args)
+    return atom("applied", (a.name, (order,)), a.args)
 
 
 def next_jet(a: Atom) -> Atom:
-    return jet(a, order_of(a) + 1)
+    return jet(a, a.order + 1)
 
 
 class Model:
@@ -50,20 +41,20 @@ class Model:
         rules |= eliminated or {}
         self.field = CoefficientField(time, [(generator(a), x) for a, x in rules.items()])
         self.time = self.field.time_atom
-        self.names = {name_of(a) for a in (*states, *inputs, *(eliminated or ()))}
+        self.names = {a.name for a in (*states, *inputs, *(eliminated or ()))}
         #: The arguments of sines and exponentials, as the user wrote them.
         self.arguments: list[Quotient] = []
         #: What the methods have worked out and may share.
         self.cache: dict[Any, Any] = {}
 
     def is_coordinate(self, a: Atom) -> bool:
-        return a.kind == "applied" and name_of(a) in self.names
+        return a.kind == "applied" and a.name in self.names
 
     def level(self, a: Atom) -> int:
         """Return 0 for a state, 1 for an input, and one more for each derivative of an input."""
         if a in self.states:
             return 0
-        return 1 + order_of(a) - next(order_of(u) for u in self.inputs if name_of(u) == name_of(a))
+        return 1 + a.order - next(u.order for u in self.inputs if u.name == a.name)
 
     def differential(self, x: Quotient) -> Components:
         return differential(x, self.is_coordinate)
@@ -85,7 +76,7 @@ class Model:
 
     def names_in_use(self) -> set[str]:
         leaves = {a for f in self.rhs for a in f.leaves()} | {self.time}
-        return self.names | {name_of(a) if a.kind == "applied" else a.datum for a in leaves}
+        return self.names | {a.name for a in leaves}
 
     def point_for(self, functions: Sequence[Quotient] = (), seed: int = 0) -> GenericPoint:
         """Return a random point at which the model and the functions are real."""

@@ -6,13 +6,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from ..coefficients.atoms import Atom, atom
 from ..coefficients.factoring import conditions, readable_factors
-from ..coefficients.quotient import Quotient, generator
+from ..coefficients.quotient import Atom, Quotient, atom, generator
 from ..core.builds import cached_property
 from ..forms import fields
 from .jets import Candidate, Trajectory
-from .model import Model, jet, name_of, order_of
+from .model import Model, jet
 from .solving import Sample
 
 
@@ -27,7 +26,7 @@ class Chains:
 
     def elsewhere(self, seed: int) -> Chains:
         """Return the same chains, sampled along another trajectory."""
-        return Chains(self.model, self.outputs, list(map(name_of, self.symbols)), seed)
+        return Chains(self.model, self.outputs, [a.name for a in self.symbols], seed)
 
     @cached_property
     def path(self) -> Trajectory:
@@ -52,11 +51,11 @@ class Chains:
 
     def sample(self) -> Sample:
         """Return the values of all the symbols and their derivatives along one solution."""
-        functions = {name_of(a): y for a, y in zip(self.symbols, self.outputs)}
+        functions = {a.name: y for a, y in zip(self.symbols, self.outputs)}
 
         def value(a: Atom) -> Any:
-            if a.kind == "applied" and name_of(a) in functions:
-                return self.path.derivative(functions[name_of(a)], order_of(a))
+            if a.kind == "applied" and a.name in functions:
+                return self.path.derivative(functions[a.name], a.order)
             if self.model.is_coordinate(a):
                 return self.path.point(self.model.field.restrict(generator(a)))
             return self.path.point.value(a)
@@ -105,5 +104,5 @@ class Chains:
 
 def _reaches(model: Model, form: fields.Components, pivot: Atom) -> bool:
     """Whether a form holds a derivative of an input beyond a pivot."""
-    beyond = (a for a in form if name_of(a) == name_of(pivot) and order_of(a) > order_of(pivot))
+    beyond = (a for a in form if a.name == pivot.name and a.order > pivot.order)
     return model.level(pivot) > 0 and any(beyond)

@@ -11,11 +11,10 @@ from typing import Any
 
 from sage.rings.real_arb import RealBall
 
-from ..coefficients.atoms import Atom
 from ..coefficients.generic_point import Balls, ball_span, is_zero, pairing
 from ..coefficients.maps import Derivation
 from ..coefficients.printing import join_terms
-from ..coefficients.quotient import ONE, ZERO, Quotient, generator
+from ..coefficients.quotient import ONE, ZERO, Atom, Quotient, generator
 from ..core.builds import cached_property
 from ..core.elimination import Span
 from ..forms import fields

@@ -6,15 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..coefficients import CoefficientField, elementary
-from ..coefficients.atoms import Atom
 from ..coefficients.field import partial_derivation, raw
 from ..coefficients.maps import Substitution
-from ..coefficients.quotient import Quotient, generator
+from ..coefficients.quotient import Atom, Quotient, generator
 from ..errors import InputError, InputTypeError, UndecidedError
 from ..linear.equations import residual
 from ..linear.signals import signal_name
 from .angles import arguments
-from .model import Model, jet, name_of, next_jet, order_of
+from .model import Model, jet, next_jet
 
 
 class Reader:
@@ -26,24 +25,24 @@ class Reader:
         for i, a in enumerate(self.atoms):
             if a in self.atoms[:i]:
                 raise InputError(f"{variables[i]} is listed twice among the states and inputs")
-        self.names = {name_of(a) for a in self.atoms}
+        self.names = {a.name for a in self.atoms}
         self.arguments: dict[str, Any] = {}
         self._as_functions = Substitution(self._function_for)
 
     def _function(self, name: str) -> Quotient:
-        if name == self.field.time_atom.datum:
+        if name == self.field.time_atom.name:
             raise InputError(f"{name} is time, so it is no state or input: name another symbol with time=...")
         return elementary.applied(name, (0,), [generator(self.field.time_atom)])
 
     def _function_for(self, a: Atom) -> Quotient | None:
-        return self._function(a.datum) if a.kind == "symbol" and a.datum in self.names else None
+        return self._function(a.name) if a.kind == "symbol" and a.name in self.names else None
 
     def _variable(self, x: Any) -> Atom:
         found = elementary.as_atom(
             raw(x) if hasattr(x, "operands") else self._function(signal_name(self.field, x))
         )
         if found and found.kind == "symbol":
-            found = elementary.as_atom(self._function(found.datum))
+            found = elementary.as_atom(self._function(found.name))
         if not (found and found.kind == "applied" and found.args == (generator(self.field.time_atom),)):
             raise InputTypeError(
                 f"states and inputs are symbols or functions of {self.field.time()}, not {x}"
@@ -55,11 +54,7 @@ class Reader:
         value = residual(self.field, x)
         self.arguments |= {str(argument): argument for argument in arguments(x)}
         for a in value.leaves():
-            if (
-                a.kind == "applied"
-                and name_of(a) in self.names
-                and a.args != (generator(self.field.time_atom),)
-            ):
+            if a.kind == "applied" and a.name in self.names and a.args != (generator(self.field.time_atom),):
                 raise InputError(
                     f"{self.field.text(generator(a))} is a delayed or shifted term: nonlinear systems "
                     "take none"
@@ -68,7 +63,7 @@ class Reader:
 
     def jets(self, x: Quotient) -> list[Atom]:
         return sorted(
-            (a for a in x.leaves() if a.kind == "applied" and name_of(a) in self.names), key=lambda a: a.key
+            (a for a in x.leaves() if a.kind == "applied" and a.name in self.names), key=lambda a: a.key
         )
 
     def model(self, rules: dict[Atom, Quotient], variables: Sequence[Atom]) -> Model:
@@ -78,20 +73,16 @@ class Reader:
         """
         field = CoefficientField(self.field.time(), [(generator(a), x) for a, x in rules.items()])
         values = {a: field.restrict(x) for a, x in rules.items()}
-        ruled = {name_of(a): order_of(a) for a in rules}
-        used = [a for key, x in values.items() if order_of(key) for a in self.jets(x)]
+        ruled = {a.name: a.order for a in rules}
+        used = [a for key, x in values.items() if key.order for a in self.jets(x)]
         states, inputs = [], []
         for v in variables:
-            top = ruled.get(
-                name_of(v), max((order_of(a) for a in used if name_of(a) == name_of(v)), default=0)
-            )
+            top = ruled.get(v.name, max((a.order for a in used if a.name == v.name), default=0))
             states += [jet(v, k) for k in range(top)]
-            inputs += [] if name_of(v) in ruled else [jet(v, top)]
-        states.sort(key=order_of)
+            inputs += [] if v.name in ruled else [jet(v, top)]
+        states.sort(key=lambda b: b.order)
         rhs = [values.get(next_jet(x), generator(next_jet(x))) for x in states]
-        return Model(
-            self.field.time(), states, inputs, rhs, {a: x for a, x in values.items() if not order_of(a)}
-        )
+        return Model(self.field.time(), states, inputs, rhs, {a: x for a, x in values.items() if not a.order})
 
 
 def explicit_model(reader: Reader, rhs: Sequence[Any], count: int) -> Model:
@@ -116,7 +107,7 @@ def explicit_model(reader: Reader, rhs: Sequence[Any], count: int) -> Model:
 
 def solved(reader: Reader, equations: Sequence[Any], unknowns: Sequence[Atom]) -> dict[Atom, Quotient]:
     """Solve each equation for one of its highest derivatives of the unknowns, differentiating if need be."""
-    names = [name_of(a) for a in unknowns]
+    names = [a.name for a in unknowns]
     pending = [(equation, reader.read(equation)) for equation in equations]
     rules: dict[Atom, Quotient] = {}
     stuck = 0
@@ -125,17 +116,17 @@ def solved(reader: Reader, equations: Sequence[Any], unknowns: Sequence[Atom]) -
         field = CoefficientField(reader.field.time(), [(generator(a), x) for a, x in rules.items()])
         if not (value := field.restrict(value).numerator()):
             continue
-        own = [a for a in reader.jets(value) if name_of(a) in names]
+        own = [a for a in reader.jets(value) if a.name in names]
         if not own:
             raise InputError(
                 f"with the other equations, {equation} says that {field.text(value)} == 0, which "
                 "holds no state"
             )
-        slopes = {a: partial_derivation(a)(value) for a in own if order_of(a) == max(map(order_of, own))}
+        slopes = {a: partial_derivation(a)(value) for a in own if a.order == max(b.order for b in own)}
         linear = [a for a, slope in slopes.items() if slope and a not in slope.leaves()]
         if not linear:  # a variable whose derivatives occur nowhere may be solved for at any order
             others = [a for x in (value, *rules.values()) for a in reader.jets(x)] + list(rules)
-            alone = (a for a in own if all(b is a for b in others if name_of(b) == name_of(a)))
+            alone = (a for a in own if all(b == a for b in others if b.name == a.name))
             linear = [a for a in alone if a not in (slope := partial_derivation(a)(value)).leaves() and slope]
             slopes |= {a: partial_derivation(a)(value) for a in linear}
         if not linear:
@@ -148,8 +139,8 @@ def solved(reader: Reader, equations: Sequence[Any], unknowns: Sequence[Atom]) -
                 )
             continue
         stuck = 0
-        pivot = min(linear, key=lambda a: (slopes[a].size(), -names.index(name_of(a))))
-        for old in [a for a in rules if name_of(a) == name_of(pivot)]:
+        pivot = min(linear, key=lambda a: (slopes[a].size(), -names.index(a.name)))
+        for old in [a for a in rules if a.name == pivot.name]:
             pending.append((equation, generator(old) - rules.pop(old)))
         rules[pivot] = generator(pivot) - value / slopes[pivot]
     return rules

@@ -6,16 +6,13 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations, combinations_with_replacement
 
 from ..coefficients import elementary
-from ..coefficients.atoms import Atom, atom
 from ..coefficients.maps import Substitution
-from ..coefficients.quotient import ONE, ZERO, Quotient, generator, product, rational
+from ..coefficients.quotient import HALF, ONE, ZERO, Atom, Quotient, atom, generator, product, rational
 from ..forms import fields
 from ..operators.elimination import SCALARS, dot, relations, unit_vector
 from .pfaffian import Pfaffian
 
 Matrix = list[list[Quotient]]
-
-_HALF = rational(1).scale / 2
 
 
 def curvature(system: Pfaffian) -> list[Matrix]:
@@ -51,7 +48,7 @@ def square_root(x: Quotient) -> Quotient | None:
     factors = x.factors()
     if x.scale < 0 or any(k % 2 for _, k in factors):
         return None
-    root = product(f ** (k // 2) for f, k in factors) * elementary.root_power(rational(x.scale), _HALF)
+    root = product(f ** (k // 2) for f, k in factors) * elementary.root_power(rational(x.scale), HALF)
     return Substitution(lambda a: back.get(a, generator(a)))(root)
 
 

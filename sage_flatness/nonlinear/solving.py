@@ -14,15 +14,17 @@ from math import gcd
 from typing import Any
 
 from ..coefficients import elementary
-from ..coefficients.atoms import Atom, atom
 from ..coefficients.field import partial_derivation
 from ..coefficients.generic_point import is_zero
 from ..coefficients.maps import Substitution
 from ..coefficients.points import RealPoint
 from ..coefficients.quotient import (
+    HALF,
     ONE,
     ZERO,
+    Atom,
     Quotient,
+    atom,
     common_frame,
     content,
     fraction,
@@ -32,7 +34,6 @@ from ..coefficients.quotient import (
 )
 from ..errors import UndecidedError
 
-_HALF = rational(1).scale / 2
 _MAX_SIZE = 600  # a longer equation leads to no formula that anyone could use
 _MAX_ELIMINATION_SIZE = 200
 _SIGN = "flatness_sign_"
@@ -73,7 +74,7 @@ class Sample(RealPoint):
     def _compute(self, a: Atom, args: list[Any]) -> Any:
         if a.kind not in ("symbol", "applied"):
             return super()._compute(a, args)
-        return self.field(self._signs.get(a, 1)) if str(a.datum).startswith(_SIGN) else self._lookup(a)
+        return self.field(self._signs.get(a, 1)) if a.name.startswith(_SIGN) else self._lookup(a)
 
 
 class Solver:
@@ -143,7 +144,7 @@ class Solver:
 
     def _root_like(self, square: Quotient, value: Quotient) -> Quotient:
         """Return the square root with a sign that agrees with ``value`` at the sample."""
-        return self._sign(self._sample(value) > 0) * elementary.root_power(square, _HALF)
+        return self._sign(self._sample(value) > 0) * elementary.root_power(square, HALF)
 
     def _angle(self, equation: Quotient, sine: Atom) -> Quotient | None:
         """Solve ``a*sin + b*cos + c == 0``."""
@@ -195,7 +196,7 @@ class Solver:
             if len({a.family for a in atoms}) != 1:
                 return None
             a, value = atoms[0], self._value(equation, atoms)
-            if value is None or a is unknown:
+            if value is None or a == unknown:
                 return value
             if (inner := _undone(a, value)) is None:
                 return None

@@ -32,7 +32,7 @@ from ..operators import OperatorRing
 from ..storage import Immutable, stored_as
 from . import cascade
 from .flat_output import NonlinearFlatOutput
-from .model import Model, jet, name_of, next_jet, order_of
+from .model import Model, jet, next_jet
 from .reading import Reader, explicit_model, solved
 from .solving import eliminated
 
@@ -105,7 +105,7 @@ class NonlinearSystem(Immutable, SageObject):
         reader = Reader(find_time(states + inputs, time), states + inputs)
         rules = solved(reader, equations, reader.atoms[: len(states)])
         for x, a in zip(states, reader.atoms):
-            if name_of(a) not in map(name_of, rules):
+            if a.name not in (b.name for b in rules):
                 raise InputError(f"the equations do not determine {x}: list it as an input, or use implicit")
         return NonlinearSystem._from_rules(reader, rules, equations, len(states))
 
@@ -150,7 +150,7 @@ class NonlinearSystem(Immutable, SageObject):
     @cached_property
     def _as_typed(self) -> list[Any]:
         """Each right-hand side as the user wrote it, where that is exact and shorter than its normal form."""
-        functions = {SR.symbol(name_of(a)): expression(generator(jet(a, 0))) for a in self._reader.atoms}
+        functions = {SR.symbol(a.name): expression(generator(jet(a, 0))) for a in self._reader.atoms}
         result = list(map(expression, self.model.rhs))
         for k, f in enumerate(self._typed):
             if (
@@ -243,7 +243,7 @@ class NonlinearSystem(Immutable, SageObject):
         """
         model = self.model
         ring, prefix = OperatorRing(model.field), "d"
-        stems = [[name_of(a) + "_dot" * order_of(a) for a in group] for group in (model.states, model.inputs)]
+        stems = [[a.name + "_dot" * a.order for a in group] for group in (model.states, model.inputs)]
         while model.names_in_use().intersection(prefix + stem for group in stems for stem in group):
             prefix += "_"
         A, B = (

@@ -7,20 +7,22 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from sage.arith.functions import LCM_list
 from sage.matrix.constructor import matrix
 from sage.rings.integer_ring import ZZ
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.rational_field import QQ
+from sage.structure.element import Matrix, RingElement
 
 from ..coefficients.frame import Frame
 from ..coefficients.points import PRIME
 from ..coefficients.quotient import ZERO, Quotient, common_denominator, common_frame, fraction
 from ..core.fraction_free import Echelon
 from ..errors import NotInvertibleError
+from .delays import DelayAlgebra
 from .elimination import Vector, dot
+from .skew import Scalar, quotients
 
 _DENSE = 5  # rows from which a product repays the conversion of its entries
 
@@ -54,20 +56,25 @@ def _are_rational(vectors: Sequence[Vector]) -> bool:
     return all(isinstance(x, Quotient) and x.num is None for vector in vectors for x in vector)
 
 
-def _rational_matrix(vectors: Sequence[Vector]) -> Any:
-    return matrix(QQ, len(vectors), len(vectors[0]), [x.scale for vector in vectors for x in vector])
+def _rational_matrix(vectors: Sequence[Vector]) -> Matrix:
+    return matrix(
+        QQ, len(vectors), len(vectors[0]), [x.scale for vector in vectors for x in quotients(vector)]
+    )
 
 
-def _vectors(rows: Any) -> list[list[Quotient]]:
-    entries, width = list(map(Quotient, rows.list())), rows.ncols()
+def _vectors(rows: Matrix) -> list[list[Scalar]]:
+    entries: list[Scalar] = list(map(Quotient, rows.list()))
+    width = rows.ncols()
     return [entries[i * width : (i + 1) * width] for i in range(rows.nrows())]
 
 
-def linear_map(scalars: Any, rows: Sequence[Vector]) -> Callable[[Sequence[Vector]], list[list[Any]]]:
+def linear_map(
+    scalars: DelayAlgebra, rows: Sequence[Vector]
+) -> Callable[[Sequence[Vector]], list[list[Scalar]]]:
     """Return the function that multiplies each of some column vectors by a matrix."""
     numbers = _rational_matrix(rows).transpose() if rows and _are_rational(rows) else None
 
-    def apply(columns: Sequence[Vector]) -> list[list[Any]]:
+    def apply(columns: Sequence[Vector]) -> list[list[Scalar]]:
         if numbers is not None and columns and _are_rational(columns):
             return _vectors(_rational_matrix(columns) * numbers)
         values = [x for vector in (*rows, *columns) for x in vector]
@@ -83,13 +90,14 @@ def linear_map(scalars: Any, rows: Sequence[Vector]) -> Callable[[Sequence[Vecto
 
 
 def _polynomial_product(
-    rows: Sequence[Vector], columns: Sequence[Vector], frame: Frame
-) -> list[list[Quotient]]:
+    rows: Sequence[Vector], columns: Sequence[Vector], frame: Frame[Quotient]
+) -> list[list[Scalar]]:
     """Multiply inside the polynomial ring, so that only the finished sums are normalised."""
     lower, lift = _polynomial_ring(frame)
-    scales = [_clearing_factor([x for vector in vectors for x in vector]) for vectors in (rows, columns)]
+    scales = [_clearing_factor([x for v in vectors for x in quotients(v)]) for vectors in (rows, columns)]
     left, right = (
-        [[lower(x * scale) for x in v] for v in vectors] for vectors, scale in zip((rows, columns), scales)
+        [[lower(x * scale) for x in quotients(v)] for v in vectors]
+        for vectors, scale in zip((rows, columns), scales)
     )
     factor = ~(scales[0] * scales[1])
     return [[lift(sum(map(operator.mul, row, column))) * factor for row in left] for column in right]
@@ -103,7 +111,7 @@ def solve(rows: Sequence[Vector], right_sides: Sequence[Vector]) -> list[tuple[l
         cleared = [(column, column.denominator()) for column in solutions.columns()]
         return [([Quotient(x * den) for x in column], Quotient(QQ(den))) for column, den in cleared]
     # Each column gets a denominator of its own, as those of a Krylov basis differ widely.
-    columns = [[row[j] for row in rows] for j in range(n)] + list(right_sides)
+    columns = list(map(quotients, [*zip(*rows), *right_sides]))
     scales = [_clearing_factor(column) for column in columns]
     columns = [[x * scale for x in column] for column, scale in zip(columns, scales)]
     frame = common_frame(x for column in columns for x in column)
@@ -118,25 +126,27 @@ def solve(rows: Sequence[Vector], right_sides: Sequence[Vector]) -> list[tuple[l
     ]
 
 
-def _clearing_factor(values: Vector) -> Quotient:
+def _clearing_factor(values: Sequence[Quotient]) -> Quotient:
     factor = common_denominator(values)
     return factor.scaled(LCM_list([(x * factor).scale.denominator() for x in values]))
 
 
-def _polynomial_ring(frame: Frame) -> tuple[Callable[[Quotient], Any], Callable[[Any], Quotient]]:
+def _polynomial_ring(
+    frame: Frame[Quotient],
+) -> tuple[Callable[[Quotient], RingElement], Callable[[RingElement], Quotient]]:
     """Return maps to and from the fastest ring for polynomials with integer coefficients."""
     if len(frame.atoms) > 1:
         return (lambda x: x.scale * x.moved(frame).num), (lambda p: fraction(frame, p))
     ring = PolynomialRing(ZZ, "x")
 
-    def lower(x: Quotient) -> Any:
+    def lower(x: Quotient) -> RingElement:
         return (
             ring(x.scale)
             if x.num is None
             else ring({e[0]: c for e, c in x.moved(frame).num.dict().items()}) * ZZ(x.scale)
         )
 
-    def lift(p: Any) -> Quotient:
+    def lift(p: RingElement) -> Quotient:
         if p.degree() < 1:
             return Quotient(QQ(p[0])) if p else ZERO
         return fraction(frame, frame.ring({(k,): c for k, c in p.dict().items()}))

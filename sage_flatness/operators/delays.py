@@ -9,68 +9,43 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from functools import cache, partial, reduce
-from typing import Any
+from typing import Self, TypeAlias, TypeGuard
 
 from sage.matrix.constructor import matrix
 from sage.rings.finite_rings.finite_field_constructor import GF
 
 from ..coefficients import CoefficientField
-from ..coefficients.atoms import Atom, atom
 from ..coefficients.maps import Substitution
 from ..coefficients.points import PRIME, ModularPoint, OutsideDomain
-from ..coefficients.quotient import ONE, ZERO, Quotient, generator, product, total
-from .skew import Opposite, Polynomial, SkewPolynomials, term, trimmed
+from ..coefficients.quotient import ONE, ZERO, Atom, Quotient, atom, generator, product, total
+from ..core.builds import cached_property
+from .skew import Fraction, Polynomial, Scalar, SkewPolynomials, term, trimmed
 
 Exponents = tuple[int, ...]
-
-
-class Fraction:
-    """``den^-1*num`` in the delay number ``level``, from 1: in lowest terms, ``den`` monic, never zero."""
-
-    __slots__ = ("den", "level", "num")
-
-    def __init__(self, level: int, den: Polynomial, num: Polynomial) -> None:
-        self.level, self.den, self.num = level, den, num
-
-    def scaled(self, factor: Any) -> Fraction:
-        return Fraction(self.level, self.den, tuple(x.scaled(factor) for x in self.num))
-
-    def __neg__(self) -> Fraction:
-        return self.scaled(-1)
-
-    def size(self) -> int:
-        return sum(x.size() + 1 for x in self.den + self.num)
-
-    def __hash__(self) -> int:
-        return hash((self.den, self.num))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Fraction) and (self.level, self.den, self.num) == (
-            other.level,
-            other.den,
-            other.num,
-        )
-
-
-Scalar = Quotient | Fraction
 
 
 def level(x: Scalar) -> int:
     """Return the number of the last delay in a value, or 0."""
     if isinstance(x, Fraction):
         return x.level
-    return max((a.datum for a in x.atoms() if a.kind == "delay"), default=0) if x.frame.has_delay else 0
+    return max((a.number for a in x.atoms() if a.kind == "delay"), default=0) if x.frame.has_delay else 0
+
+
+def are_coefficients(values: Sequence[Scalar]) -> TypeGuard[Sequence[Quotient]]:
+    """Return whether the values are free of delays."""
+    return not any(map(level, values))
 
 
 def _is_monomial(p: Polynomial) -> bool:
     return not any(p[:-1])
 
 
-class _ShiftedPoint(ModularPoint):
+class _ShiftedPoint(ModularPoint[Quotient]):
     """Evaluates a shifted value without shifting it."""
 
-    def __init__(self, base: ModularPoint, shift: Substitution) -> None:
+    def __init__(self, base: ModularPoint[Quotient], shift: Substitution) -> None:
         super().__init__()
         self._base, self._shift = base, shift
 
@@ -81,25 +56,42 @@ class _ShiftedPoint(ModularPoint):
 class DelayAlgebra:
     """Arithmetic on the values, for delays of given lengths."""
 
-    one, is_zero = ONE, staticmethod(operator.not_)
+    one: Scalar = ONE
+    is_zero = staticmethod(operator.not_)
 
     def __init__(self, field: CoefficientField, lengths: Sequence[Quotient]) -> None:
         self.field, self.lengths = field, lengths
         self.gens = [generator(atom("delay", k + 1)) for k in range(len(lengths))]
         self.rings = {k: SkewPolynomials(self, partial(self.shift, k)) for k in range(1, len(lengths) + 1)}
-        self.opposite = Opposite(self)
         self._shift_map = cache(lambda k, n: field.shift_map(lengths[k - 1].scaled(n)))
-        base = ModularPoint("delays")
+        base = ModularPoint[Quotient]("delays")
         self._point = cache(lambda k, n: _ShiftedPoint(base, self._shift_map(k, n)))
         if not lengths:
             self.add, self.mul = Quotient.__add__, Quotient.__mul__  # type: ignore[assignment]
 
+    @cached_property
+    def opposite(self) -> Self:
+        """The same values with ``mul`` reversed. Every other method keeps its side."""
+        mirror = copy(self)
+        vars(mirror).update(
+            {
+                name: getattr(self, name)
+                for name in vars(DelayAlgebra)
+                if name[0] != "_" and name != "opposite"
+            }
+        )
+        vars(mirror).update(opposite=self, mul=lambda a, b: self.mul(b, a))
+        return mirror
+
     def is_constant(self, x: Scalar) -> bool:
         return isinstance(x, Quotient) and self.field.is_constant(x)
 
-    def commute(self, values: Sequence[Any]) -> bool:
+    def are_constant(self, values: Sequence[Scalar]) -> TypeGuard[Sequence[Quotient]]:
+        return all(map(self.is_constant, values))
+
+    def commute(self, values: Sequence[Scalar]) -> TypeGuard[Sequence[Quotient]]:
         """Return whether the values lie in one commutative field of quotients."""
-        return not any(map(level, values)) or all(map(self.is_constant, values))
+        return are_coefficients(values) or self.are_constant(values)
 
     def shift(self, k: int, x: Scalar, n: int) -> Scalar:
         """Return ``delta_k^n * x * delta_k^-n``."""
@@ -122,7 +114,7 @@ class DelayAlgebra:
         """Return ``den^-1*num``, for coprime polynomials in delay ``k``."""
         if not num:
             return ZERO
-        if all(map(self.is_constant, den + num)):
+        if self.are_constant(den) and self.are_constant(num):
             below, above = (
                 total(c * self.gens[k - 1] ** i for i, c in enumerate(p) if c) for p in (den, num)
             )
@@ -144,9 +136,11 @@ class DelayAlgebra:
                 den, num = ring.quo_rem(den, common)[0], ring.quo_rem(num, common)[0]
         return self.join(k, den, num)
 
-    def _look_coprime(self, k: int, a: Polynomial, b: Polynomial) -> bool:
+    def _look_coprime(self, k: int, a: Sequence[Scalar], b: Sequence[Scalar]) -> bool:
         """Return ``True`` if the skew resultant is not zero modulo a prime, which spares Euclid's growth."""
-        if any(level(c) or c.frame.doubtful & c.atoms() - self._harmless(c) for c in a + b):
+        if not (are_coefficients(a) and are_coefficients(b)):
+            return False
+        if any(c.frame.doubtful & c.atoms() - self._harmless(c) for c in (*a, *b)):
             return False
         size = len(a) + len(b) - 2
         rows = []
@@ -164,11 +158,11 @@ class DelayAlgebra:
         # Constants such as exp(1) and sin(1) come with numeric delays, and no equation among them is known.
         return {a for a in x.atoms() if not a.leaves and a.kind in ("exp", "sin", "cos")}
 
-    def add(self, a: Any, b: Any) -> Scalar:
+    def add(self, a: Scalar, b: Scalar) -> Scalar:
         if not (a and b):
             return a or b
-        if self.commute((a, b)):
-            return a + b
+        if self.commute(pair := (a, b)):
+            return pair[0] + pair[1]
         k = max(level(a), level(b))
         ring, (den1, num1), (den2, num2) = self.rings[k], self.split(a, k), self.split(b, k)
         if den1 == den2:
@@ -179,12 +173,12 @@ class DelayAlgebra:
     def sub(self, a: Scalar, b: Scalar) -> Scalar:
         return self.add(a, -b)
 
-    def mul(self, a: Any, b: Any) -> Scalar:
+    def mul(self, a: Scalar, b: Scalar) -> Scalar:
         for x, y in ((a, b), (b, a)):
             if isinstance(x, Quotient) and x.is_rational():
                 return y.scaled(x.scale) if x else ZERO
-        if self.commute((a, b)):
-            return a * b
+        if self.commute(pair := (a, b)):
+            return pair[0] * pair[1]
         k = max(level(a), level(b))
         ring, (den1, num1), (den2, num2) = self.rings[k], self.split(a, k), self.split(b, k)
         r, s = ring.cofactors(num1, den2) if len(den2) > 1 else ((ONE,), num1)
@@ -270,9 +264,13 @@ class DelayAlgebra:
 
     def cost(self, x: Scalar) -> tuple[int, int, int]:
         """Rank a pivot: first by what its inverse does to pi, then by its assumptions, then by length."""
-        if not level(x):
-            return 0, (not self.is_constant(x)) + bool(x.numerator().size()), x.size()  # type: ignore[union-attr]
+        if isinstance(x, Quotient) and not level(x):
+            return 0, (not self.is_constant(x)) + bool(x.numerator().size()), x.size()
         den, num = self.split(x, level(x))
         inner = [self.cost(c) for c in num if c]
         harm = 1 if _is_monomial(num) else len(num)
         return max(harm, *(c[0] for c in inner)), max(c[1] for c in inner), x.size() + len(den)
+
+
+#: The polynomials in the time derivative, or in one delay.
+SkewRing: TypeAlias = SkewPolynomials[DelayAlgebra]

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from ..coefficients.quotient import generator
 from ..errors import UndecidedError
+from .delays import SkewRing
 from .reduction import UNIT, Line, Reducer
 from .skew import Polynomial
 
@@ -14,7 +14,7 @@ from .skew import Polynomial
 class Diagonalizer:
     """Reduces rows and columns in turn. ``pivots`` lists the positions of the diagonal entries."""
 
-    def __init__(self, ring: Any, rows: Sequence[Line], ncols: int) -> None:
+    def __init__(self, ring: SkewRing, rows: Sequence[Line], ncols: int) -> None:
         self._ring, self._ncols = ring, ncols
         self.rows, self.columns = Reducer(ring, rows), Reducer(ring.opposite, [])
         self.pivots: list[tuple[int, int]] = []

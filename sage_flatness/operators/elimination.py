@@ -6,30 +6,31 @@ Combinations have their coefficients on the left. Passing ``scalars.opposite`` p
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeVar
 
 from ..coefficients.quotient import ONE, ZERO, Quotient
-from ..core.elimination import Operators, Span
+from ..core.elimination import Field, Operators, Span
+from .skew import Scalar
 
-Vector = Sequence[Any]
-
+Vector = Sequence[Scalar]
+S = TypeVar("S", Quotient, Scalar)
 
 SCALARS = Operators(ONE, Quotient.size)
 
 
-def relations(scalars: Any, vectors: Sequence[Vector]) -> list[list[Any]]:
+def relations(scalars: Field[S], vectors: Sequence[Sequence[S]]) -> list[list[S]]:
     """Return a basis of the coefficients that combine the vectors to zero."""
     span = Span(scalars)
     found = (span.relation(vector, i) for i, vector in enumerate(vectors))
     return [[c.get(i, ZERO) for i in range(len(vectors))] for c in found if c]
 
 
-def unit_vector(size: int, position: int) -> list[Any]:
+def unit_vector(size: int, position: int) -> list[Quotient]:
     return [ONE if j == position else ZERO for j in range(size)]
 
 
-def dot(scalars: Any, left: Vector, right: Vector) -> Any:
-    result = ZERO
+def dot(scalars: Field[S], left: Sequence[S], right: Sequence[S]) -> S:
+    result: S = ZERO
     for a, b in zip(left, right):
         if a and b:
             result = scalars.add(result, scalars.mul(a, b))

@@ -9,7 +9,7 @@ from sage.matrix.constructor import matrix
 from sage.rings.rational_field import QQ
 
 from ..coefficients import CoefficientField
-from ..coefficients.points import OutsideDomain, RealPoint
+from ..coefficients.points import OutsideDomain
 from ..coefficients.quotient import Quotient, common_denominator, common_frame
 from ..errors import InputError, UndecidedError
 
@@ -17,7 +17,7 @@ from ..errors import InputError, UndecidedError
 def sign(length: Quotient) -> int:
     """Return the sign that a constant has for all positive parameters, or 0 if that is not evident."""
     if not length.leaves():
-        return 1 if RealPoint()(length) > 0 else -1
+        return 1 if length.ball() > 0 else -1
     signs = {c.sign() for c, _ in length.terms()}
     return int(signs.pop()) if len(signs) == 1 and all(c > 0 for c, _ in length.denominator().terms()) else 0
 
@@ -65,7 +65,7 @@ def _look_dependent(lengths: Sequence[Quotient]) -> bool:
     """Search for a small integer relation that the normal form does not show."""
     bits = 100 * len(lengths)
     try:
-        values = [RealPoint(bits=2 * bits)(x).mid() for x in lengths]
+        values = [x.ball(2 * bits).mid() for x in lengths]
     except OutsideDomain:
         return True
     lattice = matrix.identity(len(values)).augment(matrix([[(v * 2**bits).round()] for v in values]))

@@ -9,8 +9,8 @@ from sage.misc.latex import latex, latex_variable_name
 
 from ..coefficients.printing import expression, join_terms
 from ..coefficients.quotient import Quotient
-from .delays import DelayAlgebra, Exponents, Scalar, level
-from .skew import Polynomial
+from .delays import DelayAlgebra, Exponents, level
+from .skew import Polynomial, Scalar
 
 
 def is_sum(text: str) -> bool:

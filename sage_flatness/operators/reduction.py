@@ -6,12 +6,12 @@ A "line" is a row; on the opposite ring it is a column, and the same code reduce
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from ..coefficients.quotient import ONE, ZERO, content
 from ..core.elimination import Span
 from ..core.progress import Progress
-from .skew import Polynomial, term
+from .delays import SkewRing
+from .skew import Polynomial, Scalar, term
 
 Line = Sequence[Polynomial]
 #: The line to replace, and the multiplier of each line in its replacement. Its own is a unit.
@@ -30,7 +30,7 @@ def size(line: Line) -> int:
     return sum(c.size() + 1 for entry in line for c in entry if c)
 
 
-def leading_vector(line: Line) -> list[Any]:
+def leading_vector(line: Line) -> list[Scalar]:
     top = degree(line) + 1
     return [entry[-1] if entry and len(entry) == top else ZERO for entry in line]
 
@@ -40,7 +40,7 @@ def identity(n: int) -> list[list[Polynomial]]:
 
 
 def combination(
-    ring: Any, multipliers: dict[int, Polynomial], lines: Sequence[Line], width: int
+    ring: SkewRing, multipliers: dict[int, Polynomial], lines: Sequence[Line], width: int
 ) -> list[Polynomial]:
     result: list[Polynomial] = [()] * width
     for i, factor in multipliers.items():
@@ -49,7 +49,7 @@ def combination(
     return result
 
 
-def replayed(ring: Any, steps: Sequence[Step], lines: Sequence[Line]) -> list[Line]:
+def replayed(ring: SkewRing, steps: Sequence[Step], lines: Sequence[Line]) -> list[Line]:
     """Return the lines after the steps."""
     lines = list(lines)
     for target, multipliers in steps:
@@ -57,7 +57,7 @@ def replayed(ring: Any, steps: Sequence[Step], lines: Sequence[Line]) -> list[Li
     return lines
 
 
-def inverted(ring: Any, steps: Sequence[Step]) -> list[Step]:
+def inverted(ring: SkewRing, steps: Sequence[Step]) -> list[Step]:
     """Return the steps that undo these."""
     result = []
     for target, multipliers in reversed(steps):
@@ -71,7 +71,7 @@ def inverted(ring: Any, steps: Sequence[Step]) -> list[Step]:
 class Reducer:
     """Lines under unimodular steps, which are recorded so that the transformation costs nothing unasked."""
 
-    def __init__(self, ring: Any, lines: Sequence[Line]) -> None:
+    def __init__(self, ring: SkewRing, lines: Sequence[Line]) -> None:
         self.ring, self.lines = ring, [list(line) for line in lines]
         self.steps: list[Step] = []
 
@@ -121,17 +121,18 @@ class Reducer:
                     if choose is None:
                         self._make_primitive(step[0])
 
-    def _rank(self, i: int) -> tuple[Any, ...]:
+    def _rank(self, i: int) -> tuple[int, tuple[int, int, int], int]:
         line = self.lines[i]
         return degree(line), min(self.ring.scalars.cost(c) for c in leading_vector(line) if c), size(line)
 
     def _fraction_free(self, step: Step) -> Step:
         target, multipliers = step
         leads = [multipliers[target][-1], *(x[-1] for x in multipliers.values())]
-        if not self.ring.scalars.commute(leads + [c for i in multipliers for x in self.lines[i] for c in x]):
+        values = leads + [c for i in multipliers for x in self.lines[i] for c in x]
+        if not self.ring.scalars.commute(values):
             return step
-        factor = ~content(leads)
-        return target, {i: term(factor * x[-1], len(x) - 1) for i, x in multipliers.items()}
+        factor = ~content(values[: len(leads)])
+        return target, {i: term(factor * c, len(x) - 1) for (i, x), c in zip(multipliers.items(), values[1:])}
 
     def _make_primitive(self, target: int) -> None:
         """Divide a line by its content, where a scalar on this side acts on each coefficient alone."""
@@ -173,11 +174,11 @@ class Reducer:
 class Divider:
     """Division by the lines of a reduced matrix."""
 
-    def __init__(self, ring: Any, lines: Sequence[Line]) -> None:
+    def __init__(self, ring: SkewRing, lines: Sequence[Line]) -> None:
         self._ring, self._lines = ring, lines
-        self._spans: dict[int, Span] = {}
+        self._spans: dict[int, Span[Scalar]] = {}
 
-    def _span(self, top: int) -> Span:
+    def _span(self, top: int) -> Span[Scalar]:
         key = max((d for d in map(degree, self._lines) if d <= top), default=-1)
         if key not in self._spans:
             span = Span(self._ring.scalars)

@@ -13,26 +13,28 @@ from typing import Any
 from sage.categories.division_rings import DivisionRings
 from sage.categories.domains import Domains
 from sage.misc.prandom import randint
+from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
+from sage.structure.element import Expression
 from sage.structure.parent import Parent
 from sage.structure.unique_representation import UniqueRepresentation
 
 from ..coefficients import CoefficientField
 from ..coefficients.quotient import ONE, ZERO, Quotient
 from ..errors import InputError, InputTypeError
-from ..storage import stored_as
+from ..storage import Stored, stored_as
 from .delay_element import DelayFraction, DelayPolynomial
-from .delays import DelayAlgebra, Scalar
+from .delays import DelayAlgebra, SkewRing
 from .element import Operator, OperatorElement
 from .laurent import LaurentSeries
 from .lengths import check_lengths
 from .matrix import OperatorMatrix
 from .printing import LatexPrinter, TextPrinter
-from .skew import Polynomial, SkewPolynomials, term, trimmed
+from .skew import Polynomial, Scalar, SkewPolynomials, term, trimmed
 
 
 @cache
-def _skew_ring(field: CoefficientField, lengths: tuple[Quotient, ...]) -> SkewPolynomials:
+def _skew_ring(field: CoefficientField, lengths: tuple[Quotient, ...]) -> SkewRing:
     check_lengths(field, lengths)
     algebra = DelayAlgebra(field, lengths)
     return SkewPolynomials(algebra, derivative=algebra.derivative)
@@ -63,15 +65,15 @@ class OperatorParent(UniqueRepresentation, Parent):
         self._key = field, lengths, names
         self.names = names
         #: Arithmetic on raw values: of operators, and of their coefficients.
-        self.skew = _skew_ring(field, lengths)
-        self.scalars = self.skew.scalars
+        self.skew: SkewRing = _skew_ring(field, lengths)
+        self.scalars: DelayAlgebra = self.skew.scalars
         self.printer, self.latex_printer = TextPrinter(self.scalars, names), LatexPrinter(self.scalars, names)
         Parent.__init__(self, category=DivisionRings() if self._is_field else Domains())
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return getattr(OperatorRing, self._accessor), (self.operator_ring(),)
 
-    def wrap(self, coefficients: Polynomial) -> Any:
+    def wrap(self, coefficients: Polynomial) -> OperatorElement:
         """Return the element with this raw value."""
         return self.element_class(self, coefficients)
 
@@ -89,12 +91,12 @@ class OperatorParent(UniqueRepresentation, Parent):
         if not (self._includes(other) or other._includes(self)):
             raise InputTypeError(f"cannot combine operators from different rings: {self}, and {other}")
 
-    def _coerce_map_from_(self, source: Any) -> bool:
+    def _coerce_map_from_(self, source: object) -> bool:
         if isinstance(source, OperatorParent):
             return source._accessor in (self._accessor, *self._subrings) and self._includes(source)
         return bool(self.coefficient_field().has_coerce_map_from(source))
 
-    def _element_constructor_(self, x: Any) -> Any:
+    def _element_constructor_(self, x: object) -> OperatorElement:
         return self.wrap(self._admitted(self.read(x)))
 
     def _admitted(self, value: Polynomial) -> Polynomial:
@@ -104,7 +106,7 @@ class OperatorParent(UniqueRepresentation, Parent):
             )
         return value
 
-    def read(self, x: Any) -> Polynomial:
+    def read(self, x: object) -> Polynomial:
         """Return the raw value for an operator, a coefficient, or the data that a pickle holds."""
         if isinstance(x, OperatorElement):
             source = x.parent()
@@ -123,7 +125,7 @@ class OperatorParent(UniqueRepresentation, Parent):
             return term(self.scalars.mul(self.scalars.inverse(den), num))
         return term(self.coefficient_field()._element_constructor_(x).value)
 
-    def _scalar(self, x: Any) -> Scalar:
+    def _scalar(self, x: object) -> Scalar:
         return (*OperatorParent._admitted(self.delay_field(), self.read(x)), ZERO)[0]
 
     def _imported(self, x: Scalar, source: OperatorParent) -> Scalar:
@@ -146,15 +148,15 @@ class OperatorParent(UniqueRepresentation, Parent):
         symbols = self._symbols if delays else self._symbols.replace("(#)", "").replace("[#]", "")
         return symbols.replace("#", ", ".join(delays)).replace("@", derivative)
 
-    def _an_element_(self) -> Any:
+    def _an_element_(self) -> OperatorElement:
         return self.some_elements()[-1]
 
-    def some_elements(self) -> list[Any]:
+    def some_elements(self) -> list[OperatorElement]:
         """Return a few elements, for Sage's ``TestSuite``."""
         t = self(self.time())
         return [self.zero(), self.one(), t, *self.gens(), t * sum(self.gens()) + 2]
 
-    def random_element(self, degree: int = 1) -> Any:
+    def random_element(self, degree: int = 1) -> OperatorElement:
         """Return a polynomial in the generators with small coefficients."""
         field = self.coefficient_field()
         monomials = (
@@ -163,7 +165,7 @@ class OperatorParent(UniqueRepresentation, Parent):
         )
         return sum((field.random_element() * x for x in monomials), self.zero())
 
-    def characteristic(self) -> Any:
+    def characteristic(self) -> Integer:
         """Return 0."""
         return ZZ.zero()
 
@@ -175,7 +177,7 @@ class OperatorParent(UniqueRepresentation, Parent):
         """Return ``True``."""
         return True
 
-    def gens(self) -> tuple[Any, ...]:
+    def gens(self) -> tuple[OperatorElement, ...]:
         r"""
         Return the generators: ``D``, if the ring has it, and the delays.
 
@@ -187,7 +189,7 @@ class OperatorParent(UniqueRepresentation, Parent):
         """
         return tuple(self.wrap((delay,)) for delay in self.scalars.gens)
 
-    def gen(self, i: int = 0) -> Any:
+    def gen(self, i: int = 0) -> OperatorElement:
         """Return one of :meth:`gens`."""
         return self.gens()[i]
 
@@ -199,14 +201,14 @@ class OperatorParent(UniqueRepresentation, Parent):
         """Return the names of :meth:`gens`."""
         return tuple(map(str, self.gens()))
 
-    def _first_ngens(self, n: int) -> tuple[Any, ...]:
+    def _first_ngens(self, n: int) -> tuple[OperatorElement, ...]:
         return self.gens()[:n]
 
-    def time(self) -> Any:
+    def time(self) -> Expression:
         """Return the symbol for time."""
         return self.coefficient_field().time()
 
-    def delays(self) -> list[Any]:
+    def delays(self) -> list[Expression]:
         r"""
         Return the lengths of the delays.
 
@@ -272,7 +274,7 @@ class OperatorParent(UniqueRepresentation, Parent):
         r"""Return `K(\delta)[D]`."""
         return OperatorRing.__classcall__(OperatorRing, *self._key)
 
-    def matrix(self, rows: Any, ncols: int | None = None) -> OperatorMatrix:
+    def matrix(self, rows: object, ncols: int | None = None) -> OperatorMatrix:
         r"""
         Return a matrix of operators from a list of rows, a Sage matrix or a NumPy array.
 
@@ -317,7 +319,7 @@ class DelayRing(OperatorParent):
     Element = DelayPolynomial
     _title, _symbols, _accessor = "Polynomials", "K[#]", "delay_ring"
 
-    def _element_constructor_(self, x: Any) -> Any:
+    def _element_constructor_(self, x: object) -> OperatorElement:
         if isinstance(x, list) and self.ngens() == 1:
             x = {(k,): c for k, c in enumerate(x)}
         return super()._element_constructor_(x)
@@ -403,7 +405,10 @@ class OperatorRing(OperatorParent):
 
     @staticmethod
     def __classcall_private__(
-        cls: type, time: Any, delays: Sequence[Any] = (), names: Sequence[str] | str | None = None
+        cls: type[UniqueRepresentation],
+        time: object,
+        delays: object = (),
+        names: Sequence[str] | str | None = None,
     ) -> OperatorRing:
         field = time if isinstance(time, CoefficientField) else CoefficientField(time)
         lengths = tuple(field(x).value for x in (delays if isinstance(delays, list | tuple) else [delays]))
@@ -424,15 +429,15 @@ class OperatorRing(OperatorParent):
             )
         if lengths and field.rules:
             raise InputError("a field that is restricted to differential equations takes no delays")
-        return cls.__classcall__(cls, field, lengths, names)  # type: ignore[attr-defined]
+        return cls.__classcall__(cls, field, lengths, names)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         field = self.coefficient_field()
         return stored_as(OperatorRing, field if field.rules else self.time(), self.delays(), self.names)
 
     def _admitted(self, value: Polynomial) -> Polynomial:
         return value
 
-    def gens(self) -> tuple[Any, ...]:
+    def gens(self) -> tuple[OperatorElement, ...]:
         """Return ``D`` and the delays."""
         return self.wrap((ZERO, ONE)), *super().gens()

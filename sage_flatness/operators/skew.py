@@ -5,50 +5,123 @@ The same code serves each delay, with a shift, and the time derivative, with a d
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any
+from typing import Generic, Protocol, Self, TypeAlias, TypeVar
 
-from ..coefficients.quotient import ONE, ZERO
+from sage.rings.rational import Rational
+
+from ..coefficients.quotient import ONE, ZERO, Quotient
 from ..core.builds import cached_property
+from ..core.elimination import Field
 from ..core.sizes import DEGREE
 from ..errors import NotInvertibleError
 
-Polynomial = tuple[Any, ...]
+
+@dataclass(slots=True, unsafe_hash=True)
+class Fraction:
+    """``den^-1*num`` in the delay number ``level``, from 1: in lowest terms, ``den`` monic, never zero."""
+
+    level: int
+    den: Polynomial
+    num: Polynomial
+
+    def scaled(self, factor: Rational | int) -> Fraction:
+        return Fraction(self.level, self.den, tuple(x.scaled(factor) for x in self.num))
+
+    def __neg__(self) -> Fraction:
+        return self.scaled(-1)
+
+    def size(self) -> int:
+        return sum(x.size() + 1 for x in self.den + self.num)
 
 
-def trimmed(coefficients: Iterable[Any]) -> Polynomial:
+Scalar: TypeAlias = Quotient | Fraction
+Polynomial: TypeAlias = tuple[Scalar, ...]
+
+
+class SkewField(Field[Scalar], Protocol):
+    @property
+    def opposite(self) -> Self: ...
+
+
+A = TypeVar("A", bound=SkewField)
+
+
+def quotients(values: Sequence[Scalar]) -> list[Quotient]:
+    """Return values that are known to be free of delays, or of time."""
+    found = [x for x in values if isinstance(x, Quotient)]
+    assert len(found) == len(values)
+    return found
+
+
+def trimmed(coefficients: Iterable[Scalar]) -> Polynomial:
     result = list(coefficients)
     while result and not result[-1]:
         result.pop()
     return tuple(result)
 
 
-def term(coefficient: Any, degree: int = 0) -> Polynomial:
+def term(coefficient: Scalar, degree: int = 0) -> Polynomial:
     return (*[ZERO] * degree, coefficient) if coefficient else ()
 
 
-class Opposite:
-    """An algebra with its product reversed, so that an algorithm for one side serves the other."""
+class SkewPolynomials(Generic[A]):
+    """The ring with ``Z*a = shift(a, 1)*Z`` or with ``Z*a = a*Z + derivative(a)``.
 
-    def __init__(self, algebra: Any) -> None:
-        self.opposite = algebra
+    Divisors stand on the right, and for the opposite ring on the left.
+    """
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.opposite, name)
+    is_left = True
 
-    def mul(self, a: Any, b: Any) -> Any:
-        return self.opposite.mul(b, a)
+    def __init__(
+        self,
+        scalars: A,
+        shift: Callable[[Scalar, int], Scalar] = lambda a, k: a,
+        derivative: Callable[[Scalar], Scalar] | None = None,
+    ) -> None:
+        self.scalars, self.shift, self.derivative = scalars, shift, derivative
 
+    @cached_property
+    def opposite(self) -> SkewPolynomials[A]:
+        return _OppositeRing(self)
 
-class Euclidean:
-    """Euclid's algorithm for right divisors. On the opposite ring it finds left divisors."""
+    def add(self, a: Polynomial, b: Polynomial) -> Polynomial:
+        if not (a and b):
+            return a or b
+        return trimmed(self.scalars.add(x, y) for x, y in zip_longest(a, b, fillvalue=ZERO))
 
-    scalars: Any
-    sub: Callable[[Polynomial, Polynomial], Polynomial]
-    mul: Callable[[Polynomial, Polynomial], Polynomial]
-    #: The term ``q`` for which ``q*b`` has the given leading coefficient and degree.
-    quotient_term: Callable[[Any, int, Polynomial], Polynomial]
+    def neg(self, a: Polynomial) -> Polynomial:
+        return tuple(-x for x in a)
+
+    def sub(self, a: Polynomial, b: Polynomial) -> Polynomial:
+        return self.add(a, self.neg(b))
+
+    def mul(self, a: Polynomial, b: Polynomial) -> Polynomial:
+        if not (a and b):
+            return ()
+        add, mul = self.scalars.add, self.scalars.mul
+        if len(a) == 1:
+            return tuple(mul(a[0], y) for y in b)
+        DEGREE.check(len(a) + len(b) - 2)
+        result: list[Scalar] = [ZERO] * (len(a) + len(b) - 1)
+        # Leibniz: Z^i*b is the sum of binomial(i, k) * (derivative k of b) * Z^(i - k).
+        left, k = {i: x for i, x in enumerate(a) if x}, 0
+        while left and b:
+            for i, x in left.items():
+                for j, y in enumerate(b):
+                    if y:
+                        result[i + j] = add(result[i + j], mul(x, self.shift(y, i)))
+            k += 1
+            left = {i - 1: x.scaled(ONE.scale * i / k) for i, x in left.items() if i and self.derivative}
+            b = trimmed(map(self.derivative, b)) if left and self.derivative else ()
+        return tuple(result)
+
+    def quotient_term(self, lead: Scalar, degree: int, b: Polynomial) -> Polynomial:
+        """Return the term ``q`` for which ``q*b`` has the given leading coefficient and degree."""
+        gap = degree + 1 - len(b)
+        return term(self.scalars.mul(lead, self.scalars.inverse(self.shift(b[-1], gap))), gap)
 
     def quo_rem(self, a: Polynomial, b: Polynomial) -> tuple[Polynomial, Polynomial]:
         """Return ``q`` and ``r`` with ``a = q*b + r``."""
@@ -102,66 +175,18 @@ class Euclidean:
         return self._monic(self.mul(self.cofactors(a, b)[0], a)) if a and b else ()
 
 
-class _OppositeRing(Opposite, Euclidean):
+class _OppositeRing(SkewPolynomials[A]):
+    """A ring with its product reversed, so that an algorithm for one side serves the other."""
+
     is_left = False
 
-    def __init__(self, ring: SkewPolynomials) -> None:
-        super().__init__(ring)
-        self.scalars = ring.scalars.opposite
-
-    def quotient_term(self, lead: Any, degree: int, b: Polynomial) -> Polynomial:
-        ratio = self.scalars.mul(lead, self.scalars.inverse(b[-1]))
-        return term(self.shift(ratio, 1 - len(b)), degree + 1 - len(b))
-
-
-class SkewPolynomials(Euclidean):
-    """The ring with ``Z*a = shift(a, 1)*Z`` or with ``Z*a = a*Z + derivative(a)``."""
-
-    is_left = True
-
-    def __init__(
-        self,
-        scalars: Any,
-        shift: Callable[[Any, int], Any] = lambda a, k: a,
-        derivative: Callable[[Any], Any] | None = None,
-    ) -> None:
-        self.scalars, self.shift, self.derivative = scalars, shift, derivative
-
-    @cached_property
-    def opposite(self) -> Any:
-        return _OppositeRing(self)
-
-    def add(self, a: Polynomial, b: Polynomial) -> Polynomial:
-        if not (a and b):
-            return a or b
-        return trimmed(self.scalars.add(x, y) for x, y in zip_longest(a, b, fillvalue=ZERO))
-
-    def neg(self, a: Polynomial) -> Polynomial:
-        return tuple(-x for x in a)
-
-    def sub(self, a: Polynomial, b: Polynomial) -> Polynomial:
-        return self.add(a, self.neg(b))
+    def __init__(self, ring: SkewPolynomials[A]) -> None:
+        super().__init__(ring.scalars.opposite, ring.shift)
+        self.opposite = ring
 
     def mul(self, a: Polynomial, b: Polynomial) -> Polynomial:
-        if not (a and b):
-            return ()
-        add, mul = self.scalars.add, self.scalars.mul
-        if len(a) == 1:
-            return tuple(mul(a[0], y) for y in b)
-        DEGREE.check(len(a) + len(b) - 2)
-        result = [ZERO] * (len(a) + len(b) - 1)
-        # Leibniz: Z^i*b is the sum of binomial(i, k) * (derivative k of b) * Z^(i - k).
-        left, k = {i: x for i, x in enumerate(a) if x}, 0
-        while left and b:
-            for i, x in left.items():
-                for j, y in enumerate(b):
-                    if y:
-                        result[i + j] = add(result[i + j], mul(x, self.shift(y, i)))
-            k += 1
-            left = {i - 1: x.scaled(ONE.scale * i / k) for i, x in left.items() if i and self.derivative}
-            b = trimmed(map(self.derivative, b)) if left and self.derivative else ()
-        return tuple(result)
+        return self.opposite.mul(b, a)
 
-    def quotient_term(self, lead: Any, degree: int, b: Polynomial) -> Polynomial:
-        gap = degree + 1 - len(b)
-        return term(self.scalars.mul(lead, self.scalars.inverse(self.shift(b[-1], gap))), gap)
+    def quotient_term(self, lead: Scalar, degree: int, b: Polynomial) -> Polynomial:
+        ratio = self.scalars.mul(lead, self.scalars.inverse(b[-1]))
+        return term(self.shift(ratio, 1 - len(b)), degree + 1 - len(b))

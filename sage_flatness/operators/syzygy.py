@@ -7,16 +7,17 @@ are the unknowns: a prime shows which of them take part, and one fraction-free s
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from ..coefficients.points import ModularPoint
 from ..coefficients.quotient import ONE, ZERO, Quotient, content
 from ..errors import UndecidedError
 from .commutative import ModularSpan, solve
+from .delays import DelayAlgebra, Exponents
 from .elimination import SCALARS, Vector, dot
+from .skew import Scalar, quotients
 
 
-def polynomial_relation(scalars: Any, vectors: Sequence[Vector], left: bool) -> list[Any] | None:
+def polynomial_relation(scalars: DelayAlgebra, vectors: Sequence[Vector], left: bool) -> list[Scalar] | None:
     """Return polynomials that combine the vectors to zero, from the left or the right, if there are any."""
     polynomials = [[scalars.split(x, 1)[1] for x in vector] for vector in vectors]
     degrees = [max(map(len, vector), default=1) for vector in polynomials]
@@ -25,13 +26,15 @@ def polynomial_relation(scalars: Any, vectors: Sequence[Vector], left: bool) -> 
 
     def multiple(j: int, k: int) -> list[Quotient]:
         """The coefficients of delta^k * vector on the left, or of vector * delta^k on the right."""
-        return [
-            scalars.shift(1, p[i - k], k if left else -i) if 0 <= i - k < len(p) else ZERO
-            for p in polynomials[j]
-            for i in range(size)
-        ]
+        return quotients(
+            [
+                scalars.shift(1, p[i - k], k if left else -i) if 0 <= i - k < len(p) else ZERO
+                for p in polynomials[j]
+                for i in range(size)
+            ]
+        )
 
-    point, span = ModularPoint("syzygy"), ModularSpan()
+    point, span = ModularPoint[Quotient]("syzygy"), ModularSpan()
     keys: list[tuple[int, int]] = []
     basis: list[list[Quotient]] = []
     for key in ((j, k) for k in range(bound + 1) for j in range(len(vectors))):
@@ -51,7 +54,7 @@ def polynomial_relation(scalars: Any, vectors: Sequence[Vector], left: bool) -> 
     weights = [x / common for x in weights]
     if any(dot(SCALARS, row, weights) for row in rows):
         raise UndecidedError("a relation that holds modulo a prime does not hold exactly")
-    relation: list[dict[Any, Quotient]] = [{} for _ in vectors]
+    relation: list[dict[Exponents, Quotient]] = [{} for _ in vectors]
     for (j, k), x in zip(keys, weights):
-        relation[j][k,] = x if left else scalars.shift(1, x, k)
+        relation[j][k,] = x if left else scalars.field.shift_map(scalars.lengths[0].scaled(k))(x)
     return list(map(scalars.from_terms, relation))

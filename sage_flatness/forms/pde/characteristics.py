@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...coefficients import elementary
-from ...coefficients.atoms import Atom
 from ...coefficients.field import partial_derivation
 from ...coefficients.maps import Substitution
-from ...coefficients.quotient import Quotient, generator, total
+from ...coefficients.quotient import Atom, Quotient, generator, total
 from .. import fields
 from ..integrals import first_integrals
 from ..splitting import depends
-from .system import Equation, System, name_of, orders_of
+from .system import Equation, System
 
 _MAX_CHANGES = 40
 
@@ -20,9 +19,9 @@ _MAX_CHANGES = 40
 def _field(system: System, equation: Equation, name: str) -> fields.Components:
     """Return the vector field that a linear equation of first order applies to an unknown, or none."""
     own, slopes = equation.of(name), equation.linear_parts()
-    if slopes is None or not system.spans(name, equation) or sum(orders_of(own[0])) != 1:
+    if slopes is None or not system.spans(name, equation) or own[0].order != 1:
         return {}
-    return {system.arguments[name][orders_of(a).index(1)]: slopes[a] for a in own if any(orders_of(a))}
+    return {system.arguments[name][a.orders.index(1)]: slopes[a] for a in own if a.order}
 
 
 def _is_invariance(system: System, equation: Equation, name: str) -> bool:
@@ -34,7 +33,7 @@ def _is_invariance(system: System, equation: Equation, name: str) -> bool:
 
 def invariants(system: System) -> bool:
     """Make an unknown a function of first integrals, if all that is asked of it is to be invariant."""
-    for name in dict.fromkeys(name_of(equation.occurrences[0]) for equation in system.equations):
+    for name in dict.fromkeys(equation.occurrences[0].name for equation in system.equations):
         own = [equation for equation in system.equations if name in equation.names]
         if all("invariants" in e.exhausted for e in own) or not all(
             _is_invariance(system, e, name) for e in own
@@ -79,7 +78,7 @@ def _change(system: System, h: Quotient, candidates: Sequence[Atom]) -> Substitu
 def straighten(system: System) -> bool:
     """Change the variables so that a first-order equation becomes an ordinary one."""
     for equation in system.equations if len(system.meanings) < _MAX_CHANGES else ():
-        field = _field(system, equation, name_of(equation.occurrences[0]))
+        field = _field(system, equation, equation.occurrences[0].name)
         if len(field) < 2 or "characteristics" in equation.exhausted:
             continue
         equation.exhausted.add("characteristics")

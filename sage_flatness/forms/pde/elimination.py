@@ -8,12 +8,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
-from ...coefficients.atoms import Atom
 from ...coefficients.field import is_derivative_of, partial_derivation
 from ...coefficients.maps import Substitution
-from ...coefficients.quotient import Quotient
+from ...coefficients.quotient import Atom, Quotient
 from ..splitting import split
-from .system import Equation, System, name_of, orders_of
+from .system import Equation, System
 
 
 def separate(system: System) -> bool:
@@ -35,14 +34,14 @@ def eliminate(system: System) -> bool:
         choices = {
             a: slope
             for a in equation.occurrences
-            if not any(orders_of(a)) and system.spans(name_of(a), equation)
-            if len(equation.of(name_of(a))) == 1 and (slope := equation.slope(a)) is not None
+            if not a.order and system.spans(a.name, equation)
+            if len(equation.of(a.name)) == 1 and (slope := equation.slope(a)) is not None
         }
         if choices:
             a = min(choices, key=lambda a: choices[a].size())
             system.divisors.append(system.in_original_variables(choices[a]))
             system.replace(equation, [])
-            system.assign(name_of(a), equation.solved(a))
+            system.assign(a.name, equation.solved(a))
             return True
     return False
 
@@ -56,7 +55,7 @@ def _prolonged(system: System, rule: Equation, orders: Sequence[int]) -> Quotien
     """Return what an equation gives for a derivative of its leader."""
     leader = rule.occurrences[0]
     value = rule.solved(leader)
-    for v, have, want in zip(system.arguments[name_of(leader)], orders_of(leader), orders):
+    for v, have, want in zip(system.arguments[leader.name], leader.orders, orders):
         for _ in range(want - have):
             value = partial_derivation(v)(value)
     return value
@@ -68,7 +67,7 @@ def _reduced(system: System, x: Quotient, rules: Sequence[Equation]) -> Quotient
         images: dict[Atom, Quotient] = {}
         for a in system.occurrences(x):
             if rule := next((e for e in rules if is_derivative_of(a, e.occurrences[0])), None):
-                images[a] = _prolonged(system, rule, orders_of(a))
+                images[a] = _prolonged(system, rule, a.orders)
                 system.divisors.append(system.in_original_variables(images[a].denominator()))
         if not images:
             return x
@@ -89,15 +88,15 @@ def reduce(system: System) -> bool:
 def _conditions(system: System, rules: Sequence[Equation]) -> Iterator[Quotient]:
     for rule in rules:
         leader = rule.occurrences[0]
-        for v in sorted(rule.variables.difference(system.arguments[name_of(leader)]), key=lambda v: v.key):
+        for v in sorted(rule.variables.difference(system.arguments[leader.name]), key=lambda v: v.key):
             if v not in rule.exhausted:
                 rule.exhausted.add(v)
                 yield partial_derivation(v)(rule.solved(leader))
     for first, second in combinations(rules, 2):
         a, b = first.occurrences[0], second.occurrences[0]
-        if name_of(a) == name_of(b) and second not in first.exhausted:
+        if a.name == b.name and second not in first.exhausted:
             first.exhausted.add(second)
-            orders = list(map(max, orders_of(a), orders_of(b)))
+            orders = list(map(max, a.orders, b.orders))
             yield _prolonged(system, first, orders) - _prolonged(system, second, orders)
 
 

@@ -7,13 +7,12 @@ from collections.abc import Iterator
 from sage.rings.rational_field import QQ
 
 from ...coefficients import elementary
-from ...coefficients.atoms import Atom, atom
 from ...coefficients.field import partial_derivation
-from ...coefficients.quotient import ZERO, Quotient, generator, total
+from ...coefficients.quotient import ZERO, Atom, Quotient, atom, generator, total
 from ..antiderivatives import is_negative, quadratic, square_root
 from ..quadrature import antiderivative
 from ..splitting import depends
-from .system import Equation, System, name_of, orders_of
+from .system import Equation, System
 
 _ROOT = atom("symbol", "#root")
 
@@ -21,12 +20,12 @@ _ROOT = atom("symbol", "#root")
 def _ordinary(system: System, equation: Equation) -> Iterator[tuple[Atom, dict[int, Quotient]]]:
     """Yield each variable in which the equation is an ordinary one for an unknown, with the coefficients."""
     slopes = equation.linear_parts() or {}
-    for name in dict.fromkeys(map(name_of, slopes)):
+    for name in dict.fromkeys(b.name for b in slopes):
         own = equation.of(name)
         for i, v in enumerate(system.arguments[name] if system.spans(name, equation) else ()):
-            others = {orders_of(a)[:i] + orders_of(a)[i + 1 :] for a in own}
-            if len(others) == 1 and orders_of(own[0])[i]:
-                yield v, {orders_of(a)[i]: slopes[a] for a in own}
+            others = {a.orders[:i] + a.orders[i + 1 :] for a in own}
+            if len(others) == 1 and own[0].orders[i]:
+                yield v, {a.orders[i]: slopes[a] for a in own}
 
 
 def _adjoint_solution(polynomial: Quotient, v: Atom) -> Quotient | None:
@@ -66,13 +65,13 @@ def _by_parts(system: System, slopes: dict[Atom, Quotient], v: Atom) -> tuple[Qu
     pending, rest, parts = dict(slopes), {}, []
     while pending:
         a = max(pending, key=system.rank)
-        c, arguments = pending.pop(a), system.arguments[name_of(a)]
+        c, arguments = pending.pop(a), system.arguments[a.name]
         if not c:
             continue
-        if v not in arguments or not orders_of(a)[arguments.index(v)]:
+        if v not in arguments or not a.orders[arguments.index(v)]:
             rest[a] = c
             continue
-        lower = system.function(name_of(a), [k - (w is v) for w, k in zip(arguments, orders_of(a))])
+        lower = system.function(a.name, [k - (w is v) for w, k in zip(arguments, a.orders)])
         parts.append(c * lower)
         (b,) = lower.atoms()
         pending[b] = pending.get(b, ZERO) - partial_derivation(v)(c)
@@ -81,9 +80,9 @@ def _by_parts(system: System, slopes: dict[Atom, Quotient], v: Atom) -> tuple[Qu
 
 def _as_derivative(system: System, a: Atom, c: Quotient, v: Atom) -> Quotient | None:
     """Return a general value for the unknown of ``a`` that brings ``c*a`` closer to a derivative."""
-    arguments = system.arguments[name_of(a)]
+    arguments = system.arguments[a.name]
     is_polynomial = not depends(c.denominator(), [v]) and all(b is v or v not in b.leaves for b in c.atoms())
-    if not is_polynomial and (any(orders_of(a)) or depends(c, system.variables.difference(arguments))):
+    if not is_polynomial and (a.order or depends(c, system.variables.difference(arguments))):
         return None
     rate = partial_derivation(v)(system.function(system.new_unknown(arguments)))
     return rate if is_polynomial else rate / c
@@ -106,9 +105,9 @@ def _integrate(system: System, equation: Equation, factor: Quotient, v: Atom, th
     if moving:
         if (value := _as_derivative(system, moving[0], rest[moving[0]], v)) is None:
             return False
-        system.assign(name_of(moving[0]), value)
+        system.assign(moving[0].name, value)
         return True
-    name = next(name_of(a) for a in equation.occurrences if system.spans(name_of(a), equation))
+    name = next(a.name for a in equation.occurrences if system.spans(a.name, equation))
     constant = system.function(system.new_unknown(w for w in system.arguments[name] if w is not v))
     system.divisors.append(system.in_original_variables(factor.denominator()))
     system.replace(equation, [result - constant])

@@ -11,10 +11,9 @@ from itertools import count
 from typing import Any
 
 from ...coefficients import elementary
-from ...coefficients.atoms import Atom, atom
 from ...coefficients.field import partial_derivation, substitution
 from ...coefficients.maps import Substitution
-from ...coefficients.quotient import ONE, Quotient, content, generator, product
+from ...coefficients.quotient import ONE, Atom, Quotient, atom, content, generator, product
 from ..splitting import depends, split
 
 
@@ -25,14 +24,6 @@ class Contradiction(Exception):
         self.value = value
 
 
-def name_of(a: Atom) -> str:
-    return a.datum[0]
-
-
-def orders_of(a: Atom) -> tuple[int, ...]:
-    return a.datum[1]
-
-
 class Equation:
     """The equation ``value == 0``."""
 
@@ -40,7 +31,7 @@ class Equation:
         self.value = value
         #: The unknowns and their derivatives that occur, from the highest in rank down.
         self.occurrences = sorted(system.occurrences(value), key=system.rank, reverse=True)
-        self.names = {name_of(a) for a in self.occurrences}
+        self.names = {a.name for a in self.occurrences}
         self.variables = value.leaves() & system.variables
         self.cost = len(self.occurrences), value.size()
         self._slopes: dict[Atom, Quotient | None] = {}
@@ -65,7 +56,7 @@ class Equation:
         return (generator(a) - self.value / slope).trimmed()
 
     def of(self, name: str) -> list[Atom]:
-        return [a for a in self.occurrences if name_of(a) == name]
+        return [a for a in self.occurrences if a.name == name]
 
 
 class System:
@@ -104,11 +95,11 @@ class System:
         return Substitution(self.meanings.get)(x) if self.meanings else x
 
     def occurrences(self, x: Quotient) -> list[Atom]:
-        return [a for a in x.leaves() if a.kind == "applied" and name_of(a) in self.arguments]
+        return [a for a in x.leaves() if a.kind == "applied" and a.name in self.arguments]
 
     def rank(self, a: Atom) -> tuple[Any, ...]:
         """Rank functions of more variables higher, then higher derivatives, then earlier unknowns."""
-        return len(a.args), sum(orders_of(a)), -self._position[name_of(a)], orders_of(a)
+        return len(a.args), a.order, -self._position[a.name], a.orders
 
     def spans(self, name: str, equation: Equation) -> bool:
         """Return whether an unknown depends on all the variables of an equation."""
@@ -145,7 +136,7 @@ class System:
         """Put values for unknowns everywhere, and then change the variables in the equations."""
         put = substitution({key: x for name, x in images.items() for key in self.function(name).atoms()})
         for original, x in self.values.items():
-            if any(name_of(a) in images for a in self.occurrences(x)):
+            if any(a.name in images for a in self.occurrences(x)):
                 self.values[original] = put(x).trimmed()
         touched = [e for e in self.equations if change or not e.names.isdisjoint(images)]
         self.equations = [e for e in self.equations if e not in touched]

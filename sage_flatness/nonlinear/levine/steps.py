@@ -7,9 +7,8 @@ from functools import partial
 from itertools import islice, product
 from typing import Any
 
-from ...coefficients.atoms import Atom
 from ...coefficients.printing import expression
-from ...coefficients.quotient import generator
+from ...coefficients.quotient import Atom, generator
 from ...errors import UndecidedError
 from ...forms import InconsistentError, solve_forms
 from ...forms.matrix import FormMatrix, FormVector

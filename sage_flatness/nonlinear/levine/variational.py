@@ -12,8 +12,8 @@ from ...forms.fields import Basis, Components, basis, in_order, primitive, remai
 from ...forms.form import Form
 from ...forms.matrix import FormMatrix, FormVector
 from ...operators.matrix import OperatorMatrix
-from ...operators.skew import trimmed
-from ..model import Model, jet, name_of, order_of
+from ...operators.skew import Polynomial, trimmed
+from ..model import Model, jet
 from ..pfaffian import Pfaffian
 
 
@@ -23,14 +23,14 @@ class Variational:
     def __init__(self, model: Model) -> None:
         self.model, rules = model, model.field.rules
         functions = [*model.states, *model.inputs, *rules]
-        self.space = JetSpace(model.field, list(dict.fromkeys(map(name_of, functions))))
+        self.space = JetSpace(model.field, list(dict.fromkeys(b.name for b in functions)))
         self.differentials = self.space.d(self.space.gens())
-        keys = sorted(rules, key=lambda a: self.space.chart.names.index(name_of(a)))
+        keys = sorted(rules, key=lambda a: self.space.chart.names.index(a.name))
         self._relations = [model.differential(generator(a) - rules[a]) for a in keys]
 
-    def _row(self, covector: Components) -> list[tuple[Quotient, ...]]:
+    def _row(self, covector: Components) -> list[Polynomial]:
         """Return the operators that give a 1-form from the differentials."""
-        top, restrict = max(map(order_of, covector), default=0), self.space.chart.field.restrict
+        top, restrict = max((b.order for b in covector), default=0), self.space.chart.field.restrict
         return [
             trimmed(restrict(covector.get(jet(a, k), ZERO)) for k in range(top + 1))
             for a in map(self.space.chart.jet, self.space.chart.names)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from itertools import combinations
 
-from ...coefficients.atoms import Atom
 from ...coefficients.generic_point import is_zero
-from ...coefficients.quotient import ONE, generator
+from ...coefficients.quotient import ONE, Atom, generator
 from ..choice import is_flat, is_regular
 from ..jets import trajectory
 from ..model import Model

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...coefficients.atoms import Atom
+from ...coefficients.quotient import Atom
 from ...forms import fields
 from ..model import Model
 from ..pfaffian import Pfaffian, reduced_system
