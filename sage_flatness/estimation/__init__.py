@@ -1,10 +1,10 @@
 """Algebraic parameter estimation: annihilators, closed forms, fits and the reading of measurements."""
 
+from ..interop.measurements.reader import read_signal
 from .algebraic.annihilators import annihilator
 from .algebraic.weyl import weyl_factor, weyl_left_kernel
 from .errors import UnidentifiableError
 from .model import SignalModel
-from .reading import read_signal
 
 __all__ = [
     "SignalModel",

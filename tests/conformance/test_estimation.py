@@ -1,4 +1,4 @@
-"""NIST's certified values for nonlinear regression."""
+"""NIST's certified values for nonlinear regression, and the reference files of instruments."""
 
 import json
 import re
@@ -11,6 +11,8 @@ from sage_flatness import SignalModel, read_signal
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "data" / "nist"
 CASES = json.loads((FOLDER / "models.json").read_text()) if FOLDER.is_dir() else []
+FILES = FOLDER.parents[1] / "cases" / "files"
+RECORDS = json.loads((FILES / "expected.json").read_text()) if FILES.is_dir() else []
 
 
 @pytest.mark.skipif(not CASES, reason="NIST's data sets are not in ../shared/data/nist")
@@ -24,3 +26,11 @@ def test_certified_optimum_and_standard_errors(case, tmp_path):
     assert sorted(fit.values()) == pytest.approx(sorted(case["certified"].values()), rel=1e-5)
     deviations = [float(x) for x in re.findall(r"^ *b\d+ *=.* (\S+) *$", text, re.MULTILINE)]
     assert sorted(fit.standard_errors().values()) == pytest.approx(sorted(deviations), rel=1e-2)
+
+
+@pytest.mark.skipif(not RECORDS, reason="the reference files are not in ../shared/cases/files")
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("case", RECORDS, ids=lambda case: case["name"])
+def test_files_of_instruments(case):
+    times, z = read_signal(FILES / case["file"], **case["arguments"])
+    assert (times.tolist(), z.tolist()) == (pytest.approx(case["times"], abs=1e-12), case["values"])
