@@ -19,7 +19,7 @@ from ..errors import InputError, NotFlatError
 from ..operators import reduction
 from ..operators.matrix import OperatorMatrix
 from ..storage import Immutable, stored_as
-from .plannable import Plannable
+from ..planning.plannable import Plannable
 from .realization import explicit_states
 from .signals import signal, without_series, written, written_text
 

@@ -22,7 +22,7 @@ from ..core.latex import aligned
 from ..core.names import fresh_names
 from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, UndecidedError
-from ..linear.plannable import Plannable
+from ..planning.plannable import Plannable
 from ..storage import Immutable, stored_as
 from . import cascade
 from .feedback import LinearizingFeedback, feedback_equations

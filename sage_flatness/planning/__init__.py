@@ -1,6 +1,6 @@
 """From a flat output to a feedforward signal: plan, simulate, plot and export."""
 
-from .bases import BezierBasis, BSplineBasis, PolynomialBasis
+from .curves.bases import BezierBasis, BSplineBasis, PolynomialBasis
 from .errors import GrowthWarning, RequestError, SingularityError
 
 __all__ = [

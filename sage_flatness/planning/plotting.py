@@ -13,7 +13,7 @@ from sage.plot.point import point2d
 
 from ..linear.equations import as_list
 from .graph import Node
-from .scanning import grid
+from .curves.scanning import grid
 
 _COLOURS = [
     "#0072b2",

@@ -2,7 +2,7 @@ r"""
 Trajectories
 
 A trajectory is a curve of the flat output with the states and inputs that follow from it. The methods of
-:class:`~sage_flatness.linear.plannable.Plannable` return one.
+:class:`~sage_flatness.planning.plannable.Plannable` return one.
 """
 
 from __future__ import annotations
@@ -21,14 +21,14 @@ from ..core.latex import stacked
 from ..errors import InputTypeError
 from ..linear.equations import as_list
 from ..storage import Immutable, stored_as
-from .curves import Clock, Curve, FormulaCurve, SplineCurve
+from .curves.curve import Clock, Curve, FormulaCurve, SplineCurve
 from .errors import GrowthWarning, RequestError, SingularityError
 from .graph import Node
-from .linear_model import LinearMotion
-from .model import Model
-from .motion import Motion, TimedMotion, require_finite
-from .objectives import Cost, quadrature
-from .symbolic import expression, read
+from ..linear.for_planning import LinearMotion
+from .motion.flat_model import Model
+from .motion.base import Motion, TimedMotion, require_finite
+from .optimise.objectives import Cost, quadrature
+from .translation import expression, read
 from .values import Values
 
 _OVERHANG = 0.01  # of the interval: integrators and difference quotients look a little past its ends
@@ -285,7 +285,7 @@ class Trajectory(Immutable, SageObject):
             sage: traj.simulate(values={a: 1.1})
             Simulation on [0, 2]: the largest deviation from the plan is 0.0568, in x1 at time 2
         """
-        from .simulation import simulate
+        from .simulate.simulation import simulate
 
         return simulate(self, x0, values, controller, until, options)
 
@@ -306,7 +306,7 @@ class Trajectory(Immutable, SageObject):
             sage: bool(abs(run.states(6) - traj.states(6)).max() < 1e-5)
             True
         """
-        from .tracking import TrackingController
+        from .simulate.tracking import TrackingController
 
         return TrackingController(self, poles)
 
@@ -383,6 +383,6 @@ class Trajectory(Immutable, SageObject):
             int ramp(double t, double *y, double *x, double *u)
             ...
         """
-        from .c_code import source
+        from .c_export import source
 
         return source(self._motion, name, self.end())

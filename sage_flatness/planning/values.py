@@ -17,7 +17,7 @@ from ..linear.equations import as_list
 from .errors import RequestError
 from .graph import Node, derivative, node, rewrite, substitute, variables, walk
 from .program import Program
-from .symbolic import expression, read
+from .translation import expression, read
 
 _BITS = 240
 

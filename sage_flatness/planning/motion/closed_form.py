@@ -11,14 +11,14 @@ from sage.functions.generalized import unit_step
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
-from ..errors import PlanningError, UndecidedError
-from .curves import Curve
-from .errors import RequestError, SingularityError
-from .graph import Node, applied, node, rewrite, substitute, variables, walk
-from .motion import Guard, Motion, Sampler, Supplier, guards
-from .program import TURN, Program
-from .symbolic import expression
-from .values import Values, simplest
+from ...errors import PlanningError, UndecidedError
+from ..curves.curve import Curve
+from ..errors import RequestError, SingularityError
+from ..graph import Node, applied, node, rewrite, substitute, variables, walk
+from .base import Guard, Motion, Sampler, Supplier, guards
+from ..program import TURN, Program
+from ..translation import expression
+from ..values import Values, simplest
 
 _QUARTER = TURN / 4
 _LARGEST_TURN = 0.7  # radians between two samples, so that no whole turn is missed

@@ -6,7 +6,7 @@ These methods are the same for linear and nonlinear flat outputs, and each retur
 
 - ``values`` -- a dictionary that gives numbers to parameters and delays, and expressions to arbitrary
   functions
-- ``basis`` -- a basis from :mod:`~sage_flatness.planning.bases`, or a list with one for each output. The
+- ``basis`` -- a basis from :mod:`~sage_flatness.planning.curves.bases`, or a list with one for each output. The
   default is the polynomials of least degree, or B-splines of that degree if there is a cost or a bound.
 - ``cost`` -- the integrand to minimise: an expression in time and the signals, or a function of ``(x, u)``
 - ``bounds`` -- a dictionary from signals, or expressions in them, to ``(low, high)``; ``None`` is no limit
@@ -37,8 +37,8 @@ class Plannable:
 
     @cached_property
     def _model(self) -> Any:
-        from ..planning.linear_model import LinearModel
-        from ..planning.nonlinear_model import NonlinearModel
+        from ..linear.for_planning import LinearModel
+        from ..nonlinear.for_planning import NonlinearModel
 
         return NonlinearModel(self) if hasattr(self, "branches") else LinearModel(self)
 
@@ -57,7 +57,7 @@ class Plannable:
             sage: F.follow([sin(t)], (0, 5)).input_expressions()
             [cos(t + 2) + 2*sin(t + 2)]
         """
-        from ..planning import planner
+        from .optimise import waypoints as planner
 
         return planner.follow(self._model, y, interval, values, x0)._warned()
 
@@ -87,7 +87,7 @@ class Plannable:
             sage: F.transition([0], [1], (0, 1), smoothness=1).output_expressions()
             [-20*t^7 + 70*t^6 - 84*t^5 + 35*t^4]
         """
-        from ..planning import planner
+        from .optimise import waypoints as planner
 
         request = planner.Request(self._model, values, basis, cost, bounds)
         return planner.transition(request, y0, y1, interval, smoothness, x0)._warned()
@@ -121,7 +121,7 @@ class Plannable:
             sage: round(F.point_to_point([0, 0], [1, 0], (0, 1), cost=u1^2).cost(u1^2), 5)
             12.0
         """
-        from ..planning import boundary, planner
+        from .optimise import end_states as boundary, waypoints as planner
 
         request = planner.Request(self._model, values, basis, cost, bounds)
         return boundary.point_to_point(request, x0, xf, interval, u0, uf)._warned()
@@ -150,7 +150,7 @@ class Plannable:
             sage: F.waypoints([[0], [2], [1]], [0, 1, 3]).outputs([0, 1, 3]).round(12).tolist()
             [[0.0, 2.0, 1.0]]
         """
-        from ..planning import planner
+        from .optimise import waypoints as planner
 
         request = planner.Request(self._model, values, basis, cost, bounds)
         return planner.waypoints(request, points, times, rest, smoothness, x0)._warned()
@@ -179,7 +179,7 @@ class Plannable:
             sage: F.shortest_transition([0], [2], {"u1": (-1, 1)}).interval()
             (0, 3)
         """
-        from ..planning import planner
+        from .optimise import waypoints as planner
 
         request = planner.Request(self._model, values, basis, None, bounds)
         return planner.shortest_transition(request, y0, y1, start, smoothness, x0)._warned()
@@ -198,6 +198,6 @@ class Plannable:
             sage: F.to_control().forward([1, 2], [4])[0].tolist()  # optional - control
             [1.0, 2.0, 3.0]
         """
-        from ..planning.python_control import flat_system
+        from .control_export import flat_system
 
         return flat_system(self._model, values, branch)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .scanning import grid
+from ..curves.scanning import grid
 
 _DEGREE = 12
 _NODES = chebyshev.chebpts1(_DEGREE + 1)  # none at the ends, where a signal may jump

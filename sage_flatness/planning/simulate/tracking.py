@@ -15,19 +15,19 @@ from typing import Any
 import numpy as np
 from sage.structure.sage_object import SageObject
 
-from ..core.latex import stacked
-from ..errors import InputTypeError, PlanningError
-from ..storage import Immutable, stored_as
-from .errors import RequestError
-from .graph import Node, variables
-from .implicit import STEP_TOLERANCE
+from ...core.latex import stacked
+from ...errors import InputTypeError, PlanningError
+from ...storage import Immutable, stored_as
+from ..errors import RequestError
+from ..graph import Node, variables
+from ..motion.flat_map import STEP_TOLERANCE
 from .integration import Feedback, OutOfReach
-from .motion import TimedMotion
-from .plant import Plant, require_state_space
-from .program import Program
-from .symbolic import expressions
-from .tables import Table
-from .values import entries
+from ..motion.base import TimedMotion
+from ..plant import Plant, require_state_space
+from ..program import Program
+from ..translation import expressions
+from .chebyshev import Table
+from ..values import entries
 
 _ROUNDS = 40
 

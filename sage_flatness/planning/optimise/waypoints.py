@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 from sage.rings.rational_field import QQ
 
-from ..core.progress import Progress
-from ..errors import InputTypeError, PlanningError
-from .bases import BezierBasis, BSplineBasis, whole_number
-from .curves import Clock, SplineCurve
-from .drift import speed_inputs
-from .errors import RequestError, SingularityError
-from .fitting import Space, fixed
-from .model import Model
+from ...core.progress import Progress
+from ...errors import InputTypeError, PlanningError
+from ..curves.bases import BezierBasis, BSplineBasis, whole_number
+from ..curves.curve import Clock, SplineCurve
+from ..motion.timed import speed_inputs
+from ..errors import RequestError, SingularityError
+from ..curves.interpolation import Space, fixed
+from ..motion.flat_model import Model
 from .objectives import Bounds, Cost
-from .optimisation import Search
-from .symbolic import expression, read
-from .trajectory import Trajectory, motion_along, trajectory_v1
-from .values import Values, entries, rational
+from .slsqp import Search
+from ..translation import expression, read
+from ..trajectory import Trajectory, motion_along, trajectory_v1
+from ..values import Values, entries, rational
 
 _FREE_PIECES = 16  # of the default basis, where there is something to optimise
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputTypeError, PlanningError
-from .errors import RequestError
-from .graph import Node, number, variables
-from .model import Model
-from .program import Program
-from .scanning import peaks
-from .values import Values, entries, simplest
+from ...errors import InputTypeError, PlanningError
+from ..errors import RequestError
+from ..graph import Node, number, variables
+from ..motion.flat_model import Model
+from ..program import Program
+from ..curves.scanning import peaks
+from ..values import Values, entries, simplest
 
 _TOLERANCE = 1e-9  # of a bound, relative to its size
 

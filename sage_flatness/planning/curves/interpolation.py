@@ -12,10 +12,10 @@ from sage.modules.free_module_element import vector
 from sage.rings.rational_field import QQ
 from sage.rings.real_mpfr import RealField
 
-from ..core.builds import cached_property
-from ..errors import PlanningError
+from ...core.builds import cached_property
+from ...errors import PlanningError
 from .bases import BSplineBasis
-from .values import rational
+from ..values import rational
 
 Jet = tuple[int, int]  # an output and the order of a derivative
 

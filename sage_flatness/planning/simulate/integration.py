@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.progress import Progress
-from ..errors import PlanningError
-from .errors import RequestError
-from .graph import Node, applied, variables
-from .linear_model import LinearMotion
-from .plant import Plant
-from .program import Program
-from .series import Lattice
-from .tables import Table, nodes
+from ...core.progress import Progress
+from ...errors import PlanningError
+from ..errors import RequestError
+from ..graph import Node, applied, variables
+from ...linear.for_planning import LinearMotion
+from ..plant import Plant
+from ..program import Program
+from ..motion.series import Lattice
+from .chebyshev import Table, nodes
 
 _MOST_KINKS = 4000  # beyond this, the step control has to find them
 

@@ -6,10 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from .model import Model
-from .nonlinear_model import NonlinearModel
-from .program import Program
-from .values import Values
+from .flat_model import Model
+from ...nonlinear.for_planning import NonlinearModel
+from ..program import Program
+from ..values import Values
 
 _MOST_INPUTS = 8
 

@@ -11,11 +11,11 @@ import numpy as np
 from sage.modules.free_module_element import vector
 from sage.rings.rational_field import QQ
 
-from ..core.progress import Progress
-from ..errors import PlanningError
-from .curves import SplineCurve, TrialCurves
-from .fitting import Space
-from .graph import Node
+from ...core.progress import Progress
+from ...errors import PlanningError
+from ..curves.curve import SplineCurve, TrialCurves
+from ..curves.interpolation import Space
+from ..graph import Node
 from .objectives import Bounds, Cost, quadrature
 
 _MARGIN = 1e-6  # kept at the collocation points, so that few are needed between them

@@ -13,19 +13,19 @@ from typing import Any
 import numpy as np
 from sage.structure.sage_object import SageObject
 
-from ..core.builds import cached_property
-from ..errors import InputTypeError
-from ..storage import Immutable, stored_as
-from .errors import RequestError
-from .graph import Node, substitute, variables
+from ...core.builds import cached_property
+from ...errors import InputTypeError
+from ...storage import Immutable, stored_as
+from ..errors import RequestError
+from ..graph import Node, substitute, variables
 from .integration import Feedback, Integration
-from .motion import require_finite
-from .program import Program
-from .scanning import grid, peaks
-from .tables import Table
+from ..motion.base import require_finite
+from ..program import Program
+from ..curves.scanning import grid, peaks
+from .chebyshev import Table
 from .tracking import TrackingController
-from .trajectory import Trajectory, sample_times
-from .values import entries
+from ..trajectory import Trajectory, sample_times
+from ..values import entries
 
 
 class _FunctionFeedback(Feedback):
@@ -168,12 +168,12 @@ class Simulation(Immutable, SageObject):
 
     def plot(self, signals: Any = None, times: Any = None, **options: Any) -> Any:
         """Return the plot of the plan, with the simulated signals dashed over it."""
-        from .plotting import panels
+        from ..plotting import panels
 
         return panels(self._trajectory, self, signals, times, options)
 
     def parametric_plot(self, horizontal: Any, vertical: Any, **options: Any) -> Any:
         """Return a plot of one signal against another, for the plan and, dashed, for the simulation."""
-        from .plotting import against
+        from ..plotting import against
 
         return against(self._trajectory, self, horizontal, vertical, options)

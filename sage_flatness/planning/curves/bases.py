@@ -17,10 +17,10 @@ from sage.rings.rational_field import QQ
 from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
-from ..core.builds import cached_property
-from ..storage import Immutable, stored_as
-from .errors import RequestError
-from .symbolic import read
+from ...core.builds import cached_property
+from ...storage import Immutable, stored_as
+from ..errors import RequestError
+from ..translation import read
 
 POLYNOMIALS = PolynomialRing(QQ, "s")
 

@@ -11,18 +11,18 @@ import numpy as np
 
 from ..core.builds import cached_property
 from ..errors import PlanningError
-from .curves import Curve
-from .errors import RequestError
-from .fitting import Jet
-from .graph import Node, add, applied, node
-from .implicit import FlatMap
-from .model import Model
-from .motion import Guard, Motion, Supplier, check_constants, check_in_time, guards
-from .plant import Entry, Plant, observer_form
-from .scanning import grid
-from .series import Series, Term, weighted
-from .symbolic import expression, read
-from .values import Values
+from ..planning.curves.curve import Curve
+from ..planning.errors import RequestError
+from ..planning.curves.interpolation import Jet
+from ..planning.graph import Node, add, applied, node
+from ..planning.motion.flat_map import FlatMap
+from ..planning.motion.flat_model import Model
+from ..planning.motion.base import Guard, Motion, Supplier, check_constants, check_in_time, guards
+from ..planning.plant import Entry, Plant, observer_form
+from ..planning.curves.scanning import grid
+from ..planning.motion.series import Series, Term, weighted
+from ..planning.translation import expression, read
+from ..planning.values import Values
 
 
 class Part(NamedTuple):

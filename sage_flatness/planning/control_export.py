@@ -9,8 +9,8 @@ import numpy as np
 from ..errors import PlanningError
 from .errors import RequestError
 from .graph import ZERO, Node, substitute, variables
-from .model import Model
-from .nonlinear_model import NonlinearModel
+from .motion.flat_model import Model
+from ..nonlinear.for_planning import NonlinearModel
 from .plant import require_state_space
 from .program import Program
 from .values import Values

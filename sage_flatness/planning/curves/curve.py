@@ -11,12 +11,12 @@ from sage.functions.generalized import unit_step
 from sage.rings.rational_field import QQ
 from sage.symbolic.ring import SR
 
-from ..core.builds import cached_property
+from ...core.builds import cached_property
 from .bases import POLYNOMIALS, BSplineBasis
-from .graph import ONE, ZERO, Node, add, derivative, node, number, substitute
-from .program import Program
-from .symbolic import expression
-from .values import rational
+from ..graph import ONE, ZERO, Node, add, derivative, node, number, substitute
+from ..program import Program
+from ..translation import expression
+from ..values import rational
 
 
 class Curve:

@@ -8,26 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import PlanningError
-from .curves import Clock, Curve, FormulaCurve
-from .errors import SingularityError
-from .graph import (
-    ONE,
-    ZERO,
-    Node,
-    applied,
-    derivative,
-    derivatives,
-    divisors,
-    number,
-    substitute,
-    variables,
-    walk,
-)
-from .program import Program
-from .scanning import first_zero, grid
-from .symbolic import expression, expressions
-from .values import Values, rational
+from ...errors import PlanningError
+from ..curves.curve import Clock, Curve, FormulaCurve
+from ..errors import SingularityError
+from ..graph import ONE, ZERO, Node, applied, derivative, derivatives, divisors, number, substitute, variables, walk
+from ..program import Program
+from ..curves.scanning import first_zero, grid
+from ..translation import expression, expressions
+from ..values import Values, rational
 
 CHUNK = 8192  # samples at a time: this keeps the work in the cache, and memory independent of the formulas
 Guard = tuple[Node, Node]  # what must not vanish, in the user's symbols and ready to evaluate

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.builds import cached_property
-from .graph import Node, jacobian, variables
-from .program import Program
+from ...core.builds import cached_property
+from ..graph import Node, jacobian, variables
+from ..program import Program
 
 STEP_TOLERANCE = 1e-8  # Newton's method doubles the digits in the step after this
 _GUESSES = 16

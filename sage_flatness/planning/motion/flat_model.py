@@ -7,15 +7,15 @@ from typing import Any
 
 from sage.symbolic.function import SymbolicFunction
 
-from .curves import Curve
-from .errors import RequestError
-from .fitting import Jet
-from .graph import Node, applied, rewrite, variables
-from .implicit import FlatMap
-from .motion import Motion
-from .plant import Plant
-from .symbolic import expression, read
-from .values import Values
+from ..curves.curve import Curve
+from ..errors import RequestError
+from ..curves.interpolation import Jet
+from ..graph import Node, applied, rewrite, variables
+from .flat_map import FlatMap
+from .base import Motion
+from ..plant import Plant
+from ..translation import expression, read
+from ..values import Values
 
 
 class Model:

@@ -8,21 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from sage.rings.rational_field import QQ
 
-from ..errors import PlanningError
-from .curves import Clock
-from .drift import speed_inputs
-from .errors import SingularityError
-from .fitting import BasisTooSmall, Condition, Space, fixed, independent
-from .graph import Node, add, number, substitute, variables
-from .linear_model import LinearModel, bound
-from .motion import check_in_time, guards
-from .optimisation import FreeEnds, Search
-from .planner import Request
-from .program import Program
-from .series import steady_gain
-from .symbolic import expression
-from .trajectory import Trajectory
-from .values import rational, simplest
+from ...errors import PlanningError
+from ..curves.curve import Clock
+from ..motion.timed import speed_inputs
+from ..errors import SingularityError
+from ..curves.interpolation import BasisTooSmall, Condition, Space, fixed, independent
+from ..graph import Node, add, number, substitute, variables
+from ...linear.for_planning import LinearModel, bound
+from ..motion.base import check_in_time, guards
+from .slsqp import FreeEnds, Search
+from .waypoints import Request
+from ..program import Program
+from ..motion.series import steady_gain
+from ..translation import expression
+from ..trajectory import Trajectory
+from ..values import rational, simplest
 
 
 class End(NamedTuple):

@@ -10,11 +10,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..errors import InputTypeError
-from .branches import ClosedMotion, NewtonMotion
-from .curves import FormulaCurve
+from .motion.closed_form import ClosedMotion, NewtonMotion
+from .curves.curve import FormulaCurve
 from .graph import Node
-from .linear_model import LinearMotion
-from .motion import Sampler, TimedMotion
+from ..linear.for_planning import LinearMotion
+from .motion.base import Sampler, TimedMotion
 from .program import INSTRUCTIONS, Program
 
 _OVERHANG = 0.01

@@ -11,13 +11,13 @@ import numpy as np
 from sage.functions.generalized import unit_step
 from sage.symbolic.ring import SR
 
-from ..errors import PlanningError
-from .curves import Curve
-from .fitting import Jet
-from .graph import ONE, Node, add, applied, divisors, node, number, variables
-from .motion import Motion, Sampler
-from .program import Program
-from .symbolic import expression
+from ...errors import PlanningError
+from ..curves.curve import Curve
+from ..curves.interpolation import Jet
+from ..graph import ONE, Node, add, applied, divisors, node, number, variables
+from .base import Motion, Sampler
+from ..program import Program
+from ..translation import expression
 
 _MOST_OFFSETS = 200_000
 _BLOCK = 16384

@@ -9,16 +9,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..errors import PlanningError, UndecidedError
-from .branches import ClosedMotion, NewtonMotion
-from .curves import Curve
-from .errors import SingularityError
-from .graph import Node, applied, derivative, substitute, variables
-from .implicit import FlatMap, oddness
-from .model import Model
-from .motion import Guard, Motion, check_constants
-from .plant import Plant
-from .symbolic import expression, read
-from .values import Values
+from ..planning.motion.closed_form import ClosedMotion, NewtonMotion
+from ..planning.curves.curve import Curve
+from ..planning.errors import SingularityError
+from ..planning.graph import Node, applied, derivative, substitute, variables
+from ..planning.motion.flat_map import FlatMap, oddness
+from ..planning.motion.flat_model import Model
+from ..planning.motion.base import Guard, Motion, check_constants
+from ..planning.plant import Plant
+from ..planning.translation import expression, read
+from ..planning.values import Values
 
 _SECONDS_FOR_FORMULAS = 5  # Newton's method gives the same values without them
 
