@@ -34,6 +34,10 @@ MOVED = {
     "estimation.estimator": "estimation.algebraic.estimator",
     "estimation.fits": "estimation.fitting.fits",
     "estimation.laplace": "estimation.algebraic.laplace",
+    "linear.plannable": "planning.plannable",
+    "planning.bases": "planning.curves.bases",
+    "planning.simulation": "planning.simulate.simulation",
+    "planning.tracking": "planning.simulate.tracking",
 }
 _OPERATIONS = ARITHMETIC | {"==": operator.eq}
 

@@ -18,8 +18,10 @@ from ..core.names import fresh_names
 from ..errors import InputError, NotFlatError
 from ..operators import reduction
 from ..operators.matrix import OperatorMatrix
-from ..storage import Immutable, stored_as
+from ..planning.parametrisation import Parametrisation, Signals
 from ..planning.plannable import Plannable
+from ..storage import Immutable, stored_as
+from .for_planning import LinearParametrisation
 from .realization import explicit_states
 from .signals import signal, without_series, written, written_text
 
@@ -61,6 +63,11 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
     @cached_property
     def _names(self) -> list[str]:
         return fresh_names("y", self._P.nrows(), self._system._names_in_use())
+
+    def _for_planning(self) -> Parametrisation:
+        groups = self.outputs(), self._system.states(), self._system.inputs()
+        signals = Signals.of(self._ring.time(), groups, self.orders())
+        return LinearParametrisation(signals, self._P, self._Q.stack(self._R), self._system._matrix)
 
     def system(self) -> Any:
         """Return the system."""

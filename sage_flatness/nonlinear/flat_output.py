@@ -7,6 +7,7 @@ Finding an output computes nothing else: the formulas, the singularities and the
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from sage.misc.latex import latex
@@ -22,14 +23,17 @@ from ..core.latex import aligned
 from ..core.names import fresh_names
 from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, UndecidedError
+from ..planning.parametrisation import Parametrisation, Signals
 from ..planning.plannable import Plannable
 from ..storage import Immutable, stored_as
 from . import cascade
 from .feedback import LinearizingFeedback, feedback_equations
+from .for_planning import NonlinearParametrisation
 from .inversion import Expansion, closed_form
 from .parametrization import Chains
 
 _TIMEOUT = 30
+_SECONDS_FOR_PLANNING = 5  # Newton's method gives the same values without formulas
 
 
 class Branch(Immutable, SageObject):
@@ -130,6 +134,18 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         if what not in self._known:
             self._known[what] = within(checked_timeout(timeout), f"the search for {what}", function)
         return self._known[what]
+
+    def _for_planning(self) -> Parametrisation:
+        system, assumptions = self._system, []
+        with suppress(UndecidedError):  # the divisors of a closed form, or Newton's method, find them too
+            assumptions = self.assumptions(_SECONDS_FOR_PLANNING)
+        return NonlinearParametrisation(
+            Signals.of(system.time(), (self.outputs(), system.states(), system.inputs()), self.orders()),
+            system.rhs(),
+            self.equations(),
+            assumptions,
+            lambda: (branch.definitions for branch in self.branches(_SECONDS_FOR_PLANNING)),
+        )
 
     def system(self) -> Any:
         """Return the system."""

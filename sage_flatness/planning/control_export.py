@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..errors import PlanningError
 from .errors import RequestError
 from .graph import ZERO, Node, substitute, variables
-from .motion.flat_model import Model
-from ..nonlinear.for_planning import NonlinearModel
+from .motion.flat_model import FlatModel
 from .plant import require_state_space
 from .program import Program
-from .values import Values
+from .values import Values, floats
 
 
 class Maps:
@@ -22,7 +22,7 @@ class Maps:
     All outputs get the same number of derivatives, as python-control's optimisers expect.
     """
 
-    def __init__(self, model: Model, values: Values, branch: int) -> None:
+    def __init__(self, model: FlatModel, values: Values, branch: int) -> None:
         plant, self._map, self._model = model.plant(values), model.flat_map(values), model
         require_state_space(plant, model.inputs, "python-control")
         jets = dict(zip(model.jets, self._map.formulas))
@@ -39,24 +39,23 @@ class Maps:
         self._forward = Program(substitute(flag, steady), arguments)
         formulas = self._formulas(values, branch)
         self._reverse = formulas and Program(formulas, list(map(model.jet_leaf, model.jets)))
-        self._latest: Any = None
+        self._latest: Floats | None = None
 
     def _formulas(self, values: Values, branch: int) -> list[Node] | None:
-        model: Any = self._model
-        branches = list(model.branches()) if isinstance(model, NonlinearModel) else []
+        branches = list(self._model.branches())
         if branch not in range(len(branches) or 1):
             raise RequestError(
                 f"there are {len(branches) or 1} branches, numbered from 0, so none is {branch!r}"
             )
         return values.bind(branches[branch]) if branches else None
 
-    def forward(self, x: Any, u: Any) -> list[Any]:
-        point = np.concatenate([np.ravel(x), np.ravel(u)]).astype(float)
+    def forward(self, x: object, u: object) -> list[Floats]:
+        point = np.concatenate([floats(x, "x").ravel(), floats(u, "u").ravel()])
         if self._latest is None:
             self._latest = np.pad(point, (0, len(self._map.unknowns) - len(point)))
         return list(self._forward.at(point).reshape(len(self._model.orders), -1))
 
-    def reverse(self, flag: Any) -> tuple[Any, Any]:
+    def reverse(self, flag: Sequence[Floats]) -> tuple[Floats, Floats]:
         jets = np.array([flag[i][k] for i, k in self._model.jets], float)
         if self._reverse:
             found = self._reverse.at(jets)
@@ -73,7 +72,7 @@ class Maps:
         return found[:count].copy(), found[count : self.rates.arity].copy()
 
 
-def flat_system(model: Model, given: Any, branch: int) -> Any:
+def as_flat_system(model: FlatModel, values: Values, branch: int) -> object:
     try:
         from control.flatsys import FlatSystem
     except ImportError as error:
@@ -83,13 +82,12 @@ def flat_system(model: Model, given: Any, branch: int) -> Any:
         raise PlanningError("python-control's flat systems cannot hold delays, but this one has some")
     if len(model.inputs) != len(model.outputs):
         raise PlanningError("python-control needs as many inputs as flat outputs")
-    values = model.values(given)
-    names = values.open_names(model.required())
+    names = values.open_names(model.source.parameters())
     images = {name: values.bind([values.table[name][1]]) for name in sorted(names)}
     defaults = {name: float(values.constant(x[0], name)) for name, x in images.items() if not variables(x)}
     known = {tuple(defaults.items()): Maps(model, values, branch)}
 
-    def maps(params: Any) -> Maps:
+    def maps(params: Mapping[str, float] | None) -> Maps:
         key = tuple((name, float((params or {}).get(name, x))) for name, x in defaults.items())
         if key not in known:
             known[key] = Maps(model, values.updated(dict(key), names), branch)

@@ -6,10 +6,13 @@ Both errors are kinds of :class:`~sage_flatness.errors.PlanningError`.
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sage.structure.element import Expression
 
 from ..errors import InputError, PlanningError
-from ..storage import Immutable, stored_as
+from ..storage import Immutable, Stored, stored_as
 
 
 class RequestError(InputError, PlanningError):
@@ -41,7 +44,7 @@ class SingularityError(Immutable, PlanningError):
         1.0 t - 1
     """
 
-    def __init__(self, time: float, expression: Any) -> None:
+    def __init__(self, time: float, expression: Expression | str) -> None:
         self.time, self.expression = time, expression
         text = str(expression)
         text = text if len(text) < 300 else text[:300] + " ..."
@@ -49,7 +52,7 @@ class SingularityError(Immutable, PlanningError):
             f"the path meets a singularity at time {round(time, 9) + 0.0:.6g}, where {text} vanishes"
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(SingularityError, self.time, self.expression)
 
 
@@ -65,3 +68,12 @@ class GrowthWarning(UserWarning):
         sage: traj = F.transition([0], [1], (0, 3))
         doctest:warning...GrowthWarning: the series of delays in u1 grows without bound...
     """
+
+
+@contextmanager
+def reading_request() -> Iterator[None]:
+    """Make what the readers of numbers and arrays refuse a :class:`RequestError`."""
+    try:
+        yield
+    except InputError as error:
+        raise RequestError(*error.args) from None

@@ -6,6 +6,7 @@ The leaves are ``number``, ``symbol``, ``applied`` (a function or one of its der
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 from weakref import WeakValueDictionary
@@ -21,6 +22,7 @@ from .errors import RequestError
 VARIABLES = ("symbol", "applied", "hidden", "guide")
 _HALF = QQ((1, 2))
 _NODES: WeakValueDictionary[Any, Node] = WeakValueDictionary()
+_INTERNING = threading.RLock()
 
 
 class Node:
@@ -57,10 +59,8 @@ class Node:
 def node(op: str, *args: Node, datum: Any = None) -> Node:
     key = op, str(datum) if op == "number" and not isinstance(datum, Rational) else datum, *map(id, args)
     key += (spelling(datum[0]),) if op == "applied" else ()
-    found = _NODES.get(key)
-    if found is None:
-        found = _NODES[key] = Node(op, args, datum)
-    return found
+    with _INTERNING:  # two nodes for one leaf would make wrong derivatives
+        return _NODES.get(key) or _NODES.setdefault(key, Node(op, args, datum))
 
 
 def number(value: Any) -> Node:

@@ -6,8 +6,8 @@ These methods are the same for linear and nonlinear flat outputs, and each retur
 
 - ``values`` -- a dictionary that gives numbers to parameters and delays, and expressions to arbitrary
   functions
-- ``basis`` -- a basis from :mod:`~sage_flatness.planning.curves.bases`, or a list with one for each output. The
-  default is the polynomials of least degree, or B-splines of that degree if there is a cost or a bound.
+- ``basis`` -- a polynomial, Bezier or B-spline basis, or a list with one for each output. By
+  default, the polynomials of least degree, or B-splines of that degree if there is a cost or a bound.
 - ``cost`` -- the integrand to minimise: an expression in time and the signals, or a function of ``(x, u)``
 - ``bounds`` -- a dictionary from signals, or expressions in them, to ``(low, high)``; ``None`` is no limit
 - ``smoothness`` -- how many derivatives of the inputs are continuous, besides the inputs themselves
@@ -18,9 +18,38 @@ A signal is written as ``x1(t)``, as the plain symbol ``x1``, or as the text ``"
 
 from __future__ import annotations
 
-from typing import Any
+import warnings
 
 from ..core.builds import cached_property
+from .control_export import as_flat_system
+from .errors import GrowthWarning
+from .motion.flat_model import FlatModel
+from .motion.plan import Plan
+from .optimise import end_states
+from .optimise import waypoints as planner
+from .optimise.request import Request
+from .parametrisation import Parametrisation
+from .trajectory import Trajectory
+from .values import Values
+
+
+def _warn_of_unused(values: Values, stacklevel: int) -> None:
+    for message in values.unused():
+        warnings.warn(message, stacklevel=stacklevel + 1)
+
+
+def _finished(request: Request, plan: Plan) -> Trajectory:
+    """Check a plan independently of how it was made, and say what the user should know of it."""
+    request.bounds.check(plan)
+    _warn_of_unused(request.values, 3)
+    if names := plan.motion.growing():
+        warnings.warn(
+            f"the series of delays in {', '.join(names)} grows without bound, "
+            "so this plan can be followed for a limited time only",
+            GrowthWarning,
+            stacklevel=3,
+        )
+    return Trajectory(plan)
 
 
 class Plannable:
@@ -35,14 +64,14 @@ class Plannable:
         [-6*t^2 + 6*t]
     """
 
+    def _for_planning(self) -> Parametrisation:
+        raise NotImplementedError
+
     @cached_property
-    def _model(self) -> Any:
-        from ..linear.for_planning import LinearModel
-        from ..nonlinear.for_planning import NonlinearModel
+    def _model(self) -> FlatModel:
+        return FlatModel(self, self._for_planning())
 
-        return NonlinearModel(self) if hasattr(self, "branches") else LinearModel(self)
-
-    def follow(self, y: Any, interval: Any, values: Any = None, x0: Any = None) -> Any:
+    def follow(self, y: object, interval: object, values: object = None, x0: object = None) -> Trajectory:
         r"""
         Return the trajectory on which the flat output is a list of expressions in time.
 
@@ -57,22 +86,21 @@ class Plannable:
             sage: F.follow([sin(t)], (0, 5)).input_expressions()
             [cos(t + 2) + 2*sin(t + 2)]
         """
-        from .optimise import waypoints as planner
-
-        return planner.follow(self._model, y, interval, values, x0)._warned()
+        request = Request(self._model, values)
+        return _finished(request, planner.follow(request, y, interval, x0))
 
     def transition(
         self,
-        y0: Any,
-        y1: Any,
-        interval: Any,
-        values: Any = None,
-        basis: Any = None,
-        cost: Any = None,
-        bounds: Any = None,
+        y0: object,
+        y1: object,
+        interval: object,
+        values: object = None,
+        basis: object = None,
+        cost: object = None,
+        bounds: object = None,
         smoothness: int = 0,
-        x0: Any = None,
-    ) -> Any:
+        x0: object = None,
+    ) -> Trajectory:
         r"""
         Return a trajectory on which the flat output goes from rest at ``y0`` to rest at ``y1``.
 
@@ -87,23 +115,21 @@ class Plannable:
             sage: F.transition([0], [1], (0, 1), smoothness=1).output_expressions()
             [-20*t^7 + 70*t^6 - 84*t^5 + 35*t^4]
         """
-        from .optimise import waypoints as planner
-
-        request = planner.Request(self._model, values, basis, cost, bounds)
-        return planner.transition(request, y0, y1, interval, smoothness, x0)._warned()
+        request = Request(self._model, values, basis, cost, bounds)
+        return _finished(request, planner.transition(request, y0, y1, interval, smoothness, x0))
 
     def point_to_point(
         self,
-        x0: Any,
-        xf: Any,
-        interval: Any,
-        u0: Any = None,
-        uf: Any = None,
-        values: Any = None,
-        basis: Any = None,
-        cost: Any = None,
-        bounds: Any = None,
-    ) -> Any:
+        x0: object,
+        xf: object,
+        interval: object,
+        u0: object = None,
+        uf: object = None,
+        values: object = None,
+        basis: object = None,
+        cost: object = None,
+        bounds: object = None,
+    ) -> Trajectory:
         r"""
         Return a trajectory from the state ``x0`` to the state ``xf``, with the inputs ``u0`` and ``uf``.
 
@@ -121,23 +147,21 @@ class Plannable:
             sage: round(F.point_to_point([0, 0], [1, 0], (0, 1), cost=u1^2).cost(u1^2), 5)
             12.0
         """
-        from .optimise import end_states as boundary, waypoints as planner
-
-        request = planner.Request(self._model, values, basis, cost, bounds)
-        return boundary.point_to_point(request, x0, xf, interval, u0, uf)._warned()
+        request = Request(self._model, values, basis, cost, bounds)
+        return _finished(request, end_states.point_to_point(request, x0, xf, interval, u0, uf))
 
     def waypoints(
         self,
-        points: Any,
-        times: Any,
-        values: Any = None,
-        basis: Any = None,
-        cost: Any = None,
-        bounds: Any = None,
+        points: object,
+        times: object,
+        values: object = None,
+        basis: object = None,
+        cost: object = None,
+        bounds: object = None,
         smoothness: int = 0,
-        x0: Any = None,
+        x0: object = None,
         rest: bool = True,
-    ) -> Any:
+    ) -> Trajectory:
         r"""
         Return the smoothest trajectory on which the flat output passes given points at given times.
 
@@ -150,22 +174,20 @@ class Plannable:
             sage: F.waypoints([[0], [2], [1]], [0, 1, 3]).outputs([0, 1, 3]).round(12).tolist()
             [[0.0, 2.0, 1.0]]
         """
-        from .optimise import waypoints as planner
-
-        request = planner.Request(self._model, values, basis, cost, bounds)
-        return planner.waypoints(request, points, times, rest, smoothness, x0)._warned()
+        request = Request(self._model, values, basis, cost, bounds)
+        return _finished(request, planner.waypoints(request, points, times, rest, smoothness, x0))
 
     def shortest_transition(
         self,
-        y0: Any,
-        y1: Any,
-        bounds: Any,
-        start: Any = 0,
-        values: Any = None,
-        basis: Any = None,
+        y0: object,
+        y1: object,
+        bounds: object,
+        start: object = 0,
+        values: object = None,
+        basis: object = None,
         smoothness: int = 0,
-        x0: Any = None,
-    ) -> Any:
+        x0: object = None,
+    ) -> Trajectory:
         r"""
         Return the shortest :meth:`transition` from the time ``start`` on that keeps some bounds.
 
@@ -179,12 +201,10 @@ class Plannable:
             sage: F.shortest_transition([0], [2], {"u1": (-1, 1)}).interval()
             (0, 3)
         """
-        from .optimise import waypoints as planner
+        request = Request(self._model, values, basis, None, bounds)
+        return _finished(request, planner.shortest_transition(request, y0, y1, start, smoothness, x0))
 
-        request = planner.Request(self._model, values, basis, None, bounds)
-        return planner.shortest_transition(request, y0, y1, start, smoothness, x0)._warned()
-
-    def to_control(self, values: Any = None, branch: int = 0) -> Any:
+    def to_control(self, values: object = None, branch: int = 0) -> object:
         r"""
         Return a ``FlatSystem`` of python-control, with its dynamics and both maps.
 
@@ -198,6 +218,5 @@ class Plannable:
             sage: F.to_control().forward([1, 2], [4])[0].tolist()  # optional - control
             [1.0, 2.0, 3.0]
         """
-        from .control_export import flat_system
-
-        return flat_system(self._model, values, branch)
+        _warn_of_unused(given := self._model.values(values), 2)
+        return as_flat_system(self._model, given, branch)

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import comb
-from typing import Any
 
 from ..errors import PlanningError
-from .graph import ONE, ZERO, Node, add, applied, derivative, derivatives, node, number, substitute, variables
+from .graph import ONE, Node, applied, derivatives, substitute, variables
 
 
 class Plant:
@@ -47,38 +45,6 @@ class Plant:
             if x.op == "applied" and x.datum[0] in self._names and x.args == (self.time,)
         ]
         return substitute(formulas, {x: self._reading(x) for x in present})
-
-
-#: A term of a linear equation: coefficient, name of the signal, order of the derivative, and lag.
-Entry = tuple[Node, str, int, Any]
-
-
-def observer_form(
-    time: Node, equations: Sequence[tuple[int, list[Entry]]], inverse: Sequence[Any], states: Sequence[Node]
-) -> Plant:
-    """Realise equations, each with its order in the present states, given the inverse leading matrix.
-
-    An equation is written as ``sum D^m b_m = 0``, which takes no derivative of an input that it can avoid.
-    """
-    memory, definitions, rates, tops = [], [], [], []  # type: list[Node], list[Node], list[Node], list[Node]
-    for row, (order, entries) in enumerate(equations):
-        parts = [ZERO] * (order + 1)
-        for c, name, k, lag in entries:
-            moved = min(k, order)
-            signal = applied(name, k - moved, time - number(lag))
-            for m in range(moved + 1):
-                sign = number((-1) ** (moved - m) * comb(moved, m))
-                parts[m] += sign * derivative(c, time, moved - m) * signal
-        own = [node("hidden", datum=("memory", row, j)) for j in range(order)] + [ZERO]
-        value = ZERO
-        for j in range(order):
-            value = derivative(value, time) + parts[order - j]
-            definitions.append(value)
-            rates.append(own[j + 1] - parts[order - j - 1])
-        memory += own[:-1]
-        tops.append(own[0] - substitute([parts[order]], dict.fromkeys(states, ZERO))[0])
-    readings = {x: add(c * top for c, top in zip(line, tops)) for x, line in zip(states, inverse)}
-    return Plant(time, memory, definitions, substitute(rates, readings), readings)
 
 
 def require_state_space(plant: Plant, inputs: Sequence[Node], purpose: str) -> None:

@@ -7,45 +7,40 @@ A trajectory is a curve of the flat output with the states and inputs that follo
 
 from __future__ import annotations
 
-import csv
-import warnings
+import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from sage.misc.latex import latex
+from sage.plot.graphics import Graphics
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
+from ..core.arrays import Floats
 from ..core.latex import stacked
-from ..errors import InputTypeError
-from ..linear.equations import as_list
-from ..storage import Immutable, stored_as
-from .curves.curve import Clock, Curve, FormulaCurve, SplineCurve
-from .errors import GrowthWarning, RequestError, SingularityError
-from .graph import Node
-from ..linear.for_planning import LinearMotion
-from .motion.flat_model import Model
-from .motion.base import Motion, TimedMotion, require_finite
+from ..core.scalars import Exact
+from ..interop.tables import write_csv
+from ..storage import Immutable, Stored, stored_as
+from .c_export import source
+from .curves.clock import Clock
+from .curves.curve import Curve, FormulaCurve, SplineCurve
+from .errors import RequestError
+from .motion.base import Near
+from .motion.choice import motion_along
+from .motion.pictures import against, panels
+from .motion.plan import Plan
 from .optimise.objectives import Cost, quadrature
+from .simulate.simulation import Simulation, simulate
+from .simulate.tracking import TrackingController
 from .translation import expression, read
-from .values import Values
+from .values import floats
 
-_OVERHANG = 0.01  # of the interval: integrators and difference quotients look a little past its ends
 _PRINTED_SIZE = 400
 
 
-def motion_along(model: Model, values: Values, curve: Curve, near: Any, clock: Clock | None) -> Any:
-    if not clock:
-        return model.motion(values, curve, near)
-    try:
-        return TimedMotion(model.motion(values, curve, near), clock)
-    except SingularityError as error:
-        (time,) = TimedMotion(Motion(model, values, curve), clock).real_times([error.time])
-        raise SingularityError(time, error.expression) from None
-
-
-def trajectory_v1(flat: Any, path: Sequence[Any], interval: Any, values: Any, near: Any) -> Trajectory:
+def trajectory_v1(flat: Any, path: Sequence[Any], interval: object, values: object, near: Near) -> Trajectory:
     """Return the trajectory along formulas or splines. Stored files name this function: keep it."""
     model = flat._model
     given, clock = model.values(values), None
@@ -58,18 +53,7 @@ def trajectory_v1(flat: Any, path: Sequence[Any], interval: Any, values: Any, ne
         exact = [[given.constant(c, "a control point") for c in row] for row in points]
         curve = SplineCurve(given.interval(window), bases, exact, model.orders)
         clock = timing and Clock(*timing)
-    return Trajectory(motion_along(model, given, curve, near, clock), interval)
-
-
-def sample_times(times: Any) -> Any:
-    """Return an array of finite floats, of any shape."""
-    try:
-        found = np.array(list(times) if hasattr(times, "__next__") else times, float)
-    except (TypeError, ValueError):
-        raise InputTypeError(f"times must be real numbers, not {str(times)[:80]}") from None
-    if not np.isfinite(found).all():
-        raise RequestError("times must be finite")
-    return found
+    return Trajectory(Plan(motion_along(model, given, curve, near, clock), interval))
 
 
 class Trajectory(Immutable, SageObject):
@@ -88,35 +72,24 @@ class Trajectory(Immutable, SageObject):
         ((0, 10), 0.0, 10.0, True)
     """
 
-    def __init__(self, motion: Any, interval: Sequence[Any]) -> None:
-        self._motion, self._interval, self._model = motion, tuple(interval), motion.model
-        self._samplers: dict[tuple[Node, ...], Any] = {}
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self._motion, self._model = plan, plan.motion, plan.model
 
-    def _warned(self) -> Trajectory:
-        if isinstance(self._motion, LinearMotion) and (names := self._motion.growing()):
-            warnings.warn(
-                f"the series of delays in {', '.join(names)} grows without bound, "
-                "so this plan can be followed for a limited time only",
-                GrowthWarning,
-                stacklevel=3,
-            )
-        return self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        motion, model = getattr(self._motion, "path", self._motion), self._model
+    def __reduce__(self) -> Stored:
+        motion, model = self._motion.path, self._model
         origin = motion.sampler(model.states + model.inputs)(np.array([motion.start]))[:, 0].tolist()
-        curve, clock = motion.curve, getattr(self._motion, "clock", None)
-        path: tuple[Any, ...]
+        curve, clock = motion.curve, self._motion.clock
+        path: tuple[object, ...]
         if isinstance(curve, FormulaCurve):
             path = "formula", [expression(curve.formula(i, 0)) for i in range(len(model.outputs))]
-        else:
+        elif isinstance(curve, SplineCurve):
             points = [list(map(SR, row)) for row in curve.points]
             path = "spline", list(map(SR, curve.window)), list(curve.bases), points, clock and clock.data
-        interval = list(map(SR, self._interval))
+        interval = list(map(SR, self.plan.interval))
         return stored_as(trajectory_v1, model.flat, path, interval, motion.values.stored(), origin)
 
     def _repr_(self) -> str:
-        model, (t0, t1) = self._model, self._interval
+        model, (t0, t1) = self._model, self.plan.interval
         outputs, states, inputs = (
             ", ".join(model.labels(x)) or "none" for x in (model.outputs, model.states, model.inputs)
         )
@@ -127,23 +100,22 @@ class Trajectory(Immutable, SageObject):
 
     def _latex_(self) -> str:
         model, curve, t = self._model, self._motion.curve, expression(self._model.time)
-        timed = isinstance(self._motion, TimedMotion)
         rows, (first, last) = [], curve.window
         for i, y in enumerate(model.outputs):
-            formula = None if timed or len(curve.breaks()) > 2 else curve.exact(i, 0, t, False)
+            formula = None if self._motion.clock or len(curve.breaks()) > 2 else curve.exact(i, 0, t, False)
             short = formula is not None and len(str(formula)) < _PRINTED_SIZE
             right = f"= {latex(formula)}" if short else r"\text{: see output\_expressions()}"
             rows.append(f"{latex(expression(y))} &{right}")
         rows.append(rf"&\text{{for }} {latex(first)} \le {latex(t)} \le {latex(last)}")
         return stacked(rows)
 
-    def flat_output(self) -> Any:
+    def flat_output(self) -> object:
         """Return the flat output that this was planned with."""
         return self._model.flat
 
-    def interval(self) -> tuple[Any, Any]:
+    def interval(self) -> tuple[Exact, ...]:
         """Return the interval that was asked for."""
-        return self._interval
+        return tuple(self.plan.interval)
 
     def start(self) -> float:
         r"""
@@ -156,45 +128,25 @@ class Trajectory(Immutable, SageObject):
             sage: LinearSystem([[D + 2]], [[delta]]).flat_output().transition([0], [1], (0, 5)).start()
             -2.0
         """
-        return min(self._motion.start, float(self._interval[0]))
+        return self.plan.start
 
     def end(self) -> float:
         """Return the end of the interval, or the later time when the delayed terms of a transition end."""
-        return max(self._motion.end, float(self._interval[1]))
+        return self.plan.end
 
-    def _sampled(self, formulas: Sequence[Node], times: Any) -> Any:
-        motion, times = self._motion, sample_times(times)
-        flat = times.ravel()
-        if not motion.everywhere and flat.size:
-            slack, clock = _OVERHANG * motion.curve.length, getattr(motion, "clock", None)
-            early, late = motion.start - flat.min() > slack, flat.max() - motion.end > slack
-            for side, outside in enumerate((early, late)):
-                if outside and not (clock.still[side] if clock else motion.curve.rests(side)):
-                    raise RequestError(
-                        f"the plan holds from {motion.start:.6g} to {motion.end:.6g}, "
-                        f"but the time {(flat.min(), flat.max())[side]:.6g} is asked for"
-                    )
-        if (key := tuple(formulas)) not in self._samplers:
-            self._samplers[key] = motion.sampler(formulas)
-        rows = self._samplers[key](flat) if flat.size else np.empty((len(formulas), 0))
-        return require_finite(rows, flat, self._model.labels(formulas)).reshape(len(rows), *times.shape)
-
-    def outputs(self, times: Any) -> Any:
+    def outputs(self, times: object) -> Floats:
         """Return the flat output at some times, as an array with a row for each component."""
-        return self._sampled(self._model.outputs, times)
+        return self.plan.sample(self._model.outputs, times)
 
-    def states(self, times: Any) -> Any:
+    def states(self, times: object) -> Floats:
         """Return the states at some times, as an array with a row for each."""
-        return self._sampled(self._model.states, times)
+        return self.plan.sample(self._model.states, times)
 
-    def inputs(self, times: Any) -> Any:
+    def inputs(self, times: object) -> Floats:
         """Return the inputs at some times, as an array with a row for each."""
-        return self._sampled(self._model.inputs, times)
+        return self.plan.sample(self._model.inputs, times)
 
-    def _quantities(self, signals: Any) -> list[Node]:
-        return [self._model.bound_quantity(x, self._motion.values) for x in as_list(signals)]
-
-    def evaluate(self, signals: Any, times: Any) -> Any:
+    def evaluate(self, signals: object, times: object) -> Floats:
         r"""
         Return the values of named signals, of their derivatives, or of expressions in them.
 
@@ -205,9 +157,9 @@ class Trajectory(Immutable, SageObject):
             sage: F.transition([0], [1], (0, 1)).evaluate(["y1'", var("x1")^2], [0.5]).tolist()
             [[1.875], [0.25]]
         """
-        return self._sampled(self._quantities(signals), times)
+        return self.plan.sample(self.plan.quantities(signals), times)
 
-    def cost(self, integrand: Any) -> float:
+    def cost(self, integrand: object) -> float:
         r"""
         Return the integral of an expression in the signals, or of a function of ``(x, u)``.
 
@@ -220,9 +172,9 @@ class Trajectory(Immutable, SageObject):
         """
         cost = Cost(self._model, self._motion.values, integrand)
         _, times, weights = quadrature(self._motion, 200)
-        return float(cost.integrand(self._sampled(cost.rows, times)) @ weights)
+        return float(cost.integrand(self.plan.sample(cost.rows, times)) @ weights)
 
-    def output_expressions(self) -> list[Any]:
+    def output_expressions(self) -> list[Expression]:
         r"""
         Return the flat output as exact expressions in time, which hold from :meth:`start` to :meth:`end`.
 
@@ -238,15 +190,15 @@ class Trajectory(Immutable, SageObject):
         """
         return self._motion.exact(self._model.outputs)
 
-    def state_expressions(self) -> list[Any]:
+    def state_expressions(self) -> list[Expression]:
         """Return the states as exact expressions in time. Pieces and delays bring in ``unit_step``."""
         return self._motion.exact(self._model.states)
 
-    def input_expressions(self) -> list[Any]:
+    def input_expressions(self) -> list[Expression]:
         """Return the inputs as exact expressions in time. Pieces and delays bring in ``unit_step``."""
         return self._motion.exact(self._model.inputs)
 
-    def coefficients(self) -> list[list[Any]]:
+    def coefficients(self) -> list[list[Exact]]:
         r"""
         Return the coefficients of each output in its basis. By default they are control points.
 
@@ -262,8 +214,13 @@ class Trajectory(Immutable, SageObject):
         return [basis._coefficients(points) for basis, points in zip(curve.bases, curve.points)]
 
     def simulate(
-        self, x0: Any = None, values: Any = None, controller: Any = None, until: Any = None, **options: Any
-    ) -> Any:
+        self,
+        x0: object = None,
+        values: object = None,
+        controller: object = None,
+        until: object = None,
+        **options: object,
+    ) -> Simulation:
         r"""
         Integrate the equations of the system under the planned input, and compare with the plan.
 
@@ -285,11 +242,9 @@ class Trajectory(Immutable, SageObject):
             sage: traj.simulate(values={a: 1.1})
             Simulation on [0, 2]: the largest deviation from the plan is 0.0568, in x1 at time 2
         """
-        from .simulate.simulation import simulate
-
         return simulate(self, x0, values, controller, until, options)
 
-    def tracking_controller(self, poles: Any) -> Any:
+    def tracking_controller(self, poles: object) -> TrackingController:
         r"""
         Return the feedback under which the error of the flat output decays with given poles.
 
@@ -306,11 +261,9 @@ class Trajectory(Immutable, SageObject):
             sage: bool(abs(run.states(6) - traj.states(6)).max() < 1e-5)
             True
         """
-        from .simulate.tracking import TrackingController
-
         return TrackingController(self, poles)
 
-    def plot(self, signals: Any = None, times: Any = None, **options: Any) -> Any:
+    def plot(self, signals: object = None, times: object = None, **options: object) -> Graphics:
         r"""
         Return panels of the outputs, the states and the inputs, or a panel for each of some ``signals``.
 
@@ -324,11 +277,9 @@ class Trajectory(Immutable, SageObject):
             sage: traj.plot()
             Graphics Array of size 3 x 1
         """
-        from .plotting import panels
+        return panels(self.plan, None, signals, times, options)
 
-        return panels(self, None, signals, times, options)
-
-    def parametric_plot(self, horizontal: Any, vertical: Any, **options: Any) -> Any:
+    def parametric_plot(self, horizontal: object, vertical: object, **options: object) -> Graphics:
         r"""
         Return a plot of one signal, or expression in the signals, against another.
 
@@ -339,13 +290,13 @@ class Trajectory(Immutable, SageObject):
             sage: traj.parametric_plot("x1", "u1")
             Graphics object consisting of 2 graphics primitives
         """
-        from .plotting import against
+        return against(self.plan, None, (horizontal, vertical), options)
 
-        return against(self, None, horizontal, vertical, options)
-
-    def to_csv(self, path: Any, times: Any = None) -> None:
+    def to_csv(self, path: str | os.PathLike[str] | TextIO, times: object = None) -> None:
         r"""
         Write a table with the time, the outputs, the states and the inputs, by default at 1001 times.
+
+        ``path`` is the name of a file, or a stream that is open for text.
 
         EXAMPLES::
 
@@ -358,14 +309,9 @@ class Trajectory(Immutable, SageObject):
             0.5,0.5,0.5,1.5
         """
         model = self._model
-        times = np.linspace(self.start(), self.end(), 1001) if times is None else sample_times(times).ravel()
-        rows = np.vstack([times, self._sampled(model.signals, times)]) + 0.0
-        # A spreadsheet would run a name that begins like a formula.
-        names = ["'" * (x[0] in "=+-@\t\r") + x for x in (model.time.datum, *model.labels(model.signals))]
-        with open(path, "w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(names)
-            writer.writerows(row.tolist() for row in rows.T)
+        at = np.linspace(self.start(), self.end(), 1001) if times is None else floats(times, "times").ravel()
+        names = [model.time.datum, *model.labels(model.signals)]
+        write_csv(path, names, np.vstack([at, self.plan.sample(model.signals, at)]))
 
     def to_c(self, name: str = "feedforward") -> str:
         r"""
@@ -383,6 +329,4 @@ class Trajectory(Immutable, SageObject):
             int ramp(double t, double *y, double *x, double *u)
             ...
         """
-        from .c_export import source
-
         return source(self._motion, name, self.end())

@@ -2,39 +2,70 @@
 
 from __future__ import annotations
 
+import inspect
 import itertools
 import math
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 
-import numpy as np
 from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
+from sage.structure.element import Expression
 from sage.symbolic.function import SymbolicFunction
 
+from ..core.arrays import Floats, as_floats, as_vector
+from ..core.names import suggestion
+from ..core.scalars import Exact, as_scalar, whole_number
+from ..core.sizes import Limit
 from ..errors import InputTypeError
-from ..linear.equations import as_list
-from .errors import RequestError
+from .errors import RequestError, reading_request
 from .graph import Node, derivative, node, rewrite, substitute, variables, walk
 from .program import Program
 from .translation import expression, read
 
 _BITS = 240
+ORDER = Limit("the order of a derivative", 500)
 
 
-def rational(value: Any) -> Any:
+def rational(value: Exact) -> Rational:
     """Return an exact number as a rational, rounded far below the precision of floats if it is not one."""
     return value if isinstance(value, Rational) else value.n(_BITS).real().exact_rational()
 
 
-def simplest(value: float) -> Any:
+def simplest(value: float) -> Rational:
     """Return the simplest rational that rounds to a float."""
     return QQ(float(value))
 
 
-def entries(items: Any) -> list[Any]:
-    """Return the entries of a list, a vector or a column, or one number as a list."""
-    return list(items.flat) if isinstance(items, np.ndarray) else as_list(items)
+@reading_request()
+def entries(items: object, what: str, names: Sequence[str] | None = None) -> list[object]:
+    return as_vector(items, what, names)
+
+
+@reading_request()
+def floats(items: object, what: str) -> Floats:
+    return as_floats(items, what)
+
+
+def is_infinite(x: object) -> bool:
+    return str(as_scalar(x)).lstrip("+-").lower() in ("inf", "infinity")
+
+
+def counted(value: object, least: int, limit: Limit) -> int:
+    with suppress(InputTypeError), reading_request():
+        if (found := whole_number(value, limit.what)) >= least:
+            limit.check(found)
+            return found
+    raise RequestError(f"{limit.what} must be a whole number of at least {least}, not {value!r}")
+
+
+def check_arguments(function: Callable[..., object], what: str, names: str) -> None:
+    """Refuse a function that cannot be called with two arguments."""
+    try:
+        with suppress(ValueError):  # not every compiled function has a signature
+            inspect.signature(function).bind(None, None)
+    except TypeError:
+        raise InputTypeError(f"{what} that is a Python function must take the arguments ({names})") from None
 
 
 def name_of(x: Node) -> str:
@@ -44,19 +75,20 @@ def name_of(x: Node) -> str:
 class Values:
     """Replaces parameters and arbitrary functions. Time and the named signals stay."""
 
-    def __init__(self, given: Any, time: Node, signals: Collection[str]) -> None:
-        if not isinstance(given, Mapping | None):
+    def __init__(self, given: object, time: Node, signals: Collection[str]) -> None:
+        if given is not None and not hasattr(given, "items"):
             raise InputTypeError(f"values must be a dictionary such as {{tau: 1}}, not {given!r}")
         self._time, self._signals = time, signals
         self.table: dict[str, tuple[tuple[Node, ...], Node]] = {}
-        for key, value in (given or {}).items():
+        for key, value in getattr(given, "items", tuple)():
             name, dummies = self._key(key)
             if name == time.datum or name in signals:
                 raise RequestError(f"{key} is not a parameter, so it takes no value")
             self.table[name] = dummies, read(value)
         self._known: dict[Node, Node] = {}
+        self._used: set[str] = set()
 
-    def _key(self, key: Any) -> tuple[str, tuple[Node, ...]]:
+    def _key(self, key: object) -> tuple[str, tuple[Node, ...]]:
         if isinstance(key, str | SymbolicFunction):
             return key if isinstance(key, str) else key.name(), (self._time,)
         x = read(key)
@@ -66,7 +98,7 @@ class Values:
             raise RequestError(f"values are given to symbols and to functions such as s(t), not to {key}")
         return x.datum[0], x.args
 
-    def stored(self) -> dict[Any, Any]:
+    def stored(self) -> dict[str | Expression, Expression]:
         """Return a dictionary from which equal values are built."""
         return {
             name if dummies == (self._time,) else expression(node("applied", *dummies, datum=(name, ()))): (
@@ -75,10 +107,11 @@ class Values:
             for name, (dummies, image) in self.table.items()
         }
 
-    def updated(self, changes: Any, allowed: Collection[str]) -> Values:
+    def updated(self, changes: object, allowed: Collection[str]) -> Values:
         result = Values(changes, self._time, self._signals)
         if unknown := sorted(set(result.table) - set(allowed) - set(self.table)):
-            raise RequestError(f"the system has no parameter {', '.join(unknown)}")
+            hint = suggestion(unknown[0], allowed)
+            raise RequestError(f"the system has no parameter {', '.join(unknown)}{hint}")
         result.table = self.table | result.table
         return result
 
@@ -92,6 +125,7 @@ class Values:
             return None
         if name in trail:
             raise RequestError(f"the value of {name} depends on {name} itself")
+        self._used.add(name)
         dummies, image = self.table[name]
         (image,) = rewrite([image], lambda y: self._image(y, (*trail, name)), {d: d for d in dummies})
         if x.op == "symbol":
@@ -107,15 +141,24 @@ class Values:
             image = derivative(image, dummies[i])
         return substitute([image], dict(zip(dummies, x.args)))[0]
 
+    def unused(self) -> list[str]:
+        """Say of each key that nothing has needed so far which symbol may have been meant."""
+        return [
+            f"values has the key {name}, which occurs nowhere in the system or the request"
+            + (suggestion(name, self._used) or ", and neither does any other parameter")
+            for name in sorted(self.table.keys() - self._used)
+        ]
+
     def bind(self, roots: Sequence[Node]) -> list[Node]:
         """Put in the values, and name all that are missing."""
         bound = rewrite(roots, lambda x: self._image(x, ()), self._known)
         # A factor whose value is zero would hide a parameter that has none.
         if missing := sorted(self.open_names(bound) | (self.open_names(roots) - set(self.table))):
-            raise RequestError(f"no value is given for {', '.join(missing)}: pass values={{...}}")
+            spare = suggestion(missing[0], self.table.keys() - self._used).replace("nearest", "nearest key")
+            raise RequestError(f"no value is given for {', '.join(missing)}: pass values={{...}}{spare}")
         return bound
 
-    def constant(self, value: Any, what: str) -> Any:
+    def constant(self, value: object, what: str) -> Exact:
         """Return a real number exactly: a rational, or else a symbolic constant."""
         (x,) = self.bind([value if isinstance(value, Node) else read(value)])
         if x.rational() is not None:
@@ -126,25 +169,17 @@ class Values:
         exact = expression(x)
         return y.rational() if (y := read(exact)).rational() is not None else exact
 
-    def vector(self, items: Any, names: Sequence[str], what: str) -> list[Any]:
-        given = entries(items)
-        if len(given) != len(names):
-            raise RequestError(
-                f"{what} needs one entry for each of {', '.join(names)}, but it has {len(given)}"
-            )
-        return [self.constant(x, f"each entry of {what}") for x in given]
+    def vector(self, items: object, names: Sequence[str], what: str) -> list[Exact]:
+        return [self.constant(x, f"each entry of {what}") for x in entries(items, what, names)]
 
-    def times(self, items: Any, what: str) -> list[Any]:
-        times = [self.constant(x, "a time") for x in entries(items)]
+    def times(self, items: object, what: str) -> list[Exact]:
+        times = [self.constant(x, "a time") for x in entries(items, what)]
         if any(float(a) >= float(b) for a, b in itertools.pairwise(times)):
-            shown = ", ".join(map(str, entries(items)))
-            raise RequestError(
-                f"{what} ({shown}) must {'end after it starts' if len(times) == 2 else 'rise'}"
-            )
+            must = "end after it starts" if len(times) == 2 else "rise"
+            raise RequestError(f"{what} ({', '.join(map(str, times))}) must {must}")
         return times
 
-    def interval(self, pair: Any) -> tuple[Any, Any]:
-        if len(entries(pair)) != 2:
+    def interval(self, pair: object) -> list[Exact]:
+        if len(ends := entries(pair, "the interval")) != 2:
             raise RequestError(f"an interval is a pair (t0, t1), not {pair}")
-        t0, t1 = self.times(pair, "the interval")
-        return t0, t1
+        return self.times(ends, "the interval")

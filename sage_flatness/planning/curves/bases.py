@@ -7,28 +7,30 @@ Bernstein coefficients, so neither a high degree nor a late start costs accuracy
 
 from __future__ import annotations
 
-import numbers
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from sage.matrix.constructor import matrix
+from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
+from sage.structure.element import Matrix
 from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
+from ...core.arrays import Floats, is_array
 from ...core.builds import cached_property
-from ...storage import Immutable, stored_as
+from ...core.scalars import Exact
+from ...core.sizes import Limit
+from ...storage import Immutable, Stored, stored_as
 from ..errors import RequestError
 from ..translation import read
+from ..values import ORDER, counted, entries, floats
 
 POLYNOMIALS = PolynomialRing(QQ, "s")
-
-
-def whole_number(value: Any, least: int, what: str) -> int:
-    if not isinstance(value, numbers.Integral) or int(value) < least:
-        raise RequestError(f"{what} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
+BASIS_DEGREE = Limit("the degree of a basis", 500)
+_PIECES = Limit("the number of pieces", 10_000)
 
 
 class BSplineBasis(Immutable, SageObject):
@@ -49,26 +51,27 @@ class BSplineBasis(Immutable, SageObject):
         (3, 7, [0, 1/4, 1/2, 3/4, 1])
     """
 
-    def __init__(self, degree: int, pieces: Any = 1) -> None:
-        self._degree = whole_number(degree, 0, "the degree")
-        if hasattr(pieces, "__len__") and not hasattr(pieces, "operands"):
-            inner = [read(s).rational() for s in pieces]
+    def __init__(self, degree: int, pieces: object = 1) -> None:
+        self._degree = counted(degree, 0, BASIS_DEGREE)
+        if is_array(pieces):
+            inner = [read(s).rational() for s in entries(pieces, "pieces")]
         else:
-            count = whole_number(pieces, 1, "the number of pieces")
+            count = counted(pieces, 1, _PIECES)
             inner = [QQ((k, count)) for k in range(1, count)]
+        _PIECES.check(len(inner) + 1)
         self._breaks = [QQ.zero(), *inner, QQ.one()]
         if any(s is None for s in inner) or any(a >= b for a, b in zip(self._breaks, self._breaks[1:])):
             raise RequestError(
                 f"pieces must meet at rising rational numbers between 0 and 1, not at {pieces}"
             )
         self.knots = [QQ.zero()] * self._degree + self._breaks + [QQ.one()] * self._degree
-        self._grams: dict[int, Any] = {}
+        self._grams: dict[int, Matrix] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(BSplineBasis, self._degree, [SR(s) for s in self._breaks[1:-1]])
 
-    def __eq__(self, other: Any) -> bool:
-        return type(self) is type(other) and self.knots == other.knots
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self.knots == other.knots
 
     def __hash__(self) -> int:
         return hash(tuple(self.knots))
@@ -88,11 +91,11 @@ class BSplineBasis(Immutable, SageObject):
         """Return the number of functions."""
         return len(self.knots) - self._degree - 1
 
-    def breaks(self) -> list[Any]:
+    def breaks(self) -> list[Rational]:
         """Return the ends of the pieces."""
         return list(self._breaks)
 
-    def __call__(self, s: Any, derivative: int = 0) -> Any:
+    def __call__(self, s: object, derivative: int = 0) -> Floats:
         r"""
         Return the values at some scaled times, with a row for each function.
 
@@ -102,9 +105,9 @@ class BSplineBasis(Immutable, SageObject):
             sage: BSplineBasis(1, pieces=2)([0, 0.25]).tolist()
             [[1.0, 0.5], [0.0, 0.5], [0.0, 0.0]]
         """
-        return self._combined(np.eye(self.size()), np.array(s, float), derivative)
+        return self._combined(np.eye(self.size()), floats(s, "s"), counted(derivative, 0, ORDER))
 
-    def _combined(self, points: Any, s: Any, order: int) -> Any:
+    def _combined(self, points: Floats, s: Floats, order: int) -> Floats:
         """Evaluate the splines that have these rows of control points."""
         from scipy.interpolate import BSpline
 
@@ -113,11 +116,11 @@ class BSplineBasis(Immutable, SageObject):
         return BSpline(self._float_knots, points, self._degree, axis=-1)(s, int(order))
 
     @cached_property
-    def _float_knots(self) -> Any:
+    def _float_knots(self) -> Floats:
         return np.array([float(s) for s in self.knots])
 
     @cached_property
-    def _pieces(self) -> list[list[Any]]:
+    def _pieces(self) -> list[list[Polynomial]]:
         """On piece p, the B-splines p, ..., p + degree as polynomials in a time that runs from 0 to 1."""
         found, knots = [], self.knots
         for p, (a, b) in enumerate(zip(self._breaks, self._breaks[1:])):
@@ -129,14 +132,14 @@ class BSplineBasis(Immutable, SageObject):
             found.append(row)
         return found
 
-    def _row(self, s: Any, order: int) -> list[Any]:
+    def _row(self, s: Rational, order: int) -> list[Rational]:
         """Return a derivative of each B-spline at one scaled time, exactly."""
         p = sum(b <= s for b in self._breaks[1:-1])
         a, b = self._breaks[p : p + 2]
         values = [f.derivative(order)((s - a) / (b - a)) / (b - a) ** order for f in self._pieces[p]]
         return [QQ.zero()] * p + values + [QQ.zero()] * (self.size() - p - len(values))
 
-    def _gram(self, order: int) -> Any:
+    def _gram(self, order: int) -> Matrix:
         """Return the integrals of the products of one derivative of the B-splines."""
         if order not in self._grams:
             total, n = matrix(QQ, self.size(), self.size()), self._degree + 1
@@ -147,7 +150,7 @@ class BSplineBasis(Immutable, SageObject):
             self._grams[order] = total
         return self._grams[order]
 
-    def _coefficients(self, points: list[Any]) -> list[Any]:
+    def _coefficients(self, points: Sequence[Exact]) -> list[Exact]:
         return list(points)
 
 
@@ -166,7 +169,7 @@ class BezierBasis(BSplineBasis):
     def __init__(self, degree: int) -> None:
         super().__init__(degree)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(type(self), self._degree)
 
     def _repr_(self) -> str:
@@ -188,7 +191,7 @@ class PolynomialBasis(BezierBasis):
     def _repr_(self) -> str:
         return f"Polynomial basis of degree {self._degree}"
 
-    def __call__(self, s: Any, derivative: int = 0) -> Any:
+    def __call__(self, s: object, derivative: int = 0) -> Floats:
         r"""
         Return the values at some scaled times, with a row for each function.
 
@@ -199,7 +202,8 @@ class PolynomialBasis(BezierBasis):
             [[0.0], [1.0], [1.0]]
         """
         powers = np.polynomial.polynomial
-        return powers.polyval(np.array(s, float), powers.polyder(np.eye(self.size()), int(derivative)))
+        rows = powers.polyder(np.eye(self.size()), counted(derivative, 0, ORDER))
+        return np.asarray(powers.polyval(floats(s, "s"), rows), float)
 
-    def _coefficients(self, points: list[Any]) -> list[Any]:
+    def _coefficients(self, points: Sequence[Exact]) -> list[Exact]:
         return [sum(c * f[k] for c, f in zip(points, self._pieces[0])) for k in range(self.size())]

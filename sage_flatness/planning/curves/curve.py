@@ -3,34 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import comb, factorial
-from typing import Any
+from math import factorial
 
 import numpy as np
 from sage.functions.generalized import unit_step
+from sage.rings.polynomial.polynomial_element import Polynomial
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
+from sage.structure.element import Expression
 from sage.symbolic.ring import SR
 
+from ...core.arrays import Floats
 from ...core.builds import cached_property
-from .bases import POLYNOMIALS, BSplineBasis
-from ..graph import ONE, ZERO, Node, add, derivative, node, number, substitute
+from ...core.scalars import Exact
+from ..graph import Node, derivative
 from ..program import Program
 from ..translation import expression
 from ..values import rational
+from .bases import POLYNOMIALS, BSplineBasis
+
+Segment = tuple[Rational, Rational, Polynomial]  # the origin and the unit of its variable, and a polynomial
 
 
 class Curve:
     """``curve(i, k, times)`` is derivative k of output i. It is planned on a window, and goes on outside."""
 
-    def __init__(self, window: Sequence[Any]) -> None:
+    def __init__(self, window: Sequence[Exact]) -> None:
         self.window = tuple(window)
         self.first, self.last = map(float, window)
         self.length = float(window[1] - window[0])
 
-    def __call__(self, i: int, k: int, times: Any) -> Any:
+    def __call__(self, i: int, k: int, times: Floats) -> Floats:
         raise NotImplementedError
 
-    def past(self, i: int) -> Any:
+    def past(self, i: int) -> Floats:
         return self(i, 0, np.array([self.first]))
 
     def breaks(self) -> list[float]:
@@ -41,7 +47,7 @@ class Curve:
         """Return whether the curve is constant before its window (0) or after it (1)."""
         return False
 
-    def exact(self, i: int, k: int, time: Any, everywhere: bool) -> Any:
+    def exact(self, i: int, k: int, time: Expression, everywhere: bool) -> Expression:
         """Return the expression at a symbolic time, within the window or everywhere."""
         raise NotImplementedError
 
@@ -49,17 +55,17 @@ class Curve:
 class FormulaCurve(Curve):
     """Formulas in time. If they are held, they are constant before the window."""
 
-    def __init__(self, window: Sequence[Any], formulas: Sequence[Node], time: Node, held: bool) -> None:
+    def __init__(self, window: Sequence[Exact], formulas: Sequence[Node], time: Node, held: bool) -> None:
         super().__init__(window)
-        self._jets, self.time, self.held = [[x] for x in formulas], time, held
+        self._jets, self.time, self.held = {(i, 0): x for i, x in enumerate(formulas)}, time, held
         self._programs: dict[Node, Program] = {}
 
     def formula(self, i: int, k: int) -> Node:
-        while len(self._jets[i]) <= k:
-            self._jets[i].append(derivative(self._jets[i][-1], self.time))
-        return self._jets[i][k]
+        if (i, k) not in self._jets:
+            self._jets[i, k] = derivative(self.formula(i, k - 1), self.time)
+        return self._jets[i, k]
 
-    def __call__(self, i: int, k: int, times: Any) -> Any:
+    def __call__(self, i: int, k: int, times: Floats) -> Floats:
         x = self.formula(i, k)
         if x not in self._programs:
             self._programs[x] = Program([x], [self.time])
@@ -69,7 +75,7 @@ class FormulaCurve(Curve):
     def rests(self, end: int) -> bool:
         return self.held and not end
 
-    def exact(self, i: int, k: int, time: Any, everywhere: bool) -> Any:
+    def exact(self, i: int, k: int, time: Expression, everywhere: bool) -> Expression:
         formula, t = expression(self.formula(i, k)), expression(self.time)
         if not (self.held and everywhere):
             return formula.subs({t: time})
@@ -81,17 +87,21 @@ class SplineCurve(Curve):
     """Splines with exact control points. Outside the window they are Taylor polynomials of given orders."""
 
     def __init__(
-        self, window: Sequence[Any], bases: Sequence[BSplineBasis], points: Sequence[Any], orders: list[int]
+        self,
+        window: Sequence[Exact],
+        bases: Sequence[BSplineBasis],
+        points: Sequence[Sequence[Exact]],
+        orders: list[int],
     ) -> None:
         super().__init__(window)
         self.bases, self.points, self.orders = bases, points, orders
-        self._tables: dict[tuple[int, int], tuple[Any, ...]] = {}
+        self._tables: dict[tuple[int, int], tuple[Floats, ...]] = {}
 
     def breaks(self) -> list[float]:
         return sorted({self.first + self.length * float(s) for b in self.bases for s in b.breaks()})
 
-    def _segments(self, i: int, points: Sequence[Any]) -> list[tuple[Any, Any, Any]]:
-        """Return the origin, the unit and the polynomial of the past, of each piece, and of the future."""
+    def _segments(self, i: int, points: Sequence[Rational]) -> list[Segment]:
+        """Return the past, each piece, and the future."""
         basis, s = self.bases[i], self.bases[i].breaks()
         inside = [
             (s[p], s[p + 1] - s[p], POLYNOMIALS.sum(c * f for c, f in zip(points[p:], piece)))
@@ -102,13 +112,13 @@ class SplineCurve(Curve):
         return [(s[0], inside[0][1], past), *inside, (s[-1], inside[-1][1], future)]
 
     @cached_property
-    def _rational_segments(self) -> list[list[tuple[Any, Any, Any]]]:
+    def _rational_segments(self) -> list[list[Segment]]:
         return [self._segments(i, list(map(rational, row))) for i, row in enumerate(self.points)]
 
     def rests(self, end: int) -> bool:
         return all(segments[-end][2].degree() < 1 for segments in self._rational_segments)
 
-    def table(self, i: int, k: int) -> tuple[Any, ...]:
+    def table(self, i: int, k: int) -> tuple[Floats, ...]:
         """Return the breaks, the scaled Bernstein coefficients, and the powers before and after."""
         if (i, k) not in self._tables:
             length, n = rational(self.window[1] - self.window[0]), max(self.bases[i].degree() - k, 0)
@@ -120,7 +130,7 @@ class SplineCurve(Curve):
             self._tables[i, k] = tuple(np.array(x, float) for x in (self.bases[i].breaks(), rows, *ends))
         return self._tables[i, k]
 
-    def __call__(self, i: int, k: int, times: Any) -> Any:
+    def __call__(self, i: int, k: int, times: Floats) -> Floats:
         breaks, rows, past, future = self.table(i, k)
         s = (times - self.first) / self.length
         if len(rows) == 1:
@@ -139,7 +149,7 @@ class SplineCurve(Curve):
                 found[outside] = np.polyval(powers[::-1], s[outside] - origin)
         return found
 
-    def exact(self, i: int, k: int, time: Any, everywhere: bool) -> Any:
+    def exact(self, i: int, k: int, time: Expression, everywhere: bool) -> Expression:
         (t0, t1), points = self.window, self.points[i]
         # Control points that are not rational multiply splines of their own.
         parts = [(1, self._segments(i, [c if c.parent() is QQ else QQ.zero() for c in points]))]
@@ -163,12 +173,12 @@ class SplineCurve(Curve):
 class TrialCurves(Curve):
     """Many splines at once, for an optimiser: the control points have a row for each trial."""
 
-    def __init__(self, like: SplineCurve, points: Any) -> None:
+    def __init__(self, like: SplineCurve, points: Floats) -> None:
         super().__init__(like.window)
         self._like = like
         self._points = np.split(points, np.cumsum([b.size() for b in like.bases])[:-1], axis=-1)
 
-    def __call__(self, i: int, k: int, times: Any) -> Any:
+    def __call__(self, i: int, k: int, times: Floats) -> Floats:
         s = (times - self.first) / self.length
         inside = np.clip(s, 0.0, 1.0)
         found = self._like.bases[i]._combined(self._points[i], inside, k)
@@ -177,29 +187,3 @@ class TrialCurves(Curve):
                 rate = self._like.bases[i]._combined(self._points[i], inside, k + j)
                 found = found + rate * (s - inside) ** j / factorial(j)
         return found / self.length**k
-
-
-class Clock:
-    """A smooth change of time on a window, which stands still at one end or both.
-
-    A system without drift takes the same path at any speed, if the ``scaled`` inputs are multiplied by the
-    rate of the clock. This is how a car starts from rest, where its parametrisation is singular.
-    """
-
-    def __init__(self, scaled: Sequence[bool], still: Sequence[bool], smoothness: int) -> None:
-        self.data = self.scaled, self.still, self.smoothness = list(scaled), list(still), smoothness
-
-    def on_unit(self, s: Node) -> Node:
-        """Return the scaled time of the path at a scaled time."""
-        n = 2 * self.smoothness + 3
-        before, after = node("ramp", -s), node("ramp", s - ONE)
-        u = s + before - after
-        points = [QQ((j, n)) if not self.still[2 * j > n] else QQ(2 * j > n) for j in range(n + 1)]
-        inside = add(number(c * comb(n, j)) * u**j * (ONE - u) ** (n - j) for j, c in enumerate(points))
-        return inside - (ZERO if self.still[0] else before) + (ZERO if self.still[1] else after)
-
-    def at(self, s: Any) -> Any:
-        """Do the same for a rational time within the window."""
-        x = node("symbol", datum="s")
-        within = {node("ramp", -x): ZERO, node("ramp", x - ONE): ZERO, x: number(s)}
-        return substitute([self.on_unit(x)], within)[0].rational()

@@ -4,35 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sage.matrix.constructor import matrix
 from sage.matrix.special import block_diagonal_matrix
 from sage.modules.free_module_element import vector
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
 from sage.rings.real_mpfr import RealField
+from sage.structure.element import Matrix, Vector
 
 from ...core.builds import cached_property
+from ...core.scalars import Exact
+from ...core.sizes import Limit
 from ...errors import PlanningError
-from .bases import BSplineBasis
+from ..parametrisation import Jet
 from ..values import rational
+from .bases import BSplineBasis
 
-Jet = tuple[int, int]  # an output and the order of a derivative
+_POINTS = Limit("the number of control points of a plan", 4_000)
 
 
 class Condition(NamedTuple):
     """A combination of derivatives in scaled time has a value at the scaled time ``s``."""
 
-    s: Any
-    weights: dict[Jet, Any]
-    value: Any
+    s: Rational
+    weights: dict[Jet, Rational]
+    value: Exact
 
 
 class BasisTooSmall(PlanningError):
     """No spline of a basis meets the conditions."""
 
 
-def fixed(s: Any, jet: Jet, value: Any) -> Condition:
+def fixed(s: Rational | int, jet: Jet, value: Exact) -> Condition:
     return Condition(QQ(s), {jet: QQ.one()}, value)
 
 
@@ -44,7 +49,8 @@ def independent(conditions: Sequence[Condition]) -> tuple[list[Condition], bool]
     field = RealField(240)
     jets = sorted({jet for c in conditions for jet in c.weights})
     size = max((abs(field(rational(c.value))) for c in conditions), default=0)
-    kept, reduced, consistent = [], [], True  # type: list[Condition], list[Any], bool
+    kept, consistent = [], True
+    reduced: list[tuple[int, Vector]] = []
     for c in conditions:
         row = vector(field, [*(c.weights.get(jet, 0) for jet in jets), rational(c.value)])
         bulk = row.apply_map(abs)
@@ -70,8 +76,9 @@ class Space:
     ) -> None:
         self.bases, self.conditions, self._smoothed = bases, conditions, smoothed
         self._starts = [0, *accumulate(b.size() for b in bases)]
+        _POINTS.check(self._starts[-1])
         self._matrix = matrix(QQ, len(conditions), self._starts[-1])
-        rows: dict[Any, Any] = {}
+        rows: dict[tuple[int, int, Rational], Matrix] = {}
         for n, c in enumerate(conditions):
             for (i, k), weight in c.weights.items():
                 if (i, k, c.s) not in rows:
@@ -79,12 +86,12 @@ class Space:
                 self._matrix[n, self._starts[i] : self._starts[i + 1]] += weight * rows[i, k, c.s]
 
     @cached_property
-    def kernel(self) -> Any:
+    def kernel(self) -> Matrix:
         """The changes of the control points that keep the conditions, as rows."""
         return self._matrix.right_kernel_matrix()
 
     @cached_property
-    def lift(self) -> Any:
+    def lift(self) -> Matrix:
         """The matrix from the values of the conditions to the smoothest control points."""
         chosen = self._matrix.pivot_rows()
         rows = self._matrix.matrix_from_rows(chosen)
@@ -95,7 +102,7 @@ class Space:
         system = gram.augment(rows.transpose()).stack(rows.augment(matrix(QQ, rows.nrows(), rows.nrows())))
         return system.solve_right(matrix(QQ, rows.ncols(), choice.ncols()).stack(choice))[: rows.ncols(), :]
 
-    def solve(self, values: Sequence[Any] | None = None) -> list[Any]:
+    def solve(self, values: Sequence[Exact] | None = None) -> list[Exact]:
         """Return the control points of all outputs in one list."""
         values = [c.value for c in self.conditions] if values is None else values
         rounded = vector(QQ, map(rational, values))
@@ -112,5 +119,5 @@ class Space:
             return list(points)
         return [sum((w * x for w, x in zip(row, values) if w), QQ.zero()) for row in self.lift]
 
-    def split(self, points: Sequence[Any]) -> list[list[Any]]:
+    def split(self, points: Sequence[Exact]) -> list[list[Exact]]:
         return [list(points[a:b]) for a, b in zip(self._starts, self._starts[1:])]

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-Signals = Callable[[Any], Any]  # from times to an array with a row for each signal
+from ...core.arrays import Floats, Indices
+
+Sampled = Callable[[Floats], Floats]  # from times to an array with a row for each signal
 _ZOOM = np.linspace(0, 1, 17)
 _MOST_CANDIDATES = 200
 
 
-def grid(first: float, last: float, breaks: Sequence[float] = (), samples: int = 1000) -> Any:
+def grid(first: float, last: float, breaks: Sequence[float] = (), samples: int = 1000) -> Floats:
     """Return times from first to last, with some between any two breaks."""
     cuts = np.unique([first, last, *(b for b in breaks if first < b < last)])
     cuts = cuts[np.append(np.diff(cuts) > 1e-9 * (last - first), True)]
@@ -24,12 +26,12 @@ def grid(first: float, last: float, breaks: Sequence[float] = (), samples: int =
     )
 
 
-def _local_peaks(values: Any) -> Any:
+def _local_peaks(values: Floats) -> NDArray[np.bool_]:
     padded = np.pad(values, ((0, 0), (1, 1)), constant_values=-np.inf)
     return (values > padded[:, :-2]) & (values >= padded[:, 2:])
 
 
-def _zoom(f: Signals, times: Any, rows: Any, columns: Any, rounds: int) -> tuple[Any, Any]:
+def _zoom(f: Sampled, times: Floats, rows: Indices, columns: Indices, rounds: int) -> tuple[Floats, Floats]:
     """Climb from samples to the peaks next to them. Return their times and heights."""
     low, high = times[np.maximum(columns - 1, 0)], times[np.minimum(columns + 1, len(times) - 1)]
     each = np.arange(len(rows))
@@ -41,7 +43,7 @@ def _zoom(f: Signals, times: Any, rows: Any, columns: Any, rounds: int) -> tuple
     return t[each, best], values[each, best]
 
 
-def peaks(f: Signals, times: Any) -> list[tuple[float, float, int]]:
+def peaks(f: Sampled, times: Floats) -> list[tuple[float, float, int]]:
     """Return the height, the time and the row of the highest local maxima, the highest first."""
     values = np.nan_to_num(f(times), nan=np.inf)
     rows, columns = np.nonzero(_local_peaks(values))
@@ -55,7 +57,7 @@ def peaks(f: Signals, times: Any) -> list[tuple[float, float, int]]:
     return sorted(zip(heights.tolist(), at.tolist(), rows.tolist()), reverse=True)
 
 
-def first_zero(f: Signals, times: Any) -> tuple[float, int] | None:
+def first_zero(f: Sampled, times: Floats) -> tuple[float, int] | None:
     """Return the first time at which a signal crosses or touches zero, with the first row that does."""
     values = f(times)
     size = np.nan_to_num(np.abs(values), nan=np.inf, posinf=np.inf)

@@ -1,35 +1,36 @@
-"""Following one branch of a nonlinear parametrisation: by its formulas, or by Newton's method."""
+"""Following one branch of a nonlinear parametrisation by its formulas."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from sage.functions.generalized import unit_step
+from sage.structure.element import Expression
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
-from ...errors import PlanningError, UndecidedError
+from ...core.arrays import Floats
+from ...errors import PlanningError
 from ..curves.curve import Curve
-from ..errors import RequestError, SingularityError
-from ..graph import Node, applied, node, rewrite, substitute, variables, walk
-from .base import Guard, Motion, Sampler, Supplier, guards
-from ..program import TURN, Program
+from ..graph import Node, node, rewrite, walk
+from ..program import TURN
 from ..translation import expression
 from ..values import Values, simplest
+from .base import Motion, Near, Sampler, Supplier
+from .flat_model import FlatModel
+from .guards import guards
 
 _QUARTER = TURN / 4
 _LARGEST_TURN = 0.7  # radians between two samples, so that no whole turn is missed
-_CONTINUATION_STEPS = 128
 
 
 class ClosedMotion(Motion):
     """Each ``arctan2`` is taken nearest to a guide: the quarter turn that its continuous value is in."""
 
     def __init__(
-        self, model: Any, values: Values, curve: Curve, formulas: Sequence[Node], near: Sequence[float] | None
+        self, model: FlatModel, values: Values, curve: Curve, formulas: Sequence[Node], near: Near
     ) -> None:
         super().__init__(model, values, curve)
         self._given, self._near = formulas, near
@@ -43,7 +44,7 @@ class ClosedMotion(Motion):
         self._angles = Sampler(self, angles)
         self._own = Sampler(self, self._guided(bound))
         #: For each angle, the times at which its guide changes, and the values before and after them.
-        self.tables: list[tuple[Any, Any]] = []
+        self.tables: list[tuple[Floats, Floats]] = []
         self.trace(curve, np.array([self.start]))
         offsets = self._at_start()[: len(near or ())] - np.array(near or ())
         real = np.isfinite(self._at_start()).all()
@@ -53,10 +54,10 @@ class ClosedMotion(Motion):
     def _guided(self, formulas: Sequence[Node]) -> list[Node]:
         return rewrite(formulas, lambda x: None, self._images)
 
-    def _at_start(self) -> Any:
+    def _at_start(self) -> Floats:
         return self._own(np.array([self.start]))[:, 0]
 
-    def at_rest(self) -> Any:
+    def at_rest(self) -> Floats:
         """Return the states and inputs that would hold the flat output at its first value."""
         sampler = Sampler(self, self.values.bind(self._given))
         return sampler.program.at(
@@ -67,7 +68,7 @@ class ClosedMotion(Motion):
         """Return the states and inputs at the start."""
         return self._at_start().tolist() if math.isfinite(self.distance) else self._near
 
-    def trace(self, curve: Curve, times: Any) -> None:
+    def trace(self, curve: Curve, times: Floats) -> None:
         self.curve = curve
         for _ in range(40):
             angles = np.unwrap(np.nan_to_num(self._angles(times)))
@@ -96,19 +97,19 @@ class ClosedMotion(Motion):
                 levels += TURN * round(turns)
 
     def supplier(self, hidden: Sequence[Node]) -> Supplier:
-        def supply(times: Any, curve: Curve) -> list[Any]:
+        def supply(times: Floats, curve: Curve) -> list[Floats]:
             tables = (self.tables[x.datum] for x in hidden)
             return [levels[np.searchsorted(changes, times, "right")] for changes, levels in tables]
 
         return supply
 
-    def exact_hidden(self, leaf: Node) -> Any:
+    def exact_hidden(self, leaf: Node) -> Expression:
         changes, levels = self.tables[leaf.datum]
         quarters, t = np.rint(levels / _QUARTER).astype(int).tolist(), expression(self.model.time)
         steps = ((b - a) * unit_step(t - simplest(x)) for x, a, b in zip(changes, quarters, quarters[1:]))
         return SR(quarters[0] + sum(steps)) * pi / 2
 
-    def exact_lowered(self, formulas: Sequence[Node]) -> list[Any]:
+    def exact_lowered(self, formulas: Sequence[Node]) -> list[Expression]:
         angles = self._angles(self.grid())
         calm = [
             guide
@@ -127,7 +128,7 @@ class ClosedMotion(Motion):
         self.check_finite(times)
         self._check_equations(times)
 
-    def _check_equations(self, times: Any) -> None:
+    def _check_equations(self, times: Floats) -> None:
         """A formula can stay finite and yet leave its branch, so compare with the defining equations."""
         flat_map = self.model.flat_map(self.values)
         found = self.sampler(flat_map.formulas)(times)
@@ -137,89 +138,3 @@ class ClosedMotion(Motion):
             raise PlanningError(
                 f"the formulas of the parametrisation fail at time {times[wrong.argmax()]:.6g}"
             )
-
-
-class NewtonMotion(Motion):
-    """A table, made by continuation, gives the guess from which Newton's method finds each sample."""
-
-    def __init__(self, model: Any, values: Values, curve: Curve, near: Sequence[float] | None) -> None:
-        super().__init__(model, values, curve)
-        self.map = model.flat_map(values)
-        hidden = {x: node("hidden", datum=j) for j, x in enumerate(self.map.unknowns)}
-        self._formulas.update(hidden)
-        self._rates.update(zip(hidden.values(), substitute(model.plant(values).rates, hidden)))
-        for x, leaf in list(hidden.items())[len(model.states) :]:
-            if (rate := applied(x.datum[0], len(x.datum[1]) + 1, model.time)) in hidden:
-                self._rates[leaf] = hidden[rate]
-        self._guards: list[Guard] = [
-            pair for pair in model.assumptions(values) if set(variables([pair[1]])) <= {model.time, *hidden}
-        ]
-        first = self.map.search(self.start, self._jets(np.array([self.start]), curve)[0], near)
-        if first is None:
-            raise PlanningError(
-                f"no state was found for the flat output at time {self.start:.6g}: "
-                "the path may be singular there; if not, give a start state x0"
-            )
-        self.times, self.table = np.array([self.start]), first[None]
-
-    def _jets(self, times: Any, curve: Curve) -> Any:
-        return np.stack([curve(i, k, times) for i, k in self.model.jets], axis=-1)
-
-    def _stuck(self, time: float, rows: Sequence[Any], times: Sequence[float]) -> SingularityError:
-        """Blame the assumption that has shrunk most."""
-        if not self._guards:
-            return SingularityError(time, "the Jacobian of the equations of the flat output")
-        program = Program([x for _, x in self._guards], [self.model.time, *self.map.unknowns])
-        sizes = np.abs(program([np.array(times), *np.transpose(rows)]))
-        shrunk = sizes[:, -1] / np.maximum(sizes.max(axis=1), 1.0)
-        return SingularityError(time, expression(self._guards[shrunk.argmin()][0]))
-
-    def trace(self, curve: Curve, times: Any) -> None:
-        self.curve = curve
-        times = np.union1d(times[:: max(len(times) // _CONTINUATION_STEPS, 1)], times[-1:])
-        waiting = list(zip(times, self._jets(times, curve)))[::-1]
-        named = len(self.model.states) + len(self.model.inputs)
-        done, rows = [], []  # type: list[float], list[Any]
-        while waiting:
-            time, jets = waiting[-1]
-            guess = last = rows[-1] if rows else self.table[0]
-            if len(rows) > 1:
-                guess = last + (last - rows[-2]) * min((time - done[-1]) / (done[-1] - done[-2]), 4)
-            (w,) = self.map.solve(np.array([time]), jets[None], guess[None], 6 if rows else 30)
-            close = np.abs(w - guess)[:named] <= 0.05 * (1 + np.abs(w - last)[:named])
-            if close.all() or (not rows and np.isfinite(w).all()):
-                done.append(waiting.pop()[0])
-                rows.append(w)
-            elif not rows or time - done[-1] < 1e-9 * curve.length or len(rows) > 5000:
-                raise self._stuck(time, rows or [last], done or [time])
-            else:
-                middle = np.array([(done[-1] + time) / 2])
-                waiting.append((middle[0], self._jets(middle, curve)[0]))
-        self.times, self.table = np.array(done), np.array(rows)
-
-    def supplier(self, hidden: Sequence[Node]) -> Supplier:
-        def supply(times: Any, curve: Curve) -> list[Any]:
-            jets = self._jets(times, curve)
-            flat = np.broadcast_to(times, jets.shape[:-1]).ravel()
-            guesses = np.transpose([np.interp(flat, self.times, column) for column in self.table.T])
-            found = self.map.solve(flat, jets.reshape(len(flat), jets.shape[-1]), guesses)
-            return [found[:, x.datum].reshape(jets.shape[:-1]) for x in hidden]
-
-        return supply
-
-    def exact_hidden(self, leaf: Node) -> Any:
-        raise UndecidedError("the states and inputs have no closed form along this path: use their values")
-
-    def formula(self, signal: Node) -> Node:
-        try:
-            return super().formula(signal)
-        except RequestError:
-            raise RequestError(
-                f"{self.model.label(signal)} is not available, as the inputs are known by their values only"
-            ) from None
-
-    def check(self) -> None:
-        times = self.grid()
-        self.trace(self.curve, times)
-        self.check_guards([(shown, self.lowered([x])[0]) for shown, x in self._guards], times)
-        self.check_finite(times)

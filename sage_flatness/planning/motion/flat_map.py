@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.builds import cached_property
 from ..graph import Node, jacobian, variables
 from ..program import Program
@@ -15,17 +15,17 @@ STEP_TOLERANCE = 1e-8  # Newton's method doubles the digits in the step after th
 _GUESSES = 16
 
 
-def _shortest_steps(matrices: Any, sides: Any) -> Any:
+def _shortest_steps(matrices: Floats, sides: Floats) -> Floats:
     try:
         if matrices.shape[1] == matrices.shape[2]:
-            return np.linalg.solve(matrices, sides)
+            return np.asarray(np.linalg.solve(matrices, sides), float)
         flipped = matrices.transpose(0, 2, 1)
         return flipped @ np.linalg.solve(matrices @ flipped, sides)
     except np.linalg.LinAlgError:
         return np.linalg.pinv(np.nan_to_num(matrices, posinf=0, neginf=0)) @ sides
 
 
-def oddness(point: Any) -> float:
+def oddness(point: Floats) -> float:
     """Rank solutions when nothing tells them apart: small and positive values are the usual ones."""
     return np.abs(point).sum() - 0.3 * point.sum()
 
@@ -43,7 +43,7 @@ class FlatMap:
     def with_jacobian(self) -> Program:
         return Program([*self.formulas, *jacobian(self.formulas, self.unknowns)], [self.time, *self.unknowns])
 
-    def linearised(self, times: Any, unknowns: Any) -> tuple[Any, Any]:
+    def linearised(self, times: Floats, unknowns: Floats) -> tuple[Floats, Floats]:
         """Return the values and the Jacobian matrices. Arguments and results have a row for each time."""
         if len(times) == 1:
             found = self.with_jacobian.at([times[0], *unknowns[0]])[None]
@@ -52,7 +52,7 @@ class FlatMap:
         count = len(self.formulas)
         return found[:, :count], found[:, count:].reshape(len(times), count, len(self.unknowns))
 
-    def solve(self, times: Any, jets: Any, guesses: Any, rounds: int = 12) -> Any:
+    def solve(self, times: Floats, jets: Floats, guesses: Floats, rounds: int = 12) -> Floats:
         """Return the unknowns near some guesses, with NaN where the iteration does not settle."""
         found, active = np.array(guesses, float), np.arange(len(times))
         with np.errstate(all="ignore"):
@@ -69,7 +69,7 @@ class FlatMap:
         found[active] = np.nan
         return found
 
-    def search(self, time: float, jets: Any, near: Sequence[float] | None) -> Any:
+    def search(self, time: float, jets: Floats, near: Sequence[float] | Floats | None) -> Floats | None:
         """Find a solution with no good guess: the nearest to some first unknowns, or else a small one."""
         from scipy.optimize import least_squares
 
@@ -77,7 +77,7 @@ class FlatMap:
         target = np.zeros(size) if near is None else np.array(near, float)
         random = np.random.default_rng(0)
         guesses = [np.full(size, 0.0), np.full(size, 0.5), *random.normal(0.2, 1.0, (_GUESSES - 2, size))]
-        found: list[Any] = []
+        found: list[tuple[float, int, Floats]] = []
         for guess in guesses:
             if near is not None:
                 guess[: len(target)] = target

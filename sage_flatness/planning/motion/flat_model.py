@@ -1,68 +1,72 @@
-"""What planning needs to know of a flat output, whatever the kind of system."""
+"""A flat output as planning uses it: its signals by name, and what follows from its parametrisation."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from weakref import WeakKeyDictionary
 
 from sage.symbolic.function import SymbolicFunction
 
-from ..curves.curve import Curve
 from ..errors import RequestError
-from ..curves.interpolation import Jet
 from ..graph import Node, applied, rewrite, variables
-from .flat_map import FlatMap
-from .base import Motion
-from ..plant import Plant
+from ..parametrisation import Branches, Jet, Parametrisation, Part, Superposition
 from ..translation import expression, read
-from ..values import Values
+from ..values import ORDER, Values, name_of
+from .flat_map import FlatMap
+from .guards import Guard, check_constants
 
 
-class Model:
+class FlatModel:
     """Outputs, states and inputs are leaves of the graph: functions of time, or their derivatives."""
 
-    has_delays = False
-
-    def __init__(self, flat: Any, time: Any) -> None:
-        self.flat, self.time = flat, read(time)
-        self.outputs, self.states, self.inputs = (
-            list(map(read, x)) for x in (flat.outputs(), flat.system().states(), flat.system().inputs())
-        )
+    def __init__(self, flat: object, source: Parametrisation) -> None:
+        self.flat, self.source, self.plant = flat, source, source.plant
+        self.time, self.outputs, self.states, self.inputs, self.orders = source.signals
         if not self.outputs:
             raise RequestError("the system has no free signal, so there is nothing to plan")
-        self.signals = [*self.outputs, *self.states, *self.inputs]
-        self.orders = [max(int(r), 0) for r in flat.orders()]
-        self.jets: list[Jet] = [(i, k) for i, r in enumerate(self.orders) for k in range(r + 1)]
-        self.names = {x.datum[0] for x in self.signals}
+        self.signals, self.jets = [*self.outputs, *self.states, *self.inputs], source.signals.jets()
+        #: Each name of a signal, as the system spells it.
+        self.names: dict[str, str] = {x.datum[0]: x.datum[0] for x in self.signals}
         self._positions = {y.datum[0]: i for i, y in enumerate(self.outputs)}
+        forward = source.states_and_inputs()
+        self.superposition = forward if isinstance(forward, Superposition) else None
+        self.branches: Branches = list if isinstance(forward, Superposition) else forward
+        self.has_delays = bool(self.superposition and self.superposition.has_delays)
+        self._maps: WeakKeyDictionary[Values, FlatMap] = WeakKeyDictionary()
 
-    def required(self) -> list[Node]:
-        """Return formulas that hold every parameter and arbitrary function."""
-        raise NotImplementedError
-
-    def motion(self, values: Values, curve: Curve, near: Sequence[float] | None) -> Motion:
-        """Return the motion along a curve, checked for singularities."""
-        raise NotImplementedError
-
-    def plant(self, values: Values) -> Plant:
-        """Return the user's equations, solved for integration."""
-        raise NotImplementedError
-
-    def flat_map(self, values: Values) -> FlatMap:
-        """Return the derivatives of the flat output as functions of the state of the plant and the inputs."""
-        raise NotImplementedError
-
-    def measured_outputs(self, values: Values) -> list[Node] | None:
-        """Return the flat output in the present states and inputs, if it needs nothing else."""
-        raise NotImplementedError
+    def parts(self, signal: Node, values: Values) -> list[Part]:
+        return self.superposition.parts(signal, values) if self.superposition else []
 
     def needs_rest(self, values: Values) -> bool:
         """Return whether the flat output must be constant in the past."""
-        return False
+        return any(part.feedback for x in self.states + self.inputs for part in self.parts(x, values))
 
-    def values(self, given: Any) -> Values:
+    def flat_map(self, values: Values) -> FlatMap:
+        """Return the derivatives of the flat output as functions of the state of the plant and the inputs."""
+        if values not in self._maps:
+            plant, jets = self.plant(values), self.source.output_jets(values, self.jets) or []
+            self._maps[values] = FlatMap(
+                self.time, plant.reduced(values.bind(jets)), [*plant.memory, *self.inputs]
+            )
+        return self._maps[values]
+
+    def measured_outputs(self, values: Values) -> list[Node] | None:
+        """Return the flat output in the present states and inputs, if it needs nothing else."""
+        found = self.source.output_jets(values, [(i, 0) for i in range(len(self.outputs))])
+        known = {self.time, *self.states, *self.inputs}
+        return found if found and set(variables(values.bind(found))) <= known else None
+
+    def assumptions(self, values: Values) -> list[Guard]:
+        """Check the assumptions that are constant, and return the others in the states and inputs."""
+        shown = self.source.assumptions(values)
+        bound = values.bind(shown)
+        return check_constants(
+            list(zip(shown, bound if self.superposition else self.plant(values).reduced(bound)))
+        )
+
+    def values(self, given: object) -> Values:
         values = Values(given, self.time, self.names)
-        values.bind(self.required())
+        values.bind(self.source.parameters())
         return values
 
     def jet(self, x: Node) -> Jet:
@@ -80,26 +84,29 @@ class Model:
     def labels(self, signals: Sequence[Node]) -> list[str]:
         return list(map(self.label, signals))
 
-    def quantity(self, key: Any) -> Node:
-        """Read a name, or an expression in the signals. A plain symbol stands for the signal of its name."""
-        if isinstance(key, str | SymbolicFunction):
-            text = key if isinstance(key, str) else key.name()
-            text = text.removesuffix(f"({self.time.datum})")
-            if (name := text.rstrip("'")) not in self.names:
-                raise RequestError(
-                    f"there is no signal {key}: choose from {', '.join(self.labels(self.signals))}"
-                )
-            return applied(name, len(text) - len(name), self.time)
-        (found,) = rewrite(
-            [read(key)],
-            lambda x: applied(x.datum, 0, self.time) if x.op == "symbol" and x.datum in self.names else None,
-        )
-        for x in variables([found]):
-            if x.op == "applied" and x.datum[0] in self.names and x.args != (self.time,):
-                raise RequestError(f"signals are taken at the time {self.time.datum}, unlike {expression(x)}")
-        return found
+    def _signal(self, name: str, order: int) -> Node:
+        ORDER.check(order)
+        return applied(self.names[name], order, self.time)
 
-    def bound_quantity(self, key: Any, values: Values) -> Node:
+    def _as_signal(self, x: Node) -> Node | None:
+        if x.op not in ("symbol", "applied") or name_of(x) not in self.names:
+            return None
+        if x.op == "applied" and x.args != (self.time,):
+            raise RequestError(f"signals are taken at the time {self.time.datum}, unlike {expression(x)}")
+        return self._signal(name_of(x), len(x.datum[1]) if x.op == "applied" else 0)
+
+    def quantity(self, key: object) -> Node:
+        """Read a name, or an expression in the signals. A plain symbol stands for the signal of its name."""
+        if not isinstance(key, str | SymbolicFunction):
+            return rewrite([read(key)], self._as_signal)[0]
+        text = (key if isinstance(key, str) else key.name()).removesuffix(f"({self.time.datum})")
+        if (name := text.rstrip("'")) not in self.names:
+            raise RequestError(
+                f"there is no signal {key}: choose from {', '.join(self.labels(self.signals))}"
+            )
+        return self._signal(name, len(text) - len(name))
+
+    def bound_quantity(self, key: object, values: Values) -> Node:
         found = self.quantity(key)
         if unknown := sorted(values.open_names([found]) - set(values.table)):
             raise RequestError(

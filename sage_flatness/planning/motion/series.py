@@ -3,32 +3,29 @@
 from __future__ import annotations
 
 import heapq
+import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from copy import copy
 
 import numpy as np
 from sage.functions.generalized import unit_step
+from sage.structure.element import Expression
 from sage.symbolic.ring import SR
 
+from ...core.arrays import Floats
+from ...core.scalars import Exact
 from ...errors import PlanningError
 from ..curves.curve import Curve
-from ..curves.interpolation import Jet
 from ..graph import ONE, Node, add, applied, divisors, node, number, variables
-from .base import Motion, Sampler
+from ..parametrisation import Jet, Term
 from ..program import Program
 from ..translation import expression
+from .base import Motion, Sampler
 
 _MOST_OFFSETS = 200_000
 _BLOCK = 16384
 _GROWTH_STEPS = 2000
-
-
-class Term(NamedTuple):
-    """A coefficient times a signal that lags by an exact time, which is negative for a prediction."""
-
-    coefficient: Node
-    lag: Any
 
 
 def weighted(term: Term, name: str, order: int, time: Node) -> Node:
@@ -40,7 +37,7 @@ def weighted(term: Term, name: str, order: int, time: Node) -> Node:
 class Lattice:
     """The sums of some positive lengths, in rising order. Sums that are equal as numbers are one."""
 
-    def __init__(self, lengths: Sequence[Any]) -> None:
+    def __init__(self, lengths: Sequence[Exact]) -> None:
         self._exact, self._lengths = lengths, [float(x) for x in lengths]
         self._tolerance = 1e-9 * min(self._lengths)
         self.offsets: list[float] = []
@@ -49,19 +46,30 @@ class Lattice:
         self._counts: list[tuple[int, ...]] = []
         self._waiting = [(0.0, (0,) * len(lengths), -1, 0)]
 
-    def reach(self, horizon: float, most: int | None = None) -> int:
+    def reach(self, horizon: float, most: float = math.inf) -> int:
         """List the offsets up to a horizon, and return their number."""
-        while self._waiting[0][0] <= horizon + self._tolerance and len(self.offsets) != most:
+        if self._waiting[0][0] <= horizon + self._tolerance and len(self.offsets) < most:
+            # The lists grow as copies and replace the old ones in one step, which no interrupt can split.
+            grown = copy(self)
+            vars(grown).update({key: list(x) for key, x in vars(self).items() if isinstance(x, list)})
+            grown._grow(horizon, most)
+            if len(grown.offsets) >= len(self.offsets):  # another thread may have got further
+                vars(self).update(vars(grown))
+        return bisect_right(self.offsets, horizon + self._tolerance)
+
+    def _grow(self, horizon: float, most: float) -> None:
+        while self._waiting[0][0] <= horizon + self._tolerance and len(self.offsets) < most:
             offset, counts, parent, j = heapq.heappop(self._waiting)
             if not self.offsets or offset > self.offsets[-1] + self._tolerance:
                 self._add(offset, counts)
             if parent >= 0:
-                self.next[parent][j] = len(self.offsets) - 1
+                self.next[parent] = [
+                    len(self.offsets) - 1 if i == j else n for i, n in enumerate(self.next[parent])
+                ]
             if len(self.offsets) > _MOST_OFFSETS:
                 raise PlanningError(
                     f"a horizon of {horizon:.6g} takes over {_MOST_OFFSETS} steps of the delays"
                 )
-        return bisect_right(self.offsets, horizon + self._tolerance)
 
     def _add(self, offset: float, counts: tuple[int, ...]) -> None:
         for j in range(len(counts)):
@@ -72,7 +80,7 @@ class Lattice:
         self._counts.append(counts)
         self.next.append([_MOST_OFFSETS + 1] * len(counts))
 
-    def exact(self, position: int) -> Any:
+    def exact(self, position: int) -> Exact:
         return sum(n * x for n, x in zip(self._counts[position], self._exact))
 
 
@@ -93,14 +101,14 @@ class Series:
         self.gain = steady_gain(forcing, feedback) if not jet[1] else number(0)
         self._gain = Program([self.gain], []).at([])[0] if self.gain else 0.0
 
-    def rest(self, curve: Curve) -> Any:
+    def rest(self, curve: Curve) -> Floats:
         return self._gain * curve.past(self.jet[0])
 
-    def _steps(self, times: Any, count: int, curve: Curve, cut: float = np.inf) -> Iterator[Any]:
+    def _steps(self, times: Floats, count: int, curve: Curve, cut: float = np.inf) -> Iterator[Floats]:
         """Yield w at the times minus each offset, from the earliest on. The forcing ends at ``cut``."""
         rest, offsets = self.rest(curve), np.array(self.lattice.offsets[:count])
         longest = max(float(term.lag) for term in self._feedback)
-        known: dict[int, Any] = {}
+        known: dict[int, Floats] = {}
         oldest, size = count - 1, max(_BLOCK // (len(times) * rest.size), 1)
         for top in range(count, 0, -size):
             low = max(top - size, 0)
@@ -121,7 +129,7 @@ class Series:
                     del known[oldest]
                     oldest -= 1
 
-    def __call__(self, times: Any, curve: Curve) -> Any:
+    def __call__(self, times: Floats, curve: Curve) -> Floats:
         found = self.rest(curve) + np.zeros_like(times)
         cut = curve.last + self._longest_lag if self.jet[1] and curve.rests(1) else np.inf
         if len(times):
@@ -146,7 +154,7 @@ class Series:
         noise = 1e-9 * np.nan_to_num(sizes[age <= 0.25]).max()
         return bool(early > 1e300 or late / 1.5 > early + noise)
 
-    def exact(self) -> Any:
+    def exact(self) -> Expression:
         """Return the finite sum of the terms that act before the motion ends."""
         motion, (i, _) = self._motion, self.jet
         t, first = expression(motion.model.time), motion.curve.window[0]

@@ -2,38 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from sage.rings.rational_field import QQ
+from sage.structure.element import Expression
 
+from ...core.arrays import Floats
+from ...core.scalars import Exact
 from ...errors import PlanningError
-from ..curves.curve import Clock
-from ..motion.timed import speed_inputs
-from ..errors import SingularityError
+from ..curves.clock import Clock
 from ..curves.interpolation import BasisTooSmall, Condition, Space, fixed, independent
+from ..errors import SingularityError
 from ..graph import Node, add, number, substitute, variables
-from ...linear.for_planning import LinearModel, bound
-from ..motion.base import check_in_time, guards
-from .slsqp import FreeEnds, Search
-from .waypoints import Request
-from ..program import Program
+from ..motion.base import Motion
+from ..motion.guards import check_in_time, guards
+from ..motion.linear import bound
+from ..motion.plan import Plan
 from ..motion.series import steady_gain
+from ..motion.timed import speed_inputs
+from ..program import Program
 from ..translation import expression
-from ..trajectory import Trajectory
 from ..values import rational, simplest
+from .request import Request
+from .slsqp import FreeEnds, Search
 
 
 class End(NamedTuple):
     """A time with its state, and with its input unless that is free."""
 
-    time: Any
-    state: list[Any]
-    input: list[Any] | None
+    time: Exact
+    state: list[Exact]
+    input: list[Exact] | None
 
 
-def point_to_point(request: Request, x0: Any, xf: Any, interval: Any, u0: Any, uf: Any) -> Trajectory:
+def point_to_point(
+    request: Request, x0: object, xf: object, interval: object, u0: object, uf: object
+) -> Plan:
     model, values = request.model, request.values
     ends = [
         End(
@@ -43,10 +49,10 @@ def point_to_point(request: Request, x0: Any, xf: Any, interval: Any, u0: Any, u
         )
         for t, x, u, mark in zip(values.interval(interval), (x0, xf), (u0, uf), "0f")
     ]
-    return (_linear if isinstance(model, LinearModel) else _nonlinear)(request, ends)
+    return (_linear if model.superposition else _nonlinear)(request, ends)
 
 
-def _check_ends(request: Request, motion: Any, ends: Sequence[End]) -> None:
+def _check_ends(request: Request, motion: Motion, ends: Sequence[End]) -> None:
     model = request.model
     signals = model.states + model.inputs
     rows = motion.sampler(signals)(np.linspace(float(ends[0].time), float(ends[1].time), 17))
@@ -61,9 +67,9 @@ def _check_ends(request: Request, motion: Any, ends: Sequence[End]) -> None:
                 )
 
 
-def _steady_conditions(request: Request, end: End, s: int, length: Any) -> Iterator[Condition]:
+def _steady_conditions(request: Request, end: End, s: int, length: Exact) -> Iterator[Condition]:
     """Yield a condition for each given signal. Delays count as 1, which is right at rest."""
-    model: Any = request.model
+    model = request.model
     values = request.values
     for signal, value in zip(model.states + model.inputs, end.state + (end.input or [])):
         weights = {}
@@ -80,8 +86,8 @@ def _steady_conditions(request: Request, end: End, s: int, length: Any) -> Itera
         yield Condition(QQ(s), weights, value)
 
 
-def _linear(request: Request, ends: Sequence[End]) -> Trajectory:
-    model: Any = request.model
+def _linear(request: Request, ends: Sequence[End]) -> Plan:
+    model = request.model
     parts = [model.parts(x, request.values) for x in model.states]
     lags = [QQ.zero(), *(term.lag for row in parts for part in row for term in part.forcing)]
     endless = [j for j, row in enumerate(parts) if any(part.feedback for part in row)]
@@ -127,7 +133,7 @@ def _linear(request: Request, ends: Sequence[End]) -> Trajectory:
     else:
         motion = request.improved(motion, space, None, None)
     _check_ends(request, motion, ends)
-    return Trajectory(motion, [end.time for end in ends])
+    return Plan(motion, [end.time for end in ends])
 
 
 class NonlinearEnds:
@@ -135,7 +141,7 @@ class NonlinearEnds:
 
     def __init__(self, request: Request, ends: Sequence[End]) -> None:
         self._request, self._ends = request, ends
-        self._model: Any = request.model
+        self._model = request.model
         self._map = self._model.flat_map(request.values)
         self._n, self._m = len(self._model.states), len(self._model.inputs)
         self._length = float(ends[1].time - ends[0].time)
@@ -143,21 +149,21 @@ class NonlinearEnds:
         #: Whether some plan has met the end points, leaving cost and bounds aside.
         self.reached = False
 
-    def _point(self, end: End, inputs: Any) -> Any:
+    def _point(self, end: End, inputs: Floats) -> Floats:
         """Return the time and the unknowns of the flat map, with inputs that do not change."""
         extras = [0] * (len(self._map.unknowns) - self._n - self._m)
         return np.array([float(x) for x in (end.time, *end.state, *inputs, *extras)])
 
-    def _calmest(self, end: End) -> Any:
+    def _calmest(self, end: End) -> Floats:
         """Return the input under which the state changes least."""
         from scipy.optimize import least_squares
 
         model = self._model
         rates = Program(model.plant(self._request.values).rates, [model.time, *model.states, *model.inputs])
-        fits: list[Any] = []
+        fits: list[tuple[float, int, Floats]] = []
         for guess in (np.zeros(self._m), np.ones(self._m)):
 
-            def rate(u: Any) -> Any:
+            def rate(u: Floats) -> Floats:
                 return rates.at(self._point(end, u)[: rates.arity])
 
             if np.isfinite(rate(guess)).all():
@@ -165,7 +171,7 @@ class NonlinearEnds:
                 fits.append((round(fit.cost, 18), len(fits), np.where(np.abs(fit.x) < 1e-12, 0, fit.x)))
         return min(fits)[2] if fits else np.ones(self._m)
 
-    def _vanishing(self, point: Any) -> Any:
+    def _vanishing(self, point: Floats) -> Expression | None:
         """Return an assumption that fails at a point, if there is one."""
         known = {
             x: number(simplest(value)) for x, value in zip([self._model.time, *self._map.unknowns], point)
@@ -179,12 +185,12 @@ class NonlinearEnds:
     def _is_still(self, end: End) -> bool:
         return bool(self._scaled and end.input and not any(u for u, f in zip(end.input, self._scaled) if f))
 
-    def _driving(self, inputs: list[Any], moving: list[bool]) -> Iterator[list[Any]]:
+    def _driving(self, inputs: list[Floats], moving: list[bool]) -> Iterator[list[Floats]]:
         """Yield inputs at which the flat output has the mean speed of the move, forward and in reverse."""
         first = [j for j, (_, k) in enumerate(self._model.jets) if k == 0]
         rates = [j for j, (_, k) in enumerate(self._model.jets) if k == 1]
 
-        def jets(side: int, u: Any) -> Any:
+        def jets(side: int, u: Floats) -> Floats:
             return self._map.values.at(self._point(self._ends[side], u))
 
         nudges = np.eye(self._m)[self._scaled]
@@ -204,7 +210,7 @@ class NonlinearEnds:
                 for u, v, flag in zip(inputs, velocities, moving)
             ]
 
-    def choices(self) -> Iterator[list[Any]]:
+    def choices(self) -> Iterator[list[Floats]]:
         """Yield the points at both ends, for each choice of the inputs that are not fixed."""
         ends = self._ends
         inputs = [
@@ -212,7 +218,7 @@ class NonlinearEnds:
         ]
         moving = [e.input is not None and not self._is_still(e) for e in ends]
         if self._scaled and not all(moving):
-            options: Any = self._driving(inputs, moving)
+            options: Iterator[list[Floats]] = self._driving(inputs, moving)
         else:
             nudges = [0] if all(moving) else [0, 1, -1]
             options = ([u + c * (not flag) for u, flag in zip(inputs, moving)] for c in nudges)
@@ -225,11 +231,11 @@ class NonlinearEnds:
                 rates = 1 / np.arange(2, 2 + len(points[0]) - named)
                 yield [np.append(point[:named], rates) for point in points]
 
-    def _scaled_jets(self, points: Any) -> Any:
+    def _scaled_jets(self, points: Floats) -> Floats:
         """Return the values of the conditions at one end, with a row for each point."""
         return self._map.values(points.T).T * [self._length**k for _, k in self._model.jets]
 
-    def _free_ends(self, points: list[Any]) -> tuple[FreeEnds | None, Any]:
+    def _free_ends(self, points: list[Floats]) -> tuple[FreeEnds | None, Callable[[Floats], Floats]]:
         free = np.zeros((2, len(points[0])), bool)
         free[:, 1 + self._n + self._m :] = True
         for row, end in zip(free, self._ends):
@@ -237,17 +243,17 @@ class NonlinearEnds:
                 self._scaled if self._is_still(end) else end.input is None
             )
 
-        def filled(rows: Any) -> Any:
+        def filled(rows: Floats) -> Floats:
             found = np.tile(points, (len(rows), 1, 1))
             found[:, free] = rows
             return found
 
-        def values(rows: Any) -> Any:
+        def values(rows: Floats) -> Floats:
             return np.hstack([self._scaled_jets(filled(rows)[:, side]) for side in (0, 1)])
 
         return FreeEnds(np.array(points)[free], values) if free.any() else None, filled
 
-    def plan(self, points: list[Any], loose: bool) -> Trajectory:
+    def plan(self, points: list[Floats], loose: bool) -> Plan:
         request, model, conditions = self._request, self._model, []
         for s, point in enumerate(points):
             (jets,) = self._scaled_jets(point[None])
@@ -276,10 +282,10 @@ class NonlinearEnds:
                 near = filled(search.end_inputs(z)[None])[0, 0, 1 : 1 + self._n + self._m].tolist()
             motion = request.motion(window, space, search.points(z), near, clock)
             _check_ends(request, motion, self._ends)
-        return Trajectory(motion, window)
+        return Plan(motion, window)
 
 
-def _nonlinear(request: Request, ends: Sequence[End]) -> Trajectory:
+def _nonlinear(request: Request, ends: Sequence[End]) -> Plan:
     problem, errors = NonlinearEnds(request, ends), []
     for points in problem.choices():
         for loose in (True, False) if request.optimises else (False,):

@@ -2,111 +2,58 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
 
+from ...core.arrays import as_list
 from ...core.progress import Progress
-from ...errors import InputTypeError, PlanningError
-from ..curves.bases import BezierBasis, BSplineBasis, whole_number
-from ..curves.curve import Clock, SplineCurve
-from ..motion.timed import speed_inputs
-from ..errors import RequestError, SingularityError
+from ...core.scalars import Exact
+from ...core.sizes import Limit
+from ...errors import PlanningError
+from ..curves.clock import Clock
+from ..curves.curve import FormulaCurve
 from ..curves.interpolation import Space, fixed
-from ..motion.flat_model import Model
-from .objectives import Bounds, Cost
-from .slsqp import Search
+from ..errors import RequestError, SingularityError, reading_request
+from ..graph import variables
+from ..motion.base import Motion
+from ..motion.choice import motion_along
+from ..motion.plan import Plan
+from ..motion.timed import speed_inputs
 from ..translation import expression, read
-from ..trajectory import Trajectory, motion_along, trajectory_v1
-from ..values import Values, entries, rational
+from ..values import counted, entries, rational
+from .request import Request
 
-_FREE_PIECES = 16  # of the default basis, where there is something to optimise
-
-
-class Request:
-    """What the ways of planning share: values, a basis, a cost and bounds."""
-
-    def __init__(
-        self, model: Model, values: Any, basis: Any = None, cost: Any = None, bounds: Any = None
-    ) -> None:
-        self.model, self.values = model, model.values(values)
-        self.cost = None if cost is None else Cost(model, self.values, cost)
-        self.bounds = Bounds(model, self.values, bounds)
-        self.optimises = bool(self.cost or self.bounds.rows)
-        self._bases = None if basis is None else self._read_bases(basis)
-
-    def _read_bases(self, basis: Any) -> list[BSplineBasis]:
-        outputs = self.model.labels(self.model.outputs)
-        bases = list(basis) if isinstance(basis, list | tuple) else [basis] * len(outputs)
-        if not all(isinstance(b, BSplineBasis) for b in bases):
-            raise InputTypeError(
-                f"a basis is a PolynomialBasis, a BezierBasis or a BSplineBasis, not {basis!r}"
-            )
-        if len(bases) != len(outputs):
-            raise RequestError(f"give one basis, or one for each of {', '.join(outputs)}")
-        return bases
-
-    def bases(self, orders: Sequence[int], knots: Sequence[Any] = (), spare: int = 0) -> list[BSplineBasis]:
-        """Return the user's bases, or the smallest in which derivatives up to some orders are free."""
-        for basis, order, y in zip(self._bases or (), orders, self.model.outputs):
-            if len(basis.breaks()) > 2 and basis.degree() <= order:
-                raise PlanningError(
-                    f"the basis is too small: {self.model.label(y)} needs {order} continuous derivatives, "
-                    f"so its B-splines need degree {order + 1} or more"
-                )
-        cuts = [0, *knots, 1]
-        split = max(_FREE_PIECES // (len(cuts) - 1), 2) if self.optimises else 1
-        inner = [a + (b - a) * QQ((j, split)) for a, b in itertools.pairwise(cuts) for j in range(split)][1:]
-        return self._bases or [
-            BSplineBasis(2 * r + 1, inner) if inner else BezierBasis(2 * r + 1 + spare) for r in orders
-        ]
-
-    def output(self, items: Any, what: str) -> list[Any]:
-        return self.values.vector(items, self.model.labels(self.model.outputs), what)
-
-    def state(self, items: Any, what: str) -> list[Any]:
-        return self.values.vector(items, self.model.labels(self.model.states), what)
-
-    def near(self, x0: Any) -> list[float] | None:
-        return None if x0 is None else [float(x) for x in self.state(x0, "x0")]
-
-    def motion(self, window: Any, space: Space, points: Any, near: Any, clock: Clock | None) -> Any:
-        curve = SplineCurve(window, space.bases, points, self.model.orders)
-        return motion_along(self.model, self.values, curve, near, clock)
-
-    def improved(self, motion: Any, space: Space, near: Any, clock: Clock | None) -> Any:
-        """Return the motion of least cost within the bounds."""
-        if not self.cost and not self.bounds.violations(motion):
-            return motion
-        window, search = motion.curve.window, Search(motion, space)
-        return self.motion(window, space, search.points(search.run(self.cost, self.bounds)), near, clock)
+_SMOOTHNESS = Limit("the smoothness", 100)
 
 
-def follow(model: Model, y: Any, interval: Any, values: Any, x0: Any) -> Trajectory:
-    request = Request(model, values)
-    given, names = entries(y), model.labels(model.outputs)
+def follow(request: Request, y: object, interval: object, x0: object) -> Plan:
+    model, values = request.model, request.values
+    given, names = entries(y, "y"), model.labels(model.outputs)
     if len(given) != len(names):
         raise RequestError(f"y needs one expression for each of {', '.join(names)}, but it has {len(given)}")
-    formulas = Values(values, model.time, ()).bind(list(map(read, given)))
-    path = "formula", list(map(expression, formulas))
-    return trajectory_v1(model.flat, path, interval, values, request.near(x0))
+    formulas = values.bind(list(map(read, given)))
+    if own := [x for x in variables(formulas) if x is not model.time]:
+        raise RequestError(f"y must be expressions in time alone, but it holds {expression(own[0])}")
+    window = values.interval(interval)
+    curve = FormulaCurve(window, formulas, model.time, model.needs_rest(values))
+    return Plan(motion_along(model, values, curve, request.near(x0)), window)
 
 
 class Waypoints:
     """Plans through values of the flat output, for any times."""
 
     def __init__(
-        self, request: Request, points: list[list[Any]], rest: bool, smoothness: Any, x0: Any
+        self, request: Request, points: list[list[Exact]], rest: bool, smoothness: object, x0: object
     ) -> None:
         self._request, self._points, self._rest, self._near = request, points, rest, request.near(x0)
-        self._smoothness = whole_number(smoothness, 0, "the smoothness")
+        self._smoothness = counted(smoothness, 0, _SMOOTHNESS)
         self._orders = [r + self._smoothness for r in request.model.orders]
-        self._spaces: dict[Any, tuple[Space, Any]] = {}
+        self._spaces: dict[tuple[tuple[Rational, ...], bool], tuple[Space, list[list[Exact]]]] = {}
 
-    def _space(self, places: tuple[Any, ...], rest: bool) -> tuple[Space, Any]:
+    def _space(self, places: tuple[Rational, ...], rest: bool) -> tuple[Space, list[list[Exact]]]:
         if (places, rest) not in self._spaces:
             conditions = [
                 fixed(s, (i, 0), y) for s, row in zip(places, self._points) for i, y in enumerate(row)
@@ -123,7 +70,7 @@ class Waypoints:
         """Return whether the plans so far had a shape to optimise."""
         return any(space.kernel.nrows() for space, _ in self._spaces.values())
 
-    def _along(self, times: Sequence[Any], clock: Clock | None) -> tuple[Any, Space]:
+    def _along(self, times: Sequence[Exact], clock: Clock | None) -> tuple[Motion, Space]:
         places = [
             rational(self._request.values.constant((t - times[0]) / (times[-1] - times[0]), "a time"))
             for t in times
@@ -133,7 +80,7 @@ class Waypoints:
         )
         return self._request.motion((times[0], times[-1]), space, points, self._near, clock), space
 
-    def motion(self, times: Sequence[Any]) -> Any:
+    def motion(self, times: Sequence[Exact]) -> Motion:
         request, clock = self._request, None
         try:
             motion, space = self._along(times, None)
@@ -148,37 +95,45 @@ class Waypoints:
             motion, space = self._along(times, clock)
         return request.improved(motion, space, self._near, clock)
 
-    def trajectory(self, times: Sequence[Any]) -> Trajectory:
-        return Trajectory(self.motion(times), (times[0], times[-1]))
+    def plan(self, times: Sequence[Exact]) -> Plan:
+        return Plan(self.motion(times), (times[0], times[-1]))
 
 
-def transition(request: Request, y0: Any, y1: Any, interval: Any, smoothness: Any, x0: Any) -> Trajectory:
+def transition(
+    request: Request, y0: object, y1: object, interval: object, smoothness: object, x0: object
+) -> Plan:
     points = [request.output(y0, "y0"), request.output(y1, "y1")]
-    return Waypoints(request, points, True, smoothness, x0).trajectory(request.values.interval(interval))
+    return Waypoints(request, points, True, smoothness, x0).plan(request.values.interval(interval))
 
 
-def waypoints(request: Request, points: Any, times: Any, rest: bool, smoothness: Any, x0: Any) -> Trajectory:
-    rows = [request.output(point, "a waypoint") for point in points]
+def waypoints(
+    request: Request, points: object, times: object, rest: bool, smoothness: object, x0: object
+) -> Plan:
+    with reading_request():
+        given = as_list(points, "the waypoints")
+    if len(request.model.outputs) == 1:  # a row of a table serves as well as a column
+        given = entries(given, "the waypoints") if len(given) == 1 else given
+    rows = [request.output(point, "a waypoint") for point in given]
     times = request.values.times(times, "the times")
     if len(rows) != len(times) or len(rows) < 2:
         raise RequestError(
             f"give two or more waypoints, each with a time, not {len(rows)} waypoints and {len(times)} times"
         )
-    return Waypoints(request, rows, rest, smoothness, x0).trajectory(times)
+    return Waypoints(request, rows, rest, smoothness, x0).plan(times)
 
 
 def shortest_transition(
-    request: Request, y0: Any, y1: Any, start: Any, smoothness: Any, x0: Any
-) -> Trajectory:
+    request: Request, y0: object, y1: object, start: object, smoothness: object, x0: object
+) -> Plan:
     """Scan the durations on a geometric scale, and bisect below the shortest that works."""
-    if not request.bounds.rows:
+    if not request.bounds.limits:
         raise RequestError("the shortest transition needs at least one finite bound")
     request.optimises = False  # the default basis keeps the one shape
     plans = Waypoints(request, [request.output(y0, "y0"), request.output(y1, "y1")], True, smoothness, x0)
     t0 = request.values.constant(start, "the start")
     errors: list[PlanningError] = []
 
-    def works(duration: Any) -> bool:
+    def works(duration: Rational) -> bool:
         progress(f"trying a duration of {float(duration):.6g}")
         try:
             plans.motion((t0, t0 + duration))
@@ -204,4 +159,4 @@ def shortest_transition(
         while high - low > (1e-4 if plans.has_freedom() else 1e-6) * high:
             middle = (low + high) / 2
             low, high = (low, middle) if works(middle) else (middle, high)
-    return plans.trajectory((t0, t0 + high))
+    return plans.plan((t0, t0 + high))

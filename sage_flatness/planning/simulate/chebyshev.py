@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ...core.arrays import Floats
 from ..curves.scanning import grid
 
 _DEGREE = 12
@@ -18,23 +18,24 @@ _ORDERS = np.arange(_DEGREE + 1)
 _MOST_HALVINGS = 8
 
 
-def nodes(first: Any, last: Any) -> Any:
+def nodes(first: float | Floats, last: float | Floats) -> Floats:
     return first + (last - first) * (1 + _NODES) / 2
 
 
 class Table:
     """``series[p]`` has a column for each signal between ``breaks[p]`` and the next break."""
 
-    def __init__(self, breaks: Sequence[float], series: Sequence[Any] = ()) -> None:
+    def __init__(self, breaks: Sequence[float], series: Sequence[Floats] = ()) -> None:
         self.breaks, self.series = list(breaks), [np.asarray(x) for x in series]
 
     @classmethod
     def fitted(
-        cls, signals: Callable[[Any], Any], first: float, last: float, breaks: Sequence[float]
+        cls, signals: Callable[[Floats], Floats], first: float, last: float, breaks: Sequence[float]
     ) -> Table:
         """Tabulate signals that are smooth between some breaks."""
         cuts = grid(first, last, breaks, 32)
-        low, high, done, scale = cuts[:-1], cuts[1:], [], 0.0  # type: Any, Any, list[Any], Any
+        low, high, scale = cuts[:-1], cuts[1:], np.zeros(1)
+        done: list[tuple[float, Floats]] = []
         for halvings in range(_MOST_HALVINGS + 1):
             times = nodes(low[:, None], high[:, None])
             values = signals(times.ravel()).reshape(-1, *times.shape).transpose(1, 2, 0)
@@ -50,12 +51,12 @@ class Table:
         done.sort(key=lambda piece: piece[0])
         return cls([*(a for a, _ in done), last], [series for _, series in done])
 
-    def append(self, last: float, values: Any) -> None:
+    def append(self, last: float, values: Floats) -> None:
         """Add a piece from the values at its nodes, with a row for each node."""
         self.breaks.append(last)
         self.series.append(_TO_SERIES @ values)
 
-    def at(self, time: float, order: int = 0) -> Any:
+    def at(self, time: float, order: int = 0) -> Floats:
         p = min(max(bisect_right(self.breaks, time) - 1, 0), len(self.series) - 1)
         half = (self.breaks[p + 1] - self.breaks[p]) / 2
         s = min(max((time - self.breaks[p]) / half - 1, -1.0), 1.0)
@@ -63,8 +64,8 @@ class Table:
             return chebyshev.chebval(s, chebyshev.chebder(self.series[p], order)) / half**order
         return np.cos(_ORDERS * np.arccos(s)) @ self.series[p]
 
-    def __call__(self, times: Any) -> Any:
+    def __call__(self, times: Floats) -> Floats:
         breaks, series = np.array(self.breaks), np.array(self.series)
         p = np.searchsorted(breaks[1:-1], times, "right")
         angles = np.arccos(np.clip(2 * (times - breaks[p]) / np.diff(breaks)[p] - 1, -1, 1))
-        return sum(np.cos(k * angles) * series[p, k].T for k in _ORDERS)
+        return sum((np.cos(k * angles) * series[p, k].T for k in _ORDERS), np.zeros(1))

@@ -3,22 +3,36 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.progress import Progress
+from ...core.sizes import Limit
 from ...errors import PlanningError
 from ..errors import RequestError
 from ..graph import Node, applied, variables
-from ...linear.for_planning import LinearMotion
+from ..motion.plan import Plan
+from ..motion.series import Lattice
 from ..plant import Plant
 from ..program import Program
-from ..motion.series import Lattice
+from ..values import floats, is_infinite
 from .chebyshev import Table, nodes
 
+_METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
+_STEPS = Limit("the number of steps that max_step asks for", 10**7)
 _MOST_KINKS = 4000  # beyond this, the step control has to find them
+
+
+def _positive(options: Mapping[str, object], name: str, default: float, size: int) -> Floats:
+    """Read an option that is one number, or ``size`` of them."""
+    given = options.get(name, default)
+    found = np.array(np.inf) if name == "max_step" and is_infinite(given) else floats(given, name)
+    if found.size not in (1, size) or (found < 0).any():
+        raise RequestError(f"{name} must be a positive number, not {given}")
+    return found.ravel().squeeze()
 
 
 class OutOfReach(PlanningError):
@@ -30,16 +44,18 @@ class Feedback:
 
     size = 0
 
-    def __call__(self, time: float, memory: Any, own: Any, states: Any) -> tuple[Any, Any]:
+    def __call__(
+        self, time: float, memory: Floats, own: Floats, states: Callable[[], Floats]
+    ) -> tuple[Floats, Floats]:
         """Return the input and the rate of the controller's own state. ``states`` is a function."""
         raise NotImplementedError
 
 
 class Integration:
-    def __init__(self, trajectory: Any, plant: Plant, feedback: Feedback | None, last: float) -> None:
-        self._trajectory, self._plant, self._feedback = trajectory, plant, feedback
-        model = self._model = trajectory._model
-        self.first, self.last = trajectory.start(), last
+    def __init__(self, plan: Plan, plant: Plant, feedback: Feedback | None, last: float) -> None:
+        self._plan, self._plant, self._feedback = plan, plant, feedback
+        model = self._model = plan.model
+        self.first, self.last = plan.start, last
         self._signals = model.states + model.inputs
         readings = [plant.readings[x] for x in model.states]
         known = [model.time, *plant.memory, *model.inputs]
@@ -61,10 +77,10 @@ class Integration:
         needed = model.inputs + [applied(x.datum[0], len(x.datum[1]), model.time) for x in self._lagged]
         self._columns = {x: j for j, x in enumerate(dict.fromkeys(needed))}
         self._planned_columns = [self._columns[x] for x in needed[len(model.inputs) :]]
-        motion, end = trajectory._motion, last - min(lags)
-        self._kinks = motion.breaks(end) if isinstance(motion, LinearMotion) else motion.breaks()
+        end = last - min(lags)
+        self._kinks = plan.motion.breaks(end)
         self._planned = Table.fitted(
-            lambda t: trajectory._sampled(list(self._columns), t),
+            lambda t: plan.sample(list(self._columns), t),
             self.first - max(lags),
             end,
             [self.first, *self._kinks],
@@ -90,27 +106,27 @@ class Integration:
                 found.append(self._planned.at(time - lag)[column] + (0 if order else self._offset[j]))
         return found
 
-    def _arguments(self, time: float, state: Any) -> tuple[list[float], Any]:
+    def _arguments(self, time: float, state: Floats) -> tuple[list[float], Floats]:
         """Return the arguments of the plant's programs, and the rate of the controller."""
         count, m = len(self._plant.memory), len(self._model.inputs)
         memory, past = state[:count].tolist(), self._past(time)
         if not self._feedback:
-            return [time, *memory, *self._planned.at(time)[:m].tolist(), *past], ()
+            return [time, *memory, *self._planned.at(time)[:m].tolist(), *past], np.zeros(0)
         inputs, rate = self._feedback(
             time, state[:count], state[count:], lambda: self._readings.at([time, *memory, *[0] * m, *past])
         )
         return [time, *memory, *inputs, *past], rate
 
-    def _observed(self, time: float, state: Any) -> Any:
+    def _observed(self, time: float, state: Floats) -> Floats:
         arguments, count = self._arguments(time, state)[0], 1 + len(self._plant.memory)
         return np.concatenate(
             [self._readings.at(arguments), arguments[count : count + len(self._model.inputs)]]
         )
 
-    def initial(self, x0: Sequence[float] | None) -> Any:
+    def initial(self, x0: Sequence[float] | None) -> Floats:
         """Return the memory for the planned past, shifted so that the states start at x0."""
         model, plant = self._model, self._plant
-        planned = self._trajectory.states(self.first)
+        planned = self._plan.sample(self._model.states, self.first)
         if x0 is not None:
             self._offset[: len(x0)] = np.array(x0) - planned
         leaves = [x for x in variables(plant.definitions) if x is not model.time]
@@ -119,14 +135,14 @@ class Integration:
             signal = applied(x.datum[0], len(x.datum[1]), model.time)
             shift = self._offset[self._signals.index(signal)] if signal in self._signals else 0
             time = Program(x.args, [model.time]).at([self.first])
-            found.append(self._trajectory._sampled([signal], time)[0, 0] + shift)
+            found.append(self._plan.sample([signal], time)[0, 0] + shift)
         memory = Program(plant.definitions, [model.time, *leaves]).at([self.first, *found])
         state = np.concatenate([memory, np.zeros(self._feedback.size if self._feedback else 0)])
         if x0 is not None and not np.allclose(self._observed(self.first, state)[: len(x0)], x0, 1e-7, 1e-7):
             raise RequestError("x0 contradicts the equations of the system, given the input and the past")
         return state
 
-    def _cuts(self) -> Any:
+    def _cuts(self) -> Floats:
         """Return the times at which to restart: where signals have kinks, and at least once in each delay."""
         lags = {lag for *_, lag in self._lookups}
         inner = sorted({lag for j, _, lag in self._lookups if self._is_simulated(j)})
@@ -145,7 +161,7 @@ class Integration:
         cuts[0] = self.first
         return cuts
 
-    def _step(self, first: float, last: float, state: Any, options: dict[str, Any]) -> Any:
+    def _step(self, first: float, last: float, state: Floats, options: dict[str, Any]) -> Floats:
         from scipy.integrate import solve_ivp
 
         # At a cut a signal may jump, and each side must see its own value.
@@ -153,7 +169,7 @@ class Integration:
 
         failures: list[PlanningError] = []
 
-        def rates(time: float, state: Any) -> Any:
+        def rates(time: float, state: Floats) -> Floats:
             try:
                 arguments, rate = self._arguments(min(max(time, first + edge), last - edge), state)
             except OutOfReach as error:  # it may only be a trial step that is too long
@@ -188,12 +204,19 @@ class Integration:
             self.record.append(float(b), values)
         return state
 
-    def run(self, state: Any, options: dict[str, Any]) -> Table:
-        planned = self._trajectory.states(np.linspace(self.first, self.last, 50))
+    def run(self, state: Floats, options: dict[str, Any]) -> Table:
+        planned = self._plan.sample(self._model.states, np.linspace(self.first, self.last, 50))
         size = max(np.abs(planned).max(initial=0), np.abs(self._offset).max()) or 1.0
-        rtol = float(options.get("rtol", 1e-10 if self._feedback else 1e-12))
-        options = {"method": "DOP853", "max_step": (self.last - self.first) / 32, **options, "rtol": rtol}
-        options["atol"] = np.array(options.get("atol", rtol * size / 100), float)
+        rtol = _positive(options, "rtol", 1e-10 if self._feedback else 1e-12, 1).item()
+        options = {
+            "method": options.get("method", "DOP853"),
+            "rtol": rtol,
+            "atol": _positive(options, "atol", rtol * size / 100, len(state)),
+            "max_step": _positive(options, "max_step", (self.last - self.first) / 32, 1).item(),
+        }
+        if not (options["method"] in _METHODS or isinstance(options["method"], type)):
+            raise RequestError(f"the method must be one of {', '.join(_METHODS)}, not {options['method']!r}")
+        _STEPS.check((self.last - self.first) // (options["max_step"] or 1e-300))
         cuts = self._cuts().tolist()
         with Progress("Simulating") as progress:
             for first, last in itertools.pairwise(cuts):

@@ -7,50 +7,65 @@ check on the plan as well as a way to try wrong starts, wrong parameters and con
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from sage.plot.graphics import Graphics
 from sage.structure.sage_object import SageObject
 
+from ...core.arrays import Floats
 from ...core.builds import cached_property
 from ...errors import InputTypeError
-from ...storage import Immutable, stored_as
+from ...storage import Immutable, Stored, stored_as
+from ..curves.scanning import grid, peaks
 from ..errors import RequestError
 from ..graph import Node, substitute, variables
-from .integration import Feedback, Integration
-from ..motion.base import require_finite
+from ..motion.guards import require_finite
+from ..motion.pictures import against, panels
+from ..motion.plan import Plan, Planned
 from ..program import Program
-from ..curves.scanning import grid, peaks
+from ..values import check_arguments, floats
 from .chebyshev import Table
+from .integration import Feedback, Integration, OutOfReach
 from .tracking import TrackingController
-from ..trajectory import Trajectory, sample_times
-from ..values import entries
 
 
 class _FunctionFeedback(Feedback):
-    def __init__(self, function: Any, names: Sequence[str]) -> None:
+    def __init__(self, function: Callable[[float, Floats], object], names: Sequence[str]) -> None:
+        check_arguments(function, "a controller", "t, x")
         self._function, self._names = function, names
 
-    def __call__(self, time: float, memory: Any, own: Any, states: Any) -> tuple[Any, Any]:
-        inputs = [float(u) for u in entries(self._function(time, states()))]
+    def __call__(
+        self, time: float, memory: Floats, own: Floats, states: Callable[[], Floats]
+    ) -> tuple[Floats, Floats]:
+        found = self._function(time, x := states())
+        try:
+            inputs = floats(found, "the controller's input").ravel()
+        except RequestError as error:  # the state may be that of a trial step which is too long
+            raise OutOfReach(f"at time {time:.6g} and the state {x.tolist()}, {error}") from None
         if len(inputs) != len(self._names):
             raise RequestError(
-                f"a controller must return one entry for each of {', '.join(self._names)}, not {len(inputs)}"
+                f"a controller must return one entry for each of {', '.join(self._names)}, not {found}"
             )
-        return inputs, ()
+        return inputs, np.zeros(0)
 
 
 def simulate(
-    trajectory: Trajectory, x0: Any, changes: Any, controller: Any, until: Any, options: dict[str, Any]
+    trajectory: Planned,
+    x0: object,
+    changes: object,
+    controller: object,
+    until: object,
+    options: dict[str, object],
 ) -> Simulation:
-    model, nominal = trajectory._model, trajectory._motion.values
+    plan = trajectory.plan
+    model, nominal = plan.model, plan.values
     if unknown := sorted(set(options) - {"method", "rtol", "atol", "max_step"}):
         raise InputTypeError(f"simulate() has no option {', '.join(unknown)}")
-    values = nominal.updated(changes, nominal.open_names(model.required()))
-    last = trajectory.end() if until is None else float(values.constant(until, "the end of a simulation"))
-    if last <= trajectory.start():
-        raise RequestError(f"the simulation starts at {trajectory.start():.6g}, so it cannot end at {until}")
+    values = nominal.updated(changes, nominal.open_names(model.source.parameters()))
+    last = plan.end if until is None else float(values.constant(until, "the end of a simulation"))
+    if last <= plan.start:
+        raise RequestError(f"the simulation starts at {plan.start:.6g}, so it cannot end at {until}")
     plant = model.plant(values)
     feedback: Feedback | None = None
     if isinstance(controller, TrackingController):
@@ -62,9 +77,37 @@ def simulate(
             f"a controller is a tracking_controller() or a function of (t, x), not {controller!r}"
         )
     start = None if x0 is None else [float(x) for x in values.vector(x0, model.labels(model.states), "x0")]
-    integration = Integration(trajectory, plant, feedback, last)
+    integration = Integration(plan, plant, feedback, last)
     record = integration.run(integration.initial(start), options)
     return Simulation(trajectory, record.breaks, record.series)
+
+
+class _Recording:
+    """The simulated states and inputs, and the formulas that follow from them."""
+
+    def __init__(self, plan: Plan, table: Table) -> None:
+        self._plan, self.table, self.start, self.end = plan, table, table.breaks[0], table.breaks[-1]
+        self._known = [plan.model.time, *plan.model.states, *plan.model.inputs]
+
+    def _recorded(self, formulas: Sequence[Node]) -> list[Node]:
+        model, values = self._plan.model, self._plan.values
+        return substitute(
+            formulas, dict(zip(model.outputs, values.bind(model.measured_outputs(values) or [])))
+        )
+
+    def knows(self, formulas: Sequence[Node]) -> bool:
+        return set(variables(self._recorded(formulas))) <= set(self._known)
+
+    def sample(self, formulas: Sequence[Node], times: object) -> Floats:
+        flat, slack = (given := floats(times, "times")).ravel(), 1e-9 * (self.end - self.start)
+        if not self.knows(formulas):
+            raise RequestError(
+                "a simulation knows only the present states and inputs, and what follows from them"
+            )
+        if ((flat < self.start - slack) | (flat > self.end + slack)).any():
+            raise RequestError(f"the simulation runs from {self.start:.6g} to {self.end:.6g} only")
+        rows = Program(self._recorded(formulas), self._known)([flat, *self.table(flat)])
+        return require_finite(rows, flat, self._plan.model.labels(formulas)).reshape(len(rows), *given.shape)
 
 
 class Simulation(Immutable, SageObject):
@@ -88,12 +131,13 @@ class Simulation(Immutable, SageObject):
         (Graphics Array of size 3 x 1, Graphics object consisting of 3 graphics primitives)
     """
 
-    def __init__(self, trajectory: Trajectory, breaks: Sequence[float], series: Sequence[Any]) -> None:
-        self._trajectory, self._model, self._table = trajectory, trajectory._model, Table(breaks, series)
+    def __init__(self, trajectory: Planned, breaks: Sequence[float], series: Sequence[Floats]) -> None:
+        self._trajectory, self._plan, self._model = trajectory, trajectory.plan, trajectory.plan.model
+        self._run = _Recording(self._plan, Table(breaks, series))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         constructor, arguments = stored_as(Simulation, self._trajectory)
-        return constructor, (*arguments, self._table.breaks, [x.tolist() for x in self._table.series])
+        return constructor, (*arguments, self._run.table.breaks, [x.tolist() for x in self._run.table.series])
 
     def _repr_(self) -> str:
         size, time, row = self._worst
@@ -109,71 +153,49 @@ class Simulation(Immutable, SageObject):
             rf"\|x(t) - x_\text{{plan}}(t)\|_\infty = {digits} \cdot 10^{{{int(power)}}}"
         )
 
-    def trajectory(self) -> Trajectory:
+    def trajectory(self) -> Planned:
         """Return the plan."""
         return self._trajectory
 
     def start(self) -> float:
         """Return the first time."""
-        return self._table.breaks[0]
+        return self._run.start
 
     def end(self) -> float:
         """Return the last time."""
-        return self._table.breaks[-1]
+        return self._run.end
 
-    def _in_recorded(self, formulas: Sequence[Node]) -> list[Node] | None:
-        """Write formulas in the states and inputs, if nothing else is needed."""
-        model, values = self._model, self._trajectory._motion.values
-        found = substitute(
-            formulas, dict(zip(model.outputs, values.bind(model.measured_outputs(values) or [])))
-        )
-        return found if set(variables(found)) <= {model.time, *model.states, *model.inputs} else None
-
-    def _sampled(self, formulas: Sequence[Node], times: Any) -> Any:
-        model, times = self._model, sample_times(times)
-        flat, slack = times.ravel(), 1e-9 * (self.end() - self.start())
-        if (found := self._in_recorded(formulas)) is None:
-            raise RequestError(
-                "a simulation knows only the present states and inputs, and what follows from them"
-            )
-        if ((flat < self.start() - slack) | (flat > self.end() + slack)).any():
-            raise RequestError(f"the simulation runs from {self.start():.6g} to {self.end():.6g} only")
-        rows = Program(found, [model.time, *model.states, *model.inputs])([flat, *self._table(flat)])
-        return require_finite(rows, flat, model.labels(formulas)).reshape(len(rows), *times.shape)
-
-    def outputs(self, times: Any) -> Any:
+    def outputs(self, times: object) -> Floats:
         """Return the flat output at some times, if it is a function of the present states and inputs."""
-        return self._sampled(self._model.outputs, times)
+        return self._run.sample(self._model.outputs, times)
 
-    def states(self, times: Any) -> Any:
+    def states(self, times: object) -> Floats:
         """Return the states at some times, as an array with a row for each."""
-        return self._sampled(self._model.states, times)
+        return self._run.sample(self._model.states, times)
 
-    def inputs(self, times: Any) -> Any:
+    def inputs(self, times: object) -> Floats:
         """Return the inputs that were applied, as an array with a row for each."""
-        return self._sampled(self._model.inputs, times)
+        return self._run.sample(self._model.inputs, times)
 
     @cached_property
-    def _times(self) -> Any:
-        return grid(self.start(), self.end(), self._table.breaks)
+    def _times(self) -> Floats:
+        return grid(self.start(), self.end(), self._run.table.breaks)
 
     @cached_property
     def _worst(self) -> tuple[float, float, int]:
-        return peaks(lambda t: np.abs(self.states(t) - self._trajectory.states(t)), self._times)[0]
+        return peaks(
+            lambda t: np.abs(self.states(t) - self._plan.sample(self._model.states, t)), self._times
+        )[0]
 
     def deviation(self, relative: bool = False) -> float:
         """Return the largest difference of a state from the plan, or its ratio to the largest state."""
-        size = float(np.abs(self._trajectory.states(self._times)).max()) if relative else 1.0
+        size = float(np.abs(self._plan.sample(self._model.states, self._times)).max()) if relative else 1.0
         return self._worst[0] / (size or 1.0)
 
-    def plot(self, signals: Any = None, times: Any = None, **options: Any) -> Any:
+    def plot(self, signals: object = None, times: object = None, **options: object) -> Graphics:
         """Return the plot of the plan, with the simulated signals dashed over it."""
-        from ..plotting import panels
+        return panels(self._plan, self._run, signals, times, options)
 
-        return panels(self._trajectory, self, signals, times, options)
-
-    def parametric_plot(self, horizontal: Any, vertical: Any, **options: Any) -> Any:
+    def parametric_plot(self, horizontal: object, vertical: object, **options: object) -> Graphics:
         """Return a plot of one signal against another, for the plan and, dashed, for the simulation."""
-        from ..plotting import against
-
-        return against(self._trajectory, self, horizontal, vertical, options)
+        return against(self._plan, self._run, (horizontal, vertical), options)

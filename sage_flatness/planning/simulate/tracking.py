@@ -10,40 +10,43 @@ derivatives would serve a car that drives in a circle.
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
+from ...core.arrays import Floats, as_list, as_vector, is_array
 from ...core.latex import stacked
 from ...errors import InputTypeError, PlanningError
-from ...storage import Immutable, stored_as
-from ..errors import RequestError
+from ...storage import Immutable, Stored, stored_as
+from ..errors import RequestError, reading_request
 from ..graph import Node, variables
 from ..motion.flat_map import STEP_TOLERANCE
-from .integration import Feedback, OutOfReach
-from ..motion.base import TimedMotion
+from ..motion.flat_model import FlatModel
+from ..motion.plan import Planned
+from ..motion.timed import TimedMotion
 from ..plant import Plant, require_state_space
 from ..program import Program
 from ..translation import expressions
+from ..values import floats
 from .chebyshev import Table
-from ..values import entries
+from .integration import Feedback, OutOfReach
 
 _ROUNDS = 40
 
 
-def _read_poles(poles: Any, orders: list[int]) -> list[list[complex]]:
-    def is_list(x: Any) -> bool:
-        return isinstance(x, list | tuple | np.ndarray)
-
-    if not is_list(poles):
-        groups = [[poles] * r for r in orders]
-    elif all(map(is_list, poles)):
-        groups = list(poles)
-    elif len(poles) == sum(orders):
-        groups = [poles[end - r : end] for r, end in zip(orders, np.cumsum(orders))]
+@reading_request()
+def _read_poles(poles: object, orders: list[int]) -> list[list[complex]]:
+    given = as_list(poles, "poles")
+    if not is_array(poles):
+        groups = [given * r for r in orders]
+    elif all(map(is_array, given)) and len(given) == len(orders) > 1 and max(map(len, given)) > 1:
+        groups = given
+    elif len(given := as_vector(given, "poles")) == sum(orders):
+        groups = [given[end - r : end] for r, end in zip(orders, np.cumsum(orders))]
     else:
-        groups = [poles if r else [] for r in orders]
+        groups = [given if r else [] for r in orders]
     if list(map(len, groups)) != orders:
         raise RequestError(f"the outputs need {', '.join(map(str, orders))} poles, or one pole for all")
     try:
@@ -76,15 +79,15 @@ class TrackingController(Immutable, SageObject):
         ([-5.0], [])
     """
 
-    def __init__(self, trajectory: Any, poles: Any) -> None:
-        model, motion = trajectory._model, trajectory._motion
+    def __init__(self, trajectory: Planned, poles: object) -> None:
+        model, motion = trajectory.plan.model, trajectory.plan.motion
         if model.has_delays:
             raise PlanningError(
                 "a tracking controller cannot be built for a system with delays, as it would need predictions"
             )
         self._trajectory, self._model, self._poles = trajectory, model, _read_poles(poles, model.orders)
         self._clock = motion if isinstance(motion, TimedMotion) else None
-        self._motion = motion.path if self._clock else motion
+        self._motion = motion.path
         self._plant = model.plant(motion.values)
         require_state_space(self._plant, model.inputs, "a tracking controller")
         self._map, self._n = model.flat_map(motion.values), len(self._plant.memory)
@@ -100,7 +103,7 @@ class TrackingController(Immutable, SageObject):
         self._reference = Table.fitted(self._sampler, motion.start, motion.end, self._motion.breaks())
         self._axes = self._moving_axes() if self.order() else None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(TrackingController, self._trajectory, self._poles)
 
     def _repr_(self) -> str:
@@ -134,11 +137,11 @@ class TrackingController(Immutable, SageObject):
         """Return the number of the controller's own states. They start at zero."""
         return len(self._lower) - self._n
 
-    def measured(self) -> list[Any]:
+    def measured(self) -> list[Expression]:
         """Return what ``x`` stands for: the states, or for linear equations of higher order a full state."""
         return expressions(self._plant.definitions)
 
-    def _moving_axes(self) -> Any:
+    def _moving_axes(self) -> Callable[..., Floats]:
         """Interpolate a basis of the directions in which the inputs move the lower derivatives."""
         from scipy.interpolate import CubicSpline
 
@@ -151,7 +154,7 @@ class TrackingController(Immutable, SageObject):
             axes[k] = axes[k] @ left @ right
         return CubicSpline(times, axes)
 
-    def _on_path(self, time: float, x: Any, z: Any) -> tuple[Any, Any]:
+    def _on_path(self, time: float, x: Floats, z: Floats) -> tuple[Floats, Floats]:
         motion, count = self._motion, len(self._model.jets)
         inside = min(max(time, motion.start), motion.end)
         reference = self._reference.at(time) if time == inside else self._sampler(np.array([time]))[:, 0]
@@ -159,15 +162,15 @@ class TrackingController(Immutable, SageObject):
         rows = np.zeros((len(z), count))
         rows[:, self._lower] = axes.T
         rows, goal = np.vstack([rows, self._loop]), np.append(z, np.zeros(len(self._loop)))
-        w, step, worst = reference[count:].copy(), 0.0, np.inf  # type: Any, Any, Any
+        w, step, worst = reference[count:].copy(), np.zeros(1), np.inf
         for _ in range(_ROUNDS):
-            (jets,), (matrix,) = self._map.linearised([time], [np.concatenate([x, w + step])])
+            (jets,), (matrix,) = self._map.linearised(np.array([time]), np.append(x, w + step)[None])
             errors = jets - reference[:count]
             residual = goal - rows @ errors
             if not np.isfinite(matrix).all() or not np.linalg.norm(residual) <= 10 * worst:
                 step = step / 2
                 continue
-            w, worst, matrix = w + step, np.linalg.norm(residual), rows @ matrix[:, self._n :]
+            w, worst, matrix = w + step, float(np.linalg.norm(residual)), rows @ matrix[:, self._n :]
             step = np.linalg.lstsq(matrix, residual, rcond=1e-13)[0]
             if (np.abs(step) <= STEP_TOLERANCE * (1 + np.abs(w))).all():
                 if not worst <= 1e-6 * (1 + np.abs(rows) @ np.abs(jets)).max():
@@ -181,26 +184,31 @@ class TrackingController(Immutable, SageObject):
             "the state is too far from the plan for these poles"
         )
 
-    def _solve(self, time: Any, x: Any, z: Any) -> tuple[Any, Any]:
-        x, z = (np.array(entries(v), float) for v in (x, np.zeros(self.order()) if z is None else z))
-        if (len(x), len(z)) != (self._n, self.order()):
-            raise RequestError(
-                f"x needs {self._n} entries and z needs {self.order()}, not {len(x)} and {len(z)}"
-            )
+    def _on_clock(self, time: float, x: Floats, z: Floats) -> tuple[Floats, Floats]:
         if not self._clock:
-            return self._on_path(float(time), x, z)
+            return self._on_path(time, x, z)
         reading, pace = self._clock.program.at([time])
         inputs, rate = self._on_path(reading, x, z)
         return inputs * np.where(self._clock.clock.scaled, pace, 1.0), rate * pace
 
-    def __call__(self, t: Any, x: Any, z: Any = None) -> Any:
+    def _solve(self, t: object, x: object, z: object) -> tuple[Floats, Floats]:
+        given = {"t": t, "x": x, "z": np.zeros(self.order()) if z is None else z}
+        time, state, own = (floats(value, name).ravel() for name, value in given.items())
+        if (len(time), len(state), len(own)) != (1, self._n, self.order()):
+            raise RequestError(
+                f"t is one time, x needs {self._n} entries and z needs {self.order()}, "
+                f"not {len(time)}, {len(state)} and {len(own)}"
+            )
+        return self._on_clock(time.item(), state, own)
+
+    def __call__(self, t: object, x: object, z: object = None) -> Floats:
         return self._solve(t, x, z)[0]
 
-    def rate(self, t: Any, x: Any, z: Any = None) -> Any:
+    def rate(self, t: object, x: object, z: object = None) -> Floats:
         """Return the derivative of the controller's own state ``z``."""
         return self._solve(t, x, z)[1]
 
-    def _feedback(self, model: Any, plant: Plant) -> Feedback:
+    def _feedback(self, model: FlatModel, plant: Plant) -> Feedback:
         if (model.states, model.inputs) != (self._model.states, self._model.inputs):
             raise RequestError("the controller was built for a system with other states or inputs")
         return _Loop(self, plant, plant.reduced(self._plant.definitions))
@@ -219,5 +227,7 @@ class _Loop(Feedback):
         self._controller, self.size = controller, controller.order()
         self._measure = Program(measured, [plant.time, *plant.memory])
 
-    def __call__(self, time: float, memory: Any, own: Any, states: Any) -> tuple[Any, Any]:
-        return self._controller._solve(time, self._measure.at([time, *memory]), own)
+    def __call__(
+        self, time: float, memory: Floats, own: Floats, states: Callable[[], Floats]
+    ) -> tuple[Floats, Floats]:
+        return self._controller._on_clock(time, self._measure.at([time, *memory]), own)
