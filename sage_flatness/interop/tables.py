@@ -12,7 +12,7 @@ from ..errors import InputTypeError
 
 def write_csv(target: str | os.PathLike[str] | TextIO, names: Sequence[str], columns: Floats) -> None:
     """Write named columns with all their digits, to a file of some name or to an open stream."""
-    if isinstance(target, str | bytes | int | os.PathLike):
+    if isinstance(target, str | bytes | os.PathLike) or (isinstance(target, int) and target >= 0):
         with open(target, "w", newline="", encoding="utf-8") as file:
             return write_csv(file, names, columns)
     if not hasattr(target, "write") or isinstance(target, io.RawIOBase | io.BufferedIOBase):

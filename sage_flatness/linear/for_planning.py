@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from math import comb
 
 from ..coefficients.field import Coefficient
@@ -70,7 +72,7 @@ class LinearParametrisation:
         sizes = {e: float(sum(n * x for n, x in zip(e, lengths))) for e in below}
         shortest = tuple(e for e in below if math.isclose(sizes[e], min(sizes.values()), rel_tol=1e-12))
         if (c, shortest) not in self._normalised:
-            lead, low = sum((below[e] for e in shortest[1:]), below[shortest[0]]), shortest[0]
+            lead, low = reduce(operator.add, map(below.get, shortest)), shortest[0]
             if not lead:
                 raise PlanningError(
                     f"the parametrisation fails for these delays, as {c.denominator()} vanishes"
@@ -78,8 +80,7 @@ class LinearParametrisation:
             advance = -sum(n * x for n, x in zip(low, self._delays))
 
             def term(e: tuple[int, ...], x: Coefficient) -> _Term:
-                x /= lead
-                x = x.shift(advance) if any(low) else x
+                x = (x / lead).shift(advance) if any(low) else x / lead
                 return x, read(x.expression()), tuple(i - j for i, j in zip(e, low))
 
             self._normalised[c, shortest] = [

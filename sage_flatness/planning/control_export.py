@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..errors import PlanningError
+from ..interop.control_systems import flat_system
 from .errors import RequestError
 from .graph import ZERO, Node, substitute, variables
 from .motion.flat_model import FlatModel
@@ -73,10 +74,6 @@ class Maps:
 
 
 def as_flat_system(model: FlatModel, values: Values, branch: int) -> object:
-    try:
-        from control.flatsys import FlatSystem
-    except ImportError as error:
-        raise ImportError("this needs python-control: pip install 'sage_flatness[control]'") from error
 
     if model.has_delays:
         raise PlanningError("python-control's flat systems cannot hold delays, but this one has some")
@@ -94,7 +91,7 @@ def as_flat_system(model: FlatModel, values: Values, branch: int) -> object:
         return known[key]
 
     definitions = maps(None).definitions
-    return FlatSystem(
+    return flat_system(
         lambda x, u, params=None: maps(params).forward(x, u),
         lambda flag, params=None: maps(params).reverse(flag),
         lambda t, x, u, params=None: maps(params).rates.at([*np.ravel(x), *np.ravel(u)]),

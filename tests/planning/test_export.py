@@ -1,5 +1,10 @@
 import csv
+import io
 import pickle
+import re
+import shutil
+import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,11 +24,13 @@ from sage.symbolic.function_factory import function
 from sage_flatness import (
     BezierBasis,
     BSplineBasis,
+    InputTypeError,
     LinearSystem,
     NonlinearSystem,
     PolynomialBasis,
     SingularityError,
 )
+from sage_flatness.interop.c_code import function_name
 
 PLANS = {
     "waypoints": lambda: integrators(2).waypoints([[0], [2], [1]], [0, 1, pi]),
@@ -67,11 +74,50 @@ def awkward():
 
 
 @pytest.mark.parametrize(
-    ("name", "called"), [("int", "plan_int"), ("sin", "plan_sin"), ("2 */ a-b", "plan_2_a_b")]
+    ("name", "called"),
+    [("int", "plan_int"), ("index", "plan_index"), ("sin", "plan_sin"), ("2 */ a-b", "plan_2_a_b")],
 )
 def test_names_become_safe_identifiers(name, called, tmp_path):
     traj = awkward()
-    assert np.allclose(run_in_c(traj, [0.3], tmp_path, name, called)[1], signals(traj, [0.3]))
+    with pytest.warns(UserWarning, match=f"it is called {called}"):
+        assert np.allclose(run_in_c(traj, [0.3], tmp_path, name, called)[1], signals(traj, [0.3]))
+
+
+@pytest.mark.filterwarnings("ignore:.*no safe name")
+def test_no_name_clashes_with_what_the_compiler_knows(tmp_path):
+    if not (compiler := shutil.which("cc")):
+        pytest.skip("there is no C compiler")
+    program = subprocess.run(
+        [compiler, "-print-prog-name=cc1"], capture_output=True, text=True
+    ).stdout.strip()
+    built_in = (
+        re.findall(rb"__builtin_(\w+)\0", Path(program).read_bytes()) if Path(program).is_file() else []
+    )
+    names = {"index", "printf", "linux", "y1", "M_PIl", *(name.decode() for name in built_in)}
+    heads = (f"int {function_name(name)}(double, double *, double *, double *);" for name in names)
+    (tmp_path / "names.c").write_text("\n".join(["#include <math.h>", *heads, ""]))
+    for standard in ("c99", "gnu17", "gnu2x"):
+        subprocess.run(
+            [compiler, f"-std={standard}", "-Wall", "-Werror", "-c", "names.c"], cwd=tmp_path, check=True
+        )
+    assert [function_name(name) for name in ("step", "plan", "lift", "signal")] == [
+        "step",
+        "plan",
+        "lift",
+        "signal",
+    ]
+
+
+def test_a_table_goes_to_a_stream():
+    traj, stream = PLANS["waypoints"](), io.StringIO()
+    traj.to_csv(stream, [0, 1])
+    header, *rows = stream.getvalue().splitlines()
+    assert header == "t,y1,x1,x2,u1" and [row.split(",")[:2] for row in rows] == [
+        ["0.0", "0.0"],
+        ["1.0", "2.0"],
+    ]
+    with pytest.raises(InputTypeError, match="stream of text"):
+        traj.to_csv(io.BytesIO())
 
 
 def test_csv_keeps_names_and_every_digit(tmp_path):

@@ -187,7 +187,7 @@ def test_values_and_times_come_in_every_spelling():
         (lambda F: F.transition([0], [a], (0, 1), {a: b, b: a}), "depends on a itself"),
         (lambda F: F.transition([0], [a], (0, 1), {a: t}), "a is a constant of the system"),
         (lambda F: F.transition([0], [1], (0, 1), {a + 1: 1}), "given to symbols"),
-        (lambda F: F.transition([0], [1], (0, 1)).states([np.nan]), "times must be finite"),
+        (lambda F: F.transition([0], [1], (0, 1)).states([np.nan]), r"times\[0\] is NaN"),
         (lambda F: F.follow([t], (0, 1)).coefficients(), "no basis"),
         (lambda F: BSplineBasis(3, [0.5, 0.2]), "rising rational numbers"),
     ],
