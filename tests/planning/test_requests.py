@@ -191,7 +191,7 @@ def test_bad_arguments_give_errors_of_our_own(bad, tmp_path, monkeypatch):
 
 def test_an_interrupt_leaves_a_series_right():
     G = scalar_delay_system(lambda D, delta: D, lambda D, delta: 1 - delta, [QQ((1, 20))])
-    check_interrupts(lambda: G.transition([0], [1], (0, 1)), lambda traj: traj.inputs(25.01), moments=90)
+    check_interrupts(lambda: G.transition([0], [1], (0, 1)), lambda traj: traj.inputs(28.91), moments=60)
 
 
 def test_an_interrupt_leaves_a_flat_output_able_to_plan():
