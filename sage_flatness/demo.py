@@ -3,38 +3,38 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 from sage.symbolic.ring import SR
 
 from . import models
 from .core.names import named_function
 from .errors import FlatnessError, NotFlatError
+from .linear.system import LinearSystem
+from .nonlinear.system import NonlinearSystem
 
 PICTURE = Path("feedforward.png")
 
 
-def _show(title: str, system: Any) -> Any:
+def _show(title: str, system: LinearSystem | NonlinearSystem) -> None:
     print(f"\n{title}\n{'=' * len(title)}\n{system}")
     try:
         output = system.flat_output()
     except NotFlatError as error:
         print(f"No flat output: {error}")
-        return None
+        return
     if not output.verify():
         raise FlatnessError("the flat output failed its check")
     print(f"{output}\nVerified. It holds where none of these is zero: {output.assumptions()}")
-    return output
 
 
 def main() -> None:
-    delayed = _show("A time-varying system with a delay", models.delay_example())
+    _show("A time-varying system with a delay", delayed := models.delay_example())
     _show("A vibrating string with two independent delays", models.vibrating_string())
     _show("A cart with two pendula of equal length", models.two_pendula(L2=SR.symbol("L1")))
     _show("A car with a trailer", models.car_with_trailers(1))
 
     t, s = SR.symbol("t"), named_function("s")
-    plan = delayed.transition([0], [1], (0, 5), values={SR.symbol("tau"): 1, s(t): 2 + t.sin()})
+    plan = delayed.flat_output().transition([0], [1], (0, 5), values={SR.symbol("tau"): 1, s(t): 2 + t.sin()})
     print("\nFeedforward for the first system, with s(t) = 2 + sin(t) and tau = 1")
     print(f"{plan}\n{plan.simulate()}")
     plan.plot().save(str(PICTURE))

@@ -8,23 +8,27 @@ equation that no input enters.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from sage.misc.latex import latex
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
 from ..coefficients.quotient import ZERO
 from ..core.elimination import Span
 from ..core.names import fresh_names
+from ..operators.delays import SkewRing
+from ..operators.element import Operator
 from ..operators.elimination import dot
 from ..operators.matrix import OperatorMatrix
-from ..operators.skew import Polynomial
-from ..storage import Immutable, stored_as
+from ..operators.skew import Polynomial, Scalar
+from ..storage import Immutable, Stored, stored_as
 from .scaling import tidy_factor
-from .signals import written, written_text
+from .signals import System, written, written_text
 
 
-def least_equation(ring: Any, vector: Sequence[Any], dynamics: Sequence[Sequence[Any]]) -> Polynomial:
+def least_equation(
+    ring: SkewRing, vector: Sequence[Scalar], dynamics: Sequence[Sequence[Scalar]]
+) -> Polynomial:
     """Return the operator of least order that annihilates ``vector*z`` where ``z' = dynamics*z``."""
     scalars, span, columns = ring.scalars, Span(ring.scalars), list(zip(*dynamics))
     while not (relation := span.relation(vector, len(span))):
@@ -55,26 +59,26 @@ class AutonomousElement(Immutable, SageObject):
         z1(t) + diff(z1(t), t) == 0
     """
 
-    def __init__(self, system: Any, row: OperatorMatrix, annihilator: Any, number: int) -> None:
+    def __init__(self, system: System, row: OperatorMatrix, annihilator: Operator, number: int) -> None:
         self._system, self._row, self._annihilator, self._number = system, row, annihilator, number
         self._name = fresh_names("z", number + 1, system._names_in_use())[-1]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(AutonomousElement, self._system, self._row, self._annihilator, self._number)
 
     def row(self) -> OperatorMatrix:
         """Return the row of operators that gives this element from the states and inputs."""
         return self._row
 
-    def annihilator(self) -> Any:
+    def annihilator(self) -> Operator:
         """Return the operator of least order that sends this element to zero on every solution."""
         return self._annihilator
 
-    def expression(self) -> Any:
+    def expression(self) -> Expression:
         """Return this element as an expression in the states and inputs."""
         return written(self._row.base_ring(), self._row.lines()[0], self._system._names)
 
-    def equation(self) -> Any:
+    def equation(self) -> Expression:
         """Return the differential equation of this element, under the name that it prints with."""
         return written(self._row.base_ring(), [self._annihilator.value], [self._name]) == 0
 

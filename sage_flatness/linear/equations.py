@@ -2,52 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, KeysView, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
+from sage.rings.polynomial.polynomial_element import Polynomial
+from sage.structure.element import Expression
 from sage.symbolic.ring import SR
 
 from ..coefficients import CoefficientField
 from ..coefficients.field import partial_derivation
 from ..coefficients.quotient import Atom, Quotient, generator, total
+from ..core.arrays import as_vector
 from ..core.names import fresh_name
+from ..core.sizes import STATES
 from ..errors import InputError, InputTypeError
 from ..operators import OperatorRing
 from ..operators.lengths import sign, units
 from ..operators.matrix import OperatorMatrix
-from ..operators.matrix_base import is_sequence
 from ..operators.skew import term
 
 
-def as_list(items: Any) -> list[Any]:
-    """Accept one item in the place of a list of one."""
-    return list(items) if is_sequence(items) or isinstance(items, Iterator | KeysView) else [items]
+def read_lists(**given: object) -> list[list[object]]:
+    """Return the equations, states or inputs of a system, each as a list."""
+    found = [as_vector(items, what) for what, items in given.items()]
+    STATES.check(max(map(len, found)))
+    return found
 
 
-def find_time(signals: Sequence[Any], time: Any = None) -> Any:
+def find_time(signals: Sequence[object], time: object = None) -> Expression:
     """Return the given symbol for time, else the argument of the signals, else ``t``."""
     if time is not None:
         return time
     for x in signals:
-        if hasattr(x, "operands") and len(x.operands()) == 1 and x.operands()[0].is_symbol():
+        if isinstance(x, Expression) and len(x.operands()) == 1 and x.operands()[0].is_symbol():
             return x.operands()[0]
     return SR.symbol("t")
 
 
-def residual(field: CoefficientField, equation: Any) -> Quotient:
+def residual(field: CoefficientField, equation: object) -> Quotient:
     """Return the left side minus the right side; an expression stands for ``expression == 0``."""
     if isinstance(equation, bool):
         raise InputTypeError(
             f"an equation was evaluated to {equation} before it got here: one side must be symbolic"
         )
-    if getattr(equation, "is_relational", bool)():
+    if isinstance(equation, Expression) and equation.is_relational():
         if equation.operator().__name__ != "eq":
             raise InputError(f"{equation} is not an equation")
         return field(equation.lhs()).value - field(equation.rhs()).value
     return field(equation).value
 
 
-def _linear_terms(field: CoefficientField, equation: Any, names: Sequence[str]) -> dict[Atom, Quotient]:
+def _linear_terms(field: CoefficientField, equation: object, names: Sequence[str]) -> dict[Atom, Quotient]:
     def signals(x: Quotient) -> list[Atom]:
         return sorted((a for a in x.leaves() if a.kind == "applied" and a.name in names), key=lambda a: a.key)
 
@@ -77,7 +81,7 @@ def _delay(field: CoefficientField, a: Atom) -> Quotient:
     return delay
 
 
-def _ring_for(field: CoefficientField, delays: Iterable[Quotient], taken: set[Any]) -> OperatorRing:
+def _ring_for(field: CoefficientField, delays: Iterable[Quotient], taken: set[str]) -> OperatorRing:
     """Return a ring with independent delays of which these are combinations, and names not taken."""
     found = {x.scaled(sign(x) or 1) for x in delays if x}
     lengths = units(sorted(found, key=lambda x: (x.size(), field.text(x))))[0]
@@ -97,7 +101,10 @@ def _as_monomial(ring: OperatorRing, delay: Quotient) -> Quotient:
 
 
 def operator_matrix(
-    field: CoefficientField, equations: Sequence[Any], names: Sequence[str], ring: Any = None
+    field: CoefficientField,
+    equations: Sequence[object],
+    names: Sequence[str],
+    ring: OperatorRing | None = None,
 ) -> OperatorMatrix:
     """Return F with F z = 0, over the given ring or over one that has the delays which occur."""
     rows = [_linear_terms(field, equation, names) for equation in equations]
@@ -106,7 +113,7 @@ def operator_matrix(
         taken = {*names, *(a.name for row in rows for c in row.values() for a in c.leaves())}
         ring = _ring_for(field, delays.values(), taken)
     monomials = {x: _as_monomial(ring, x) for x in set(delays.values())}
-    lines: list[list[Any]] = [[()] * len(names) for _ in rows]
+    lines: list[list[Polynomial]] = [[()] * len(names) for _ in rows]
     for line, row in zip(lines, rows):
         for a, c in row.items():
             name, order = a.name, a.order

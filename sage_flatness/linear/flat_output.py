@@ -7,9 +7,8 @@ with `y` free. With delays the three matrices may hold fractions, which the poly
 
 from __future__ import annotations
 
-from typing import Any
-
 from sage.misc.latex import latex
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
 from ..core.builds import cached_property
@@ -17,13 +16,14 @@ from ..core.latex import stacked
 from ..core.names import fresh_names
 from ..errors import InputError, NotFlatError
 from ..operators import reduction
+from ..operators.delay_element import DelayPolynomial
 from ..operators.matrix import OperatorMatrix
 from ..planning.parametrisation import Parametrisation, Signals
 from ..planning.plannable import Plannable
-from ..storage import Immutable, stored_as
+from ..storage import Immutable, Stored, stored_as
 from .for_planning import LinearParametrisation
 from .realization import explicit_states
-from .signals import signal, without_series, written, written_text
+from .signals import System, Writer, signal, without_series, written, written_text
 
 _PRINTED_SIZE = 1500  # longer formulas are left to the accessors
 
@@ -52,12 +52,12 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
     """
 
     def __init__(
-        self, system: Any, P: OperatorMatrix, Q: OperatorMatrix, R: OperatorMatrix, method: str
+        self, system: System, P: OperatorMatrix, Q: OperatorMatrix, R: OperatorMatrix, method: str
     ) -> None:
         self._system, self._P, self._Q, self._R, self._method = system, P, Q, R, method
-        self._ring = system.base_ring()
+        self._ring = P.base_ring()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(LinearFlatOutput, self._system, self._P, self._Q, self._R, self._method)
 
     @cached_property
@@ -69,7 +69,7 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         signals = Signals.of(self._ring.time(), groups, self.orders())
         return LinearParametrisation(signals, self._P, self._Q.stack(self._R), self._system._matrix)
 
-    def system(self) -> Any:
+    def system(self) -> System:
         """Return the system."""
         return self._system
 
@@ -94,10 +94,10 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         return [reduction.degree(column) for column in self._Q.stack(self._R).lines("column")]
 
     @cached_property
-    def _pi(self) -> Any:
+    def _pi(self) -> DelayPolynomial:
         return self._P.transpose().stack(self._Q).stack(self._R).denominator()
 
-    def pi(self) -> Any:
+    def pi(self) -> DelayPolynomial:
         r"""
         Return the monic polynomial in the delays that clears `P`, `Q` and `R` from the left.
 
@@ -112,7 +112,7 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
 
     @cached_property
     def _certificate(self) -> OperatorMatrix | None:
-        return self._system._in_equations(1 - self._Q.stack(self._R) * self._P)
+        return self._system._in_equations(-self._Q.stack(self._R) * self._P + 1)
 
     def W(self) -> OperatorMatrix:
         r"""
@@ -154,7 +154,7 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         )
         return len(rows) + len(columns) == F.ncols() and sum(rows) == sum(columns)
 
-    def assumptions(self) -> list[Any]:
+    def assumptions(self) -> list[Expression]:
         r"""
         Return the factors that the formulas divide by. The result holds wherever none of them is zero.
 
@@ -171,29 +171,29 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         values = (c for M in matrices for x in M.scalars() for c in self._ring.scalars.coefficients(x))
         return self._ring.coefficient_field().assumptions(c.denominator() for c in values)
 
-    def _written(self, M: OperatorMatrix, names: list[str]) -> list[Any]:
+    def _written(self, M: OperatorMatrix, names: list[str]) -> list[Expression]:
         try:
             return [written(self._ring, line, names) for line in M.lines()]
         except InputError as error:
             raise InputError(f"there is no finite formula, so use equations(): {error}") from None
 
-    def expressions(self) -> list[Any]:
+    def expressions(self) -> list[Expression]:
         """Return the flat output as expressions in the states and inputs."""
         return self._written(self._P, self._system._names)
 
-    def outputs(self) -> list[Any]:
+    def outputs(self) -> list[Expression]:
         """Return the functions that stand for the flat output in the formulas."""
         return [signal(name, self._ring.time()) for name in self._names]
 
-    def states(self) -> list[Any]:
+    def states(self) -> list[Expression]:
         """Return the states as expressions in the flat output, unless they need an infinite series."""
         return self._written(self._Q, self._names)
 
-    def inputs(self) -> list[Any]:
+    def inputs(self) -> list[Expression]:
         """Return the inputs as expressions in the flat output, unless they need an infinite series."""
         return self._written(self._R, self._names)
 
-    def _sides(self, write: Any, definition: bool) -> list[tuple[Any, Any]]:
+    def _sides(self, write: Writer, definition: bool) -> list[tuple[Expression, Expression]]:
         """Write both sides of the equations for the flat output, or for the states and inputs."""
         own, others = (self._names, self._system._names)[:: 1 if definition else -1]
         lines = (self._P if definition else self._Q.stack(self._R)).lines()
@@ -202,7 +202,7 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
             (write(self._ring, a, [name]), write(self._ring, b, others)) for name, (a, b) in zip(own, pairs)
         ]
 
-    def equations(self) -> list[Any]:
+    def equations(self) -> list[Expression]:
         r"""
         Return an equation for each state and input. One that needs a series is given as a recursion.
 

@@ -9,29 +9,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from typing import Any
 
 from ..coefficients.points import ModularPoint, OutsideDomain
 from ..coefficients.quotient import ONE, ZERO, Quotient
 from ..core.elimination import Span
 from ..core.progress import Progress
 from ..operators.commutative import ModularSpan, linear_map, solve
+from ..operators.delays import DelayAlgebra, SkewRing
 from ..operators.elimination import Vector, dot, relations, unit_vector
-from ..operators.skew import Polynomial, quotients, term, trimmed
+from ..operators.skew import Polynomial, Scalar, quotients, term, trimmed
 from ..operators.syzygy import polynomial_relation
 
 #: Numerators and their denominator, which divides a column from the right and a row from the left.
-Solution = tuple[list[Any], Any]
+Solution = tuple[Sequence[Scalar], Scalar]
 
 
-def is_polynomial_in_one_delay(scalars: Any, values: Iterable[Any]) -> bool:
+def is_polynomial_in_one_delay(scalars: DelayAlgebra, values: Iterable[Scalar]) -> bool:
     return len(scalars.gens) == 1 and all(map(scalars.is_polynomial, values))
 
 
 class KrylovBasis:
     """The chains of independent Krylov vectors, and the dependent vector that ends each."""
 
-    def __init__(self, ring: Any, A: Sequence[Vector], B: Sequence[Vector], inputs: int) -> None:
+    def __init__(self, ring: SkewRing, A: Sequence[Vector], B: Sequence[Vector], inputs: int) -> None:
         self._ring, self._scalars, self._A = ring, ring.scalars, A
         self._first = [[row[i] for row in B] for i in range(inputs)]
         self._commutative = self._scalars.commute(entries := [x for row in (*A, *B) for x in row])
@@ -78,21 +78,21 @@ class KrylovBasis:
         # The exact solution confirms a full basis; a partial one must hold the ends of the chains.
         return not any(dot(self._scalars, row, end) for row in self.annihilator() for end in self.ends)
 
-    def annihilator(self) -> list[list[Any]]:
+    def annihilator(self) -> list[list[Scalar]]:
         """Return a basis of the rows that annihilate the basis. The last entry of each that is not 0 is 1."""
         n = len(self._A)
         if len(self.vectors) == n:
             return []
         return relations(self._scalars, [[v[i] for v in self.vectors] for i in range(n)])
 
-    def autonomous_dynamics(self) -> tuple[list[list[Any]], list[list[Any]]]:
+    def autonomous_dynamics(self) -> tuple[list[list[Scalar]], list[list[Scalar]]]:
         """Return the rows Z that no input reaches, and the M with (Z x)' = M (Z x)."""
         scalars, rows = self._scalars, self.annihilator()
         own = [max(j for j, x in enumerate(row) if x) for row in rows]
         columns = [[line[j] for line in self._A] for j in own]
         return rows, [[dot(scalars, row, column) for column in columns] for row in rows]
 
-    def _rows(self) -> list[list[Any]]:
+    def _rows(self) -> list[list[Scalar]]:
         return [[v[i] for v in self.vectors] for i in range(len(self._A))]
 
     def _solve(self, transposed: bool, right_sides: Sequence[Vector]) -> list[Solution]:
@@ -101,7 +101,7 @@ class KrylovBasis:
         if self._polynomial:
             return [self._solve_by_relation(transposed, side) for side in right_sides]
         if self._commutative:
-            return solve(self.vectors if transposed else self._rows(), right_sides)
+            return [*solve(self.vectors if transposed else self._rows(), right_sides)]
         span = Span(self._scalars) if transposed else self._span
         for row in self._rows() if transposed else ():
             span.add(row)
@@ -117,17 +117,17 @@ class KrylovBasis:
         """Return each component of the flat output as a row on (x, u)."""
         n, m = len(self._A), len(self.chains)
         rows = iter(self._solve(True, [unit_vector(n, chain[-1]) for chain in self.chains if chain]))
-        result = []
+        result: list[Solution] = []
         for i, chain in enumerate(self.chains):
             row, den = next(rows) if chain else (unit_vector(n + m, n + i), ONE)
-            result.append((row + [ZERO] * (n + m - len(row)), den))
+            result.append(([*row, *[ZERO] * (n + m - len(row))], den))
         return result
 
     def relations(self) -> list[Solution]:
         """Return the coordinates of the end of each chain in the basis."""
         return self._solve(False, self.ends)
 
-    def column(self, i: int, coordinates: Vector, scale: Any) -> list[Polynomial]:
+    def column(self, i: int, coordinates: Vector, scale: Scalar) -> list[Polynomial]:
         """Return the column of (Q; R) for output ``i`` over ``scale``; the coordinates are scaled alike."""
         ring = self._ring
         weights: list[Polynomial] = [()] * len(self.vectors)

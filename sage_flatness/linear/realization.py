@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from ..coefficients.quotient import ONE, ZERO, Quotient
 from ..core.elimination import Span
 from ..operators.commutative import linear_map
+from ..operators.delays import SkewRing
 from ..operators.elimination import unit_vector
 from ..operators.reduction import UNIT, Line, combination, degree, leading_vector
-from ..operators.skew import Polynomial, term
+from ..operators.skew import Polynomial, Scalar, term
 
 _D: Polynomial = (ZERO, ONE)
 
@@ -36,7 +36,7 @@ class Realization:
     ``coordinates`` gives xi and then v as operators on z; ``variables`` gives z in xi and v, by scalars.
     """
 
-    def __init__(self, ring: Any, rows: Sequence[Line], width: int) -> None:
+    def __init__(self, ring: SkewRing, rows: Sequence[Line], width: int) -> None:
         self._ring, self._width = ring, width
         self.coordinates: list[Line] = []
         self.variables: list[dict[int, Polynomial]] = [{} for _ in range(width)]
@@ -48,13 +48,13 @@ class Realization:
         self.variables[j] = {len(self.coordinates): UNIT}
         self.coordinates.append([UNIT if k == j else () for k in range(self._width)])
 
-    def _as_written(self, rows: Sequence[Line], states: list[int]) -> list[list[Any]]:
+    def _as_written(self, rows: Sequence[Line], states: list[int]) -> list[list[Scalar]]:
         order = states + [j for j in range(self._width) if j not in states]
         for j in order:
             self._add_variable(j)
         return [[-row[j][0] if row[j] else ZERO for j in order] for row in rows]
 
-    def _observer_form(self, rows: Sequence[Line]) -> list[list[Any]]:
+    def _observer_form(self, rows: Sequence[Line]) -> list[list[Scalar]]:
         """The states are the quotients of each equation by the powers of D from the left."""
         scalars = self._ring.scalars
         remainders, below, tops = [], [], {}
@@ -82,7 +82,7 @@ class Realization:
                 row[previous] = scalars.add(row[previous], ONE)
         return rates
 
-    def on_variables(self, vector: Sequence[Any]) -> list[Polynomial]:
+    def on_variables(self, vector: Sequence[Scalar]) -> list[Polynomial]:
         """Write a combination of xi and v as an operator on z."""
         return combination(self._ring, dict(enumerate(map(term, vector))), self.coordinates, self._width)
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from ..core.builds import cached_property
 from ..operators.matrix import OperatorMatrix
 from ..operators.reduction import Line, Reducer
+from ..operators.skew import Scalar
 from .krylov import KrylovBasis, is_polynomial_in_one_delay
 from .realization import Realization, explicit_states
 from .scaling import coefficients, prefer_variables, scaled_output
@@ -57,7 +57,7 @@ class Structure:
     def uncontrollable_dimension(self) -> int:
         return len(self._realization.A) - len(self._basis.vectors)
 
-    def autonomous_dynamics(self) -> tuple[list[Line], Sequence[Sequence[Any]]]:
+    def autonomous_dynamics(self) -> tuple[list[Line], Sequence[Sequence[Scalar]]]:
         """Return a basis of the autonomous elements as rows on z, and the matrix of their derivatives."""
         rows, dynamics = self._basis.autonomous_dynamics()
         return [self._elimination.widened(self._realization.on_variables(row)) for row in rows], dynamics
@@ -79,7 +79,7 @@ class Structure:
         ]
 
 
-def by_reduction(A: OperatorMatrix, B: OperatorMatrix, pivot: Any) -> Parametrisation | None:
+def by_reduction(A: OperatorMatrix, B: OperatorMatrix, pivot: object) -> Parametrisation | None:
     """Run Algorithm 1 of Antritter and Middeke, and return ``None`` if the system is not flat.
 
     Where B has no left inverse, the inputs are treated as states.

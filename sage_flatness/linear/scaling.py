@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from sage.rings.rational_field import QQ
 
 from ..coefficients.quotient import Quotient, content
-from ..operators.delays import are_coefficients, level
+from ..operators.delays import DelayAlgebra, SkewRing, are_coefficients, level
 from ..operators.reduction import UNIT, Line, Reducer, degree
-from ..operators.skew import Polynomial
+from ..operators.skew import Polynomial, Scalar
 from .krylov import Solution
 
 # Up to this length a factor is divided by. Beyond it, its powers in Q and R would cost more than all the
@@ -18,16 +17,16 @@ from .krylov import Solution
 _SHORT = 40
 
 
-def _length(x: Any) -> int:
+def _length(x: Scalar) -> int:
     bits = x.scale.height().nbits() if isinstance(x, Quotient) else 0
     return x.size() + bits // 2
 
 
-def coefficients(line: Line) -> list[Any]:
+def coefficients(line: Line) -> list[Scalar]:
     return [c for entry in line for c in reversed(entry) if c]
 
 
-def tidy_factor(scalars: Any, line: Line) -> Any:
+def tidy_factor(scalars: DelayAlgebra, line: Line) -> Scalar:
     """Return the unit that turns a row, from the left, into coprime polynomials."""
     values = coefficients(line)
     if len(values) == 1:
@@ -39,26 +38,28 @@ def tidy_factor(scalars: Any, line: Line) -> Any:
     return scalars.mul(~content(c for x in cleared for c in reversed(scalars.terms(x).values())), factor)
 
 
-def _power_of_two(values: Iterable[Any]) -> Quotient:
+def _power_of_two(values: Iterable[Quotient]) -> Quotient:
     """Return the size of the largest of some numbers as a power of two, which is cheap to divide by."""
     bits = (x.scale.numerator().nbits() - x.scale.denominator().nbits() for x in values)
     return Quotient(QQ(2) ** max(bits))
 
 
-def _is_mild(scalars: Any, *values: Any) -> bool:
+def _is_mild(scalars: DelayAlgebra, *values: Scalar) -> bool:
     """Whether fractions of such values may be differentiated: each time adds their degree in the delay."""
     degree = sum(scalars.cost(x)[0] - 1 for x in values[:2] if level(x))
     return degree <= 1 and max(x.size() for x in values) <= _SHORT
 
 
-def scaled_output(ring: Any, row: Line, den: Any, relation: Solution) -> tuple[Line, list[Any], Any]:
+def scaled_output(
+    ring: SkewRing, row: Line, den: Scalar, relation: Solution
+) -> tuple[Line, Sequence[Scalar], Scalar]:
     """Choose the ``scale`` of the output ``row/den``.
 
     Return the output divided by it, the coordinates of the relation multiplied by it, and the scale.
     """
     scalars, (numerators, below) = ring.scalars, relation
-    commutative = scalars.commute([den, below, *numerators, *coefficients(row)])
-    if not commutative and not _is_mild(scalars, den, below, *numerators):
+    values: Sequence[Scalar] = [den, below, *numerators, *coefficients(row)]
+    if not scalars.commute(values) and not _is_mild(scalars, den, below, *numerators):
         outer, inner = (scalars.inverse(below),), (scalars.inverse(den),)
         return [ring.mul(outer, ring.mul(inner, x)) for x in row], numerators, below
     factor = tidy_factor(scalars, row)
@@ -66,22 +67,23 @@ def scaled_output(ring: Any, row: Line, den: Any, relation: Solution) -> tuple[L
     tidy = [ring.mul((factor,), x) for x in row]
     lengths = [_length(x) for x in coefficients(tidy)]
     if (
-        not commutative
+        not scalars.commute(values)
         or lengths == [0]
         or max(lengths + [scale.size()] * (not scalars.is_constant(scale))) <= _SHORT
     ):
         weight = scalars.mul(scalars.inverse(below), scale)
     else:
-        weight = ~content([below, *numerators])
-        if all(x.is_rational() for x in (den, below, *coefficients(row))):
-            weight *= _power_of_two(coefficients(row)) / _power_of_two([below * weight * den])
+        (den, below), entries = values[:2], values[2 + len(numerators) :]
+        weight = ~content(values[1 : 2 + len(numerators)])
+        if all(x.is_rational() for x in (den, below, *entries)):
+            weight *= _power_of_two(entries) / _power_of_two([below * weight * den])
         scale = below * weight
         tidy = [ring.mul((~(scale * den),), x) for x in row]
     return tidy, [scalars.mul(x, weight) for x in numerators], scale
 
 
 def prefer_variables(
-    ring: Any, P: list[Line], S: Sequence[Line], states: int
+    ring: SkewRing, P: list[Line], S: Sequence[Line], states: int
 ) -> tuple[list[Line], list[Line]]:
     """Exchange outputs for single states wherever that raises no order and brings no new divisor."""
     columns = Reducer(ring.opposite, list(zip(*S)))
@@ -96,7 +98,7 @@ def prefer_variables(
     return (P, [list(row) for row in zip(*columns.lines)]) if columns.steps else (P, list(S))
 
 
-def _exchange(ring: Any, columns: Sequence[Sequence[Polynomial]], i: int, states: int) -> int | None:
+def _exchange(ring: SkewRing, columns: Sequence[Sequence[Polynomial]], i: int, states: int) -> int | None:
     order = degree(columns[i])
     for r, entry in enumerate(columns[i][:states]):
         if len(entry) == 1 and are_coefficients(entry) and entry[0].numerator().is_rational():

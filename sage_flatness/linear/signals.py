@@ -2,45 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
+from sage.structure.element import Expression
 from sage.symbolic.function import SymbolicFunction
 
 from ..coefficients import CoefficientField
 from ..coefficients.elementary import applied
 from ..coefficients.printing import join_terms
 from ..coefficients.quotient import generator
-from ..core.names import function_name, named_function
+from ..core.expressions import arbitrary_call, subexpressions
+from ..core.names import function_name, named_function, spelling
 from ..errors import InputTypeError
 from ..operators.action import act, laurent_terms
+from ..operators.matrix import OperatorMatrix
 from ..operators.reduction import Line
+from ..operators.ring import OperatorRing
 
 
-def signal_name(field: CoefficientField, signal: Any) -> str:
+class System(Protocol):
+    """A linear system, as its results see it."""
+
+    _names: list[str]
+    _matrix: OperatorMatrix
+
+    def states(self) -> list[Expression]: ...
+    def inputs(self) -> list[Expression]: ...
+    def _names_in_use(self) -> set[str]: ...
+    def _in_equations(self, M: OperatorMatrix) -> OperatorMatrix | None: ...
+
+
+#: :func:`written` or :func:`written_text`.
+Writer = Callable[[OperatorRing, Line, Sequence[str]], Expression | str]
+
+
+def signal_name(field: CoefficientField, signal: object) -> str:
     """Return the name of a state or an input, given as text, as a function ``x`` or as ``x(t)``."""
     if isinstance(signal, str) and signal.isidentifier():
         return signal
-    head = signal if isinstance(signal, SymbolicFunction) else getattr(signal, "operator", lambda: None)()
-    if not isinstance(head, SymbolicFunction) or (
-        head is not signal and list(map(str, signal.operands())) != [str(field.time())]
-    ):
-        raise InputTypeError(
-            f'states and inputs are functions such as function("x")({field.time()}), not {signal}'
-        )
-    return function_name(head)
+    if isinstance(signal, SymbolicFunction):
+        return function_name(signal)
+    call = arbitrary_call(signal) if isinstance(signal, Expression) else None
+    if call and str(signal) == f"{call[0]}({field.time()})":
+        return call[0]
+    raise InputTypeError(
+        f'states and inputs are functions such as function("x")({field.time()}), not {signal}'
+    )
 
 
-def signal(name: str, time: Any) -> Any:
+def as_spelled(names: Sequence[str], equations: Sequence[object]) -> list[str]:
+    """Give each name the function that some equations use for it, which may have a LaTeX name of its own."""
+    parts = (part for x in equations if isinstance(x, Expression) for part in subexpressions(x))
+    used = {call[0]: call[0] for part in parts if (call := arbitrary_call(part)) and spelling(call[0])}
+    return [name if spelling(name) else used.get(name, name) for name in names]
+
+
+def signal(name: str, time: Expression) -> Expression:
     return named_function(name)(time)
 
 
-def written(ring: Any, line: Line, names: Sequence[str]) -> Any:
+def written(ring: OperatorRing, line: Line, names: Sequence[str]) -> Expression:
     """Return the expression for a row of operators applied to signals."""
     return sum(act(ring, x, signal(name, ring.time())) for x, name in zip(line, names) if x) + ring.time() * 0
 
 
-def written_text(ring: Any, line: Line, names: Sequence[str]) -> str:
+def written_text(ring: OperatorRing, line: Line, names: Sequence[str]) -> str:
     field = ring.coefficient_field()
     return join_terms(
         [
@@ -53,7 +80,7 @@ def written_text(ring: Any, line: Line, names: Sequence[str]) -> str:
     )
 
 
-def without_series(ring: Any, line: Line) -> tuple[Line, Line]:
+def without_series(ring: OperatorRing, line: Line) -> tuple[Line, Line]:
     """Return both sides of ``w = line*z`` after clearing the fractions that would need a series."""
     scalars = ring.scalars
     den = scalars.denominator(c for x in line for c in x)

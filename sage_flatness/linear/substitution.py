@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from ..coefficients.quotient import in_one_frame
+from ..operators.delays import SkewRing
 from ..operators.reduction import Line, combination
 from ..operators.skew import Polynomial
 
@@ -15,7 +15,7 @@ Row = dict[int, Polynomial]
 class Elimination:
     """Equations in some of the variables, and the formulas that give the others."""
 
-    def __init__(self, ring: Any, rows: Sequence[Line], width: int, states: int) -> None:
+    def __init__(self, ring: SkewRing, rows: Sequence[Line], width: int, states: int) -> None:
         self._ring, self._width, self._states = ring, width, states
         self.variables = list(range(width))
         self._solved: list[tuple[int, Row]] = []

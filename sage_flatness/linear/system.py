@@ -8,50 +8,49 @@ derivatives of inputs, algebraic equations, and redundant inputs or equations. "
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator
 
 from sage.misc.latex import latex
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
 from ..coefficients import CoefficientField
-from ..coefficients.quotient import ZERO
+from ..coefficients.quotient import ZERO, Atom
+from ..core.arrays import as_list, as_rows, as_vector, is_array, shape_of
 from ..core.builds import cached_property
 from ..core.latex import aligned
 from ..core.names import check_distinct, fresh_names
+from ..core.sizes import STATES
 from ..errors import InputError, NotFlatError, NotHyperRegularError
 from ..operators import OperatorRing
 from ..operators.element import OperatorElement
 from ..operators.matrix import OperatorMatrix
-from ..operators.matrix_base import is_sequence, rows_of
 from ..operators.reduction import Divider, degree
-from ..storage import Immutable, stored_as
+from ..storage import Immutable, Stored, stored_as
 from .autonomous import AutonomousElement, least_equation
-from .equations import as_list, find_time, operator_matrix
+from .equations import find_time, operator_matrix, read_lists
 from .flat_output import LinearFlatOutput
 from .python_control import state_space
 from .routes import Structure, by_reduction
 from .scaling import tidy_factor
-from .signals import signal, signal_name, without_series, written, written_text
+from .signals import Writer, as_spelled, signal, signal_name, without_series, written, written_text
 
 _SHOWN_ELEMENTS = 3
 
 
-def _common_ring(matrices: Sequence[Any], time: Any = None) -> Any:
-    """Return the ring of the operators in some matrices, or the one without delays if there is none."""
-    rings = {M.base_ring() for M in matrices if isinstance(M, OperatorMatrix)}
-    lists = (rows_of(M)[0] for M in matrices if isinstance(M, list | tuple))
-    rings |= {
-        x.parent().operator_ring()
-        for rows in lists
-        for row in rows
-        for x in row
-        if isinstance(x, OperatorElement)
-    }
-    largest = max(rings, key=OperatorRing.ngens) if rings else OperatorRing(find_time([], time))
-    for ring in rings:
-        largest.require_compatible(ring)
-    return largest
+def _over_one_ring(A: object, B: object, time: object = None) -> list[OperatorMatrix]:
+    """Read two matrices into the ring of their operators, or the one without delays if they hold none."""
+    given = [M if isinstance(M, OperatorMatrix) else as_rows(M, what) for M, what in ((A, "A"), (B, "B"))]
+    rings = {M.base_ring() for M in given if isinstance(M, OperatorMatrix)}
+    entries = (x for M in given if isinstance(M, tuple) for row in M[0] for x in row)
+    rings |= {x.parent().operator_ring() for x in entries if isinstance(x, OperatorElement)}
+    ring = max(rings, key=OperatorRing.ngens) if rings else OperatorRing(find_time([], time))
+    for other in rings:
+        ring.require_compatible(other)
+    return [
+        ring.matrix(*M) if isinstance(M, tuple) else M if M.base_ring() is ring else ring.matrix(M)
+        for M in given
+    ]
 
 
 class LinearSystem(Immutable, SageObject):
@@ -81,11 +80,9 @@ class LinearSystem(Immutable, SageObject):
         ([x1(t), x2(t)], [u1(t)], diff(x2(t), t) == u1(t - tau))
     """
 
-    def __init__(self, A: Any, B: Any, states: Any = None, inputs: Any = None) -> None:
-        ring = self._ring = _common_ring([A, B])
-        self._A, self._B = (
-            M if isinstance(M, OperatorMatrix) and M.base_ring() is ring else ring.matrix(M) for M in (A, B)
-        )
+    def __init__(self, A: object, B: object, states: object = None, inputs: object = None) -> None:
+        self._A, self._B = _over_one_ring(A, B)
+        ring = self._ring = self._A.base_ring()
         if self._A.nrows() != self._B.nrows():
             raise InputError(
                 f"A and B need a row for each equation, but A is {self._A.shape_text()} "
@@ -94,8 +91,8 @@ class LinearSystem(Immutable, SageObject):
         self._matrix = self._A.augment(-self._B)
         self._names: list[str] = []
         given = [
-            None if x is None else [signal_name(ring.coefficient_field(), s) for s in as_list(x)]
-            for x in (states, inputs)
+            None if x is None else [signal_name(ring.coefficient_field(), s) for s in as_vector(x, what)]
+            for x, what in ((states, "states"), (inputs, "inputs"))
         ]
         taken = self._names_in_use()
         for names, stem, what, M in zip(given, "xu", ("states", "inputs"), (self._A, self._B)):
@@ -110,7 +107,7 @@ class LinearSystem(Immutable, SageObject):
 
     @classmethod
     def from_state_space(
-        cls, A: Any, B: Any, states: Any = None, inputs: Any = None, time: Any = None
+        cls, A: object, B: object, states: object = None, inputs: object = None, time: object = None
     ) -> LinearSystem:
         r"""
         Return the system `x' = A x + B u`, for Sage matrices, NumPy arrays or lists.
@@ -125,10 +122,11 @@ class LinearSystem(Immutable, SageObject):
               diff(p(t), t) - v(t) == 0
               1/2*p(t) + diff(v(t), t) == t*u1(t)
         """
-        if is_sequence(B) and len(B) and not any(map(is_sequence, B)):
-            B = [[x] for x in as_list(B)]
-        ring = _common_ring([A, B], time)
-        A, B = ring.matrix(A), ring.matrix(B)
+        STATES.check(max(shape_of(A) or [0]))
+        if is_array(B) and len(shape_of(B) or ()) < 2:
+            B = [x if is_array(x) else [x] for x in as_list(B, "B")]
+        A, B = _over_one_ring(A, B, time)
+        ring = A.base_ring()
         if A.nrows() != A.ncols():
             raise InputError(f"A must be square, but it is {A.shape_text()}")
         if max(A.degree(), B.degree()) > 0:
@@ -138,7 +136,9 @@ class LinearSystem(Immutable, SageObject):
         return cls(ring.gen() - A, B, states, inputs)
 
     @classmethod
-    def from_equations(cls, equations: Any, states: Any, inputs: Any, time: Any = None) -> LinearSystem:
+    def from_equations(
+        cls, equations: object, states: object, inputs: object, time: object = None
+    ) -> LinearSystem:
         r"""
         Return the system of some linear equations in functions of time, their derivatives and delays.
 
@@ -152,15 +152,15 @@ class LinearSystem(Immutable, SageObject):
             sage: S.A(), S.B(), S.base_ring().delays()
             ([D - delta^2], [delta^3], [1/2])
         """
-        states, inputs = as_list(states), as_list(inputs)
+        equations, states, inputs = read_lists(equations=equations, states=states, inputs=inputs)
         field = CoefficientField(find_time(states + inputs, time))
-        names = [signal_name(field, x) for x in states + inputs]
+        names = as_spelled([signal_name(field, x) for x in states + inputs], equations)
         check_distinct(names, "the states and inputs")
-        F, n = operator_matrix(field, as_list(equations), names), len(states)
+        F, n = operator_matrix(field, equations, names), len(states)
         return cls(F[:, :n], -F[:, n:], names[:n], names[n:])
 
     @classmethod
-    def from_control(cls, system: Any) -> LinearSystem:
+    def from_control(cls, system: object) -> LinearSystem:
         r"""
         Return the state equations of a python-control model, with the names of its states and inputs.
 
@@ -176,7 +176,7 @@ class LinearSystem(Immutable, SageObject):
         """
         return cls.from_state_space(*state_space(system))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         n = self._A.ncols()
         return stored_as(LinearSystem, self._A, self._B, self._names[:n], self._names[n:])
 
@@ -187,7 +187,7 @@ class LinearSystem(Immutable, SageObject):
         return hash(self._matrix)
 
     @cached_property
-    def _leaves(self) -> set[Any]:
+    def _leaves(self) -> set[Atom]:
         values = (x for x in self._matrix.scalars() if x.size())
         return {a for x in values for c in self._ring.scalars.coefficients(x) for a in c.leaves()}
 
@@ -198,7 +198,7 @@ class LinearSystem(Immutable, SageObject):
     def _names_in_use(self) -> set[str]:
         return {*self._names, *self._functions, *(a.name for a in self._leaves if a.kind == "symbol")}
 
-    def _sides(self, write: Any) -> list[tuple[Any, Any]]:
+    def _sides(self, write: Writer) -> list[tuple[Expression, Expression]]:
         n = self._A.ncols()
         lines = (without_series(self._ring, line)[1] for line in self._A.augment(self._B).lines())
         return [
@@ -222,19 +222,19 @@ class LinearSystem(Immutable, SageObject):
         """Return the matrix that acts on the inputs."""
         return self._B
 
-    def base_ring(self) -> Any:
+    def base_ring(self) -> OperatorRing:
         """Return the ring of operators."""
         return self._ring
 
-    def states(self) -> list[Any]:
+    def states(self) -> list[Expression]:
         """Return the states, as functions of time."""
         return [signal(name, self._ring.time()) for name in self._names[: self._A.ncols()]]
 
-    def inputs(self) -> list[Any]:
+    def inputs(self) -> list[Expression]:
         """Return the inputs, as functions of time."""
         return [signal(name, self._ring.time()) for name in self._names[self._A.ncols() :]]
 
-    def equations(self) -> list[Any]:
+    def equations(self) -> list[Expression]:
         """Return the equations."""
         return [left == right for left, right in self._sides(written)]
 
@@ -321,19 +321,20 @@ class LinearSystem(Immutable, SageObject):
             f"the system is not flat: whatever the input, {'; '.join(map(repr, shown))}{more}"
         )
 
-    def _candidate(self, candidate: Any) -> OperatorMatrix:
+    def _candidate(self, candidate: object) -> OperatorMatrix:
         """Read a candidate, given as a matrix of operators or as expressions in the states and inputs."""
         n, width = self._A.ncols(), self._matrix.ncols()
-        if not hasattr(candidate, "ncols") and all(hasattr(x, "operands") for x in as_list(candidate)):
-            P = operator_matrix(self._ring.coefficient_field(), as_list(candidate), self._names, self._ring)
+        items = [None] if isinstance(candidate, OperatorMatrix) else as_list(candidate, "the candidate")
+        if all(isinstance(x, Expression) for x in items):
+            P = operator_matrix(self._ring.coefficient_field(), items, self._names, self._ring)
         else:
-            P = self._ring.matrix(candidate)
+            P = self._ring.matrix(items if isinstance(candidate, Iterator) else candidate)
         if P.ncols() not in (n, width):
             raise InputError(f"a candidate needs {n} or {width} columns, but this one is {P.shape_text()}")
         return P.from_lines("row", [[*line, *[()] * (width - len(line))] for line in P.lines()], width)
 
     def flat_output(
-        self, candidate: Any = None, algorithm: str | None = None, pivot: Any = None
+        self, candidate: object = None, algorithm: str | None = None, pivot: object = None
     ) -> LinearFlatOutput:
         r"""
         Return a flat output with its parametrisation, or raise :class:`NotFlatError` with the obstruction.
@@ -361,7 +362,7 @@ class LinearSystem(Immutable, SageObject):
             NotFlatError: the candidate is not a flat output: it does not determine the states and inputs,
             as dynamics of order 2 remain when it is held at zero
         """
-        if algorithm not in (None, "reduction"):
+        if not (algorithm is None or str(algorithm) == "reduction"):
             raise InputError(f'algorithm must be None or "reduction", not {algorithm!r}')
         wanted = None if candidate is None else self._candidate(candidate)
         if algorithm or pivot is not None:
@@ -381,7 +382,7 @@ class LinearSystem(Immutable, SageObject):
         n = self._A.ncols()
         return LinearFlatOutput(self, P, S[:n, :], S[n:, :], method)
 
-    def is_flat_output(self, candidate: Any, certificate: bool = False) -> Any:
+    def is_flat_output(self, candidate: object, certificate: bool = False) -> bool | tuple[bool, str | None]:
         r"""
         Return whether a candidate is a flat output.
 

@@ -4,15 +4,13 @@ Drives, converters and reactors
 
 from __future__ import annotations
 
-from typing import Any
-
 from sage.functions.log import exp
 
 from ..nonlinear import NonlinearSystem
 from .naming import parameters, signals
 
 
-def boost_converter(**values: Any) -> NonlinearSystem:
+def boost_converter(**values: object) -> NonlinearSystem:
     r"""
     Return the averaged boost converter, with source ``E``, load ``R`` and the duty ratio as input.
 
@@ -28,7 +26,7 @@ def boost_converter(**values: Any) -> NonlinearSystem:
     return NonlinearSystem(rhs, [current, voltage], [duty])
 
 
-def dc_motor(**values: Any) -> NonlinearSystem:
+def dc_motor(**values: object) -> NonlinearSystem:
     r"""
     Return a separately excited motor with speed ``omega``, and armature and field circuits ``a`` and ``f``.
 
@@ -44,7 +42,7 @@ def dc_motor(**values: Any) -> NonlinearSystem:
     return NonlinearSystem(rhs, [omega, i_a, i_f], [u_a, u_f])
 
 
-def induction_motor(**values: Any) -> NonlinearSystem:
+def induction_motor(**values: object) -> NonlinearSystem:
     r"""
     Return an induction motor in the stator frame: speed, rotor fluxes, stator currents and voltages.
 
@@ -66,7 +64,7 @@ def induction_motor(**values: Any) -> NonlinearSystem:
     return NonlinearSystem([speed, *flux, *currents], [omega, psi_a, psi_b, i_a, i_b], [u_a, u_b])
 
 
-def magnetic_levitation(**values: Any) -> NonlinearSystem:
+def magnetic_levitation(**values: object) -> NonlinearSystem:
     r"""
     Return a ball of mass ``m`` at the distance ``gap`` below a coil with the force constant ``c``.
 
@@ -82,7 +80,7 @@ def magnetic_levitation(**values: Any) -> NonlinearSystem:
     return NonlinearSystem([v, g - c * current**2 / (m * gap**2), coil], [gap, v, current], [voltage])
 
 
-def stirred_reactor(**values: Any) -> NonlinearSystem:
+def stirred_reactor(**values: object) -> NonlinearSystem:
     r"""
     Return a stirred tank with one reaction: concentration ``c``, temperature ``T`` and coolant at ``Tc``.
 

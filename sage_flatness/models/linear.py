@@ -4,8 +4,6 @@ Linear models without delay
 
 from __future__ import annotations
 
-from typing import Any
-
 from sage.functions.trig import cos, sin
 
 from ..linear import LinearSystem
@@ -13,7 +11,7 @@ from ..operators import OperatorRing
 from .naming import numbered, parameters, time
 
 
-def linear_crane(**values: Any) -> LinearSystem:
+def linear_crane(**values: object) -> LinearSystem:
     r"""
     Return a trolley of mass ``M`` at ``x``, with a load ``m`` on a rope of length ``L`` at a small angle
     ``phi``.
@@ -31,7 +29,7 @@ def linear_crane(**values: Any) -> LinearSystem:
     )
 
 
-def two_pendula(**values: Any) -> LinearSystem:
+def two_pendula(**values: object) -> LinearSystem:
     r"""
     Return a cart at ``x`` with two upright pendula of lengths ``L1`` and ``L2``, driven by its acceleration.
 
@@ -47,7 +45,7 @@ def two_pendula(**values: Any) -> LinearSystem:
     return LinearSystem(A, [[1], [0], [0]], ["x", "phi1", "phi2"], ["acceleration"])
 
 
-def mass_spring_chain(masses: int = 3, **values: Any) -> LinearSystem:
+def mass_spring_chain(masses: int = 3, **values: object) -> LinearSystem:
     r"""
     Return masses ``m1``, ... at ``q1``, ..., joined by springs ``k1``, ..., with a force on the first.
 
@@ -67,7 +65,7 @@ def mass_spring_chain(masses: int = 3, **values: Any) -> LinearSystem:
     return LinearSystem(A, [[int(i == 0)] for i in range(n)], numbered("q", n).split(), ["force"])
 
 
-def varying_example(**values: Any) -> LinearSystem:
+def varying_example(**values: object) -> LinearSystem:
     r"""
     Return the time-varying system of section 8.1 of Verhoeven's thesis, which has the frequency ``mu``.
 

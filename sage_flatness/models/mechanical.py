@@ -4,15 +4,13 @@ Cranes, joints and pendula
 
 from __future__ import annotations
 
-from typing import Any
-
 from sage.functions.trig import cos, sin
 
 from ..nonlinear import NonlinearSystem
 from .naming import parameters, signals, time
 
 
-def planar_crane(**values: Any) -> NonlinearSystem:
+def planar_crane(**values: object) -> NonlinearSystem:
     r"""
     Return a crane with its trolley at ``x``, and a rope of length ``r`` at the angle ``phi``.
 
@@ -30,7 +28,7 @@ def planar_crane(**values: Any) -> NonlinearSystem:
     return NonlinearSystem([vx, vr, omega, ax, ar, swing], [x, r, phi, vx, vr, omega], [ax, ar])
 
 
-def crane_3d(**values: Any) -> NonlinearSystem:
+def crane_3d(**values: object) -> NonlinearSystem:
     r"""
     Return an overhead crane with its trolley at ``(x, y)`` and a rope of length ``r``.
 
@@ -53,7 +51,7 @@ def crane_3d(**values: Any) -> NonlinearSystem:
     return NonlinearSystem([*states[5:], ax, ay, ar, first, second], states, [ax, ay, ar])
 
 
-def flexible_joint(**values: Any) -> NonlinearSystem:
+def flexible_joint(**values: object) -> NonlinearSystem:
     r"""
     Return a link at the angle ``q``, which a motor at ``theta`` drives through a spring of stiffness ``k``.
 
@@ -73,7 +71,7 @@ def flexible_joint(**values: Any) -> NonlinearSystem:
     )
 
 
-def cart_pendulum(**values: Any) -> NonlinearSystem:
+def cart_pendulum(**values: object) -> NonlinearSystem:
     r"""
     Return a cart of mass ``M`` at ``x``, with a pendulum of mass ``m`` and length ``l`` that stands at
     ``phi``.
@@ -91,7 +89,7 @@ def cart_pendulum(**values: Any) -> NonlinearSystem:
     return NonlinearSystem.from_equations([cart, pendulum], [x, phi], [force])
 
 
-def ball_and_beam(**values: Any) -> NonlinearSystem:
+def ball_and_beam(**values: object) -> NonlinearSystem:
     r"""
     Return a ball at ``r`` on a beam at the angle ``theta``, whose angular acceleration is the input.
 

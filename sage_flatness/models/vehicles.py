@@ -4,8 +4,6 @@ Vehicles and aircraft
 
 from __future__ import annotations
 
-from typing import Any
-
 from sage.functions.trig import cos, sin, tan
 
 from ..nonlinear import NonlinearSystem
@@ -26,7 +24,7 @@ def unicycle() -> NonlinearSystem:
     return NonlinearSystem([v * cos(theta), v * sin(theta), omega], [x, y, theta], [v, omega])
 
 
-def car(**values: Any) -> NonlinearSystem:
+def car(**values: object) -> NonlinearSystem:
     r"""
     Return a kinematic car: the rear axle is at ``(x, y)``, the heading ``theta`` and the wheelbase ``l``.
 
@@ -41,7 +39,7 @@ def car(**values: Any) -> NonlinearSystem:
     return car_with_trailers(0, **values)
 
 
-def car_with_trailers(trailers: int = 1, **values: Any) -> NonlinearSystem:
+def car_with_trailers(trailers: int = 1, **values: object) -> NonlinearSystem:
     r"""
     Return a :func:`car` that pulls trailers with headings ``theta1``, ... and lengths ``d1``, ...
 
@@ -62,7 +60,7 @@ def car_with_trailers(trailers: int = 1, **values: Any) -> NonlinearSystem:
     return NonlinearSystem(rhs, [x, y, *angles], [v, phi])
 
 
-def rolling_disc(**values: Any) -> NonlinearSystem:
+def rolling_disc(**values: object) -> NonlinearSystem:
     r"""
     Return an upright disc of radius ``r`` at ``(x, y)``, with heading ``theta`` and rolling angle ``phi``.
 
@@ -79,7 +77,7 @@ def rolling_disc(**values: Any) -> NonlinearSystem:
     )
 
 
-def pvtol(**values: Any) -> NonlinearSystem:
+def pvtol(**values: object) -> NonlinearSystem:
     r"""
     Return a planar aircraft that takes off vertically, at ``(x, z)`` with roll angle ``theta``.
 
@@ -98,7 +96,7 @@ def pvtol(**values: Any) -> NonlinearSystem:
     return NonlinearSystem([vx, vz, omega, ax, az, torque], [x, z, theta, vx, vz, omega], [thrust, torque])
 
 
-def quadrotor(**values: Any) -> NonlinearSystem:
+def quadrotor(**values: object) -> NonlinearSystem:
     r"""
     Return a quadrotor of mass ``m`` and inertias ``Jx``, ``Jy``, ``Jz``, with body rates ``p``, ``q``, ``r``.
 

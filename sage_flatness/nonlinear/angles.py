@@ -7,25 +7,24 @@ doubles the length of everything in the search, and hides the simple first integ
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+
+from sage.structure.element import Expression
 
 from ..coefficients.field import partial_derivation
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient, atom, generator
+from ..core.expressions import head, subexpressions
 from ..core.names import fresh_names
 from .model import Model, jet
 
 _EXPANDED = {"sin", "cos", "tan", "sec", "csc", "cot", "exp", "sinh", "cosh", "tanh"}
 
 
-def arguments(x: Any) -> Iterator[Any]:
+def arguments(x: object) -> Iterator[Expression]:
     """Yield the sums in an expression that an addition theorem will take apart."""
-    operands = x.operands() if hasattr(x, "operands") else []
-    for operand in operands:
-        yield from arguments(operand)
-    if operands and getattr(x.operator(), "name", str)() in _EXPANDED and operands[0].operands():
-        yield operands[0]
+    parts = subexpressions(x) if isinstance(x, Expression) else ()
+    return (part.operands()[0] for part in parts if head(part) in _EXPANDED and part.operands()[0].operands())
 
 
 def _functions(model: Model) -> int:
@@ -73,7 +72,7 @@ class Straightening:
         lower = self.restore.of_atom(jet(a, a.order - 1)) if a.order else None
         return self._meanings[a.name] if lower is None else self._original.field.derivation(lower)
 
-    def written(self, y: Quotient) -> Any:
+    def written(self, y: Quotient) -> Expression:
         """Return an expression in the user's variables, in which the angles stay in one piece."""
         new = (a for a in y.leaves() if self._meaning(a) is not None)
         return expression(y).subs(

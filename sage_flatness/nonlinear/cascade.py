@@ -7,18 +7,20 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from types import ModuleType
+
+from sage.structure.element import Expression
 
 from ..coefficients.points import OutsideDomain
 from ..coefficients.quotient import Quotient
 from ..core.progress import Progress
 from ..core.time_limits import Send, messages, time_slice
-from ..errors import InputError, UndecidedError
+from ..errors import UndecidedError
 from .angles import Straightening
 from .choice import as_angle, in_users_order
 from .jets import Candidate, Trajectory
 from .model import Model
-from .verdict import Exists, Found, Passed, Refuted, Verdict
+from .verdict import Exists, Found, Note, Passed, Refuted, Verdict
 
 #: Each method: its module, its name for users, and the share of the time limit that it may take.
 METHODS = {
@@ -38,7 +40,7 @@ class Outcome:
     """What the search knows at its end. ``flat`` is ``None`` if it is undecided."""
 
     flat: bool | None = None
-    outputs: list[Any] | None = None
+    outputs: list[Expression] | None = None
     #: The method that found the outputs, or the proof of the verdict.
     why: str = ""
     tried: list[str] = field(default_factory=list)
@@ -52,7 +54,7 @@ def failure(model: Model, outputs: Sequence[Quotient]) -> str | None:
     return None if tests[0].is_flat() else tests[0].failure()
 
 
-def _attempt(model: Model, module: Any, seconds: float, note: Any) -> Verdict:
+def _attempt(model: Model, module: ModuleType, seconds: float, note: Note) -> Verdict:
     with time_slice(seconds):
         try:
             return module.run(model, note)
@@ -63,7 +65,7 @@ def _attempt(model: Model, module: Any, seconds: float, note: Any) -> Verdict:
     return Passed(f"it did not finish in its {seconds:.3g} s")
 
 
-def _run(model: Model, steps: Sequence[tuple[Any, str, float]], decide: bool, send: Send) -> None:
+def _run(model: Model, steps: Sequence[tuple[ModuleType, str, float]], decide: bool, send: Send) -> None:
     change = Straightening(model)
     with time_slice(_STRAIGHTENING_SECONDS), suppress(UndecidedError):
         change.run()
@@ -94,8 +96,6 @@ def _note(send: Send, title: str, text: str) -> None:
 
 def search(model: Model, algorithm: str | None, seconds: float, decide: bool = False) -> Outcome:
     """Run the methods, or only the one named. With ``decide``, a proof of flatness is enough."""
-    if algorithm is not None and algorithm not in METHODS:
-        raise InputError(f"algorithm must be None or one of {list(METHODS)}, not {algorithm!r}")
     steps = [
         (importlib.import_module(module, __package__), title, min(seconds * (1 if algorithm else share), 1e6))
         for name, (module, title, share) in METHODS.items()

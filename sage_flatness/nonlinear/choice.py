@@ -24,12 +24,13 @@ def is_flat(model: Model, outputs: Sequence[Quotient]) -> bool:
 def assembled(model: Model, path: Sequence[Pfaffian], thorough: bool = True) -> Iterator[list[Quotient]]:
     """Yield flat outputs made of first integrals of some integrable systems, taken from the last back."""
     systems = [*reversed(path), Pfaffian.of_coordinates(model, [*model.states, *model.inputs])]
-    along, tests = trajectory(model), [0]
+    along, tests = trajectory(model), 0
 
     def extend(chosen: list[Quotient], level: int, start: int) -> Iterator[list[Quotient]]:
+        nonlocal tests
         known = Candidate.of(along, chosen)
         if len(chosen) == len(model.inputs):
-            tests[0] += 1
+            tests += 1
             yield from [chosen] * known.is_flat()
             return
         # The first system that holds something new must give the next component.
@@ -38,7 +39,7 @@ def assembled(model: Model, path: Sequence[Pfaffian], thorough: bool = True) -> 
                 for i, h in enumerate(systems[k].integrals(thorough)):
                     if (k > level or i >= start) and Candidate.of(along, [*chosen, h]).is_free():
                         yield from extend([*chosen, h], k, i + 1)
-                    if tests[0] >= _MAX_TESTS:
+                    if tests >= _MAX_TESTS:
                         return
                 return
 

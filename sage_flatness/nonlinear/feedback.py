@@ -5,9 +5,9 @@ The linearising feedback of a flat output
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from sage.misc.latex import latex
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
 from ..coefficients.maps import Substitution
@@ -16,7 +16,7 @@ from ..coefficients.quotient import ONE, Atom, atom, generator
 from ..core.latex import aligned
 from ..core.names import fresh_names
 from ..errors import UndecidedError
-from ..storage import Immutable, stored_as
+from ..storage import Immutable, Stored, stored_as
 from .model import jet, next_jet
 from .parametrization import Chains
 from .solving import Solver
@@ -24,7 +24,7 @@ from .solving import Solver
 
 def _compensator(chains: Chains) -> list[Atom]:
     """Complete the state to that of the chains of integrators: by inputs if possible, or else by outputs."""
-    model, point = chains.model, chains.path.point
+    model, point = chains.model, chains.point
     lower = chains.candidate.span([k - 1 for k in chains.orders])
     one, known = point.field.one(), chains.candidate.span([-1] * len(chains.orders))
     for x in model.states:
@@ -41,7 +41,7 @@ def _compensator(chains: Chains) -> list[Atom]:
     return chosen
 
 
-def feedback_equations(chains: Chains) -> tuple[list[Any], ...]:
+def feedback_equations(chains: Chains) -> tuple[list[Expression], ...]:
     """Return the equations for the new inputs, the compensator's states, their derivatives and the inputs."""
     model, states = chains.model, _compensator(chains)
     tops = [jet(symbol, k) for symbol, k in zip(chains.symbols, chains.orders)]
@@ -59,7 +59,7 @@ def feedback_equations(chains: Chains) -> tuple[list[Any], ...]:
     for a, x in (solver.definitions | solver.pending).items():
         values[a] = Substitution(values.copy().get)(x)
 
-    def written(a: Atom) -> Any:
+    def written(a: Atom) -> Expression:
         x = values[a] if a in values else Substitution(values.get)(chains.derivatives.get(a, generator(a)))
         if solver.unknowns(x):
             raise UndecidedError("found no closed form for the feedback: equations() defines it")
@@ -96,11 +96,15 @@ class LinearizingFeedback(Immutable, SageObject):
     """
 
     def __init__(
-        self, chains: Sequence[Any], states: Sequence[Any], rates: Sequence[Any], inputs: Sequence[Any]
+        self,
+        chains: Sequence[Expression],
+        states: Sequence[Expression],
+        rates: Sequence[Expression],
+        inputs: Sequence[Expression],
     ) -> None:
         self._chains, self._states, self._rates, self._inputs = map(list, (chains, states, rates, inputs))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(LinearizingFeedback, self._chains, self._states, self._rates, self._inputs)
 
     def _repr_(self) -> str:
@@ -109,26 +113,26 @@ class LinearizingFeedback(Immutable, SageObject):
     def _latex_(self) -> str:
         return aligned((latex(equation.lhs()), latex(equation.rhs())) for equation in self.equations())
 
-    def new_inputs(self) -> list[Any]:
+    def new_inputs(self) -> list[Expression]:
         """Return `v`: the highest derivative of each output."""
         return [equation.rhs() for equation in self._chains]
 
-    def states(self) -> list[Any]:
+    def states(self) -> list[Expression]:
         """Return the states of the compensator."""
         return [equation.lhs() for equation in self._states]
 
-    def state_values(self) -> list[Any]:
+    def state_values(self) -> list[Expression]:
         """Return what the states of the compensator are in the original system, for their initial values."""
         return [equation.rhs() for equation in self._states]
 
-    def rhs(self) -> list[Any]:
+    def rhs(self) -> list[Expression]:
         """Return the derivatives of the states of the compensator."""
         return [equation.rhs() for equation in self._rates]
 
-    def inputs(self) -> list[Any]:
+    def inputs(self) -> list[Expression]:
         """Return the original inputs."""
         return [equation.rhs() for equation in self._inputs]
 
-    def equations(self) -> list[Any]:
+    def equations(self) -> list[Expression]:
         """Return the chains of integrators, the compensator and the inputs."""
         return [*self._chains, *self._rates, *self._inputs]

@@ -6,11 +6,11 @@ Finding an output computes nothing else: the formulas, the singularities and the
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
 
 from sage.misc.latex import latex
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
 from ..coefficients.field import leaf
@@ -25,11 +25,12 @@ from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, UndecidedError
 from ..planning.parametrisation import Parametrisation, Signals
 from ..planning.plannable import Plannable
-from ..storage import Immutable, stored_as
+from ..storage import Immutable, Stored, stored_as
 from . import cascade
 from .feedback import LinearizingFeedback, feedback_equations
 from .for_planning import NonlinearParametrisation
 from .inversion import Expansion, closed_form
+from .model import System
 from .parametrization import Chains
 
 _TIMEOUT = 30
@@ -50,10 +51,15 @@ class Branch(Immutable, SageObject):
         (arctan2(-diff(y2(t), t), -diff(y1(t), t)), -sqrt(diff(y1(t), t)^2 + diff(y2(t), t)^2))
     """
 
-    def __init__(self, system: Any, definitions: Sequence[tuple[Any, Any]], signs: dict[Any, int]) -> None:
+    def __init__(
+        self,
+        system: System,
+        definitions: Sequence[tuple[Expression, Expression]],
+        signs: dict[Expression, int],
+    ) -> None:
         self._system, self._definitions, self._signs = system, definitions, signs
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(Branch, self._system, self._definitions, self._signs)
 
     def _repr_(self) -> str:
@@ -68,7 +74,7 @@ class Branch(Immutable, SageObject):
         signed = Substitution({leaf(symbol): rational(sign) for symbol, sign in self._signs.items()}.get)
         return Expansion(self._system.model, [(leaf(a), signed(read(x))) for a, x in self._definitions])
 
-    def definitions(self) -> list[Any]:
+    def definitions(self) -> list[Expression]:
         r"""
         Return the solution in steps: each equation gives a variable from the output and earlier ones.
 
@@ -80,11 +86,11 @@ class Branch(Immutable, SageObject):
         """
         return [a == x.subs(self._signs) for a, x in self._definitions]
 
-    def states(self) -> list[Any]:
+    def states(self) -> list[Expression]:
         """Return the states in terms of the flat output."""
         return list(map(self._expansion.formula, self._system.model.states))
 
-    def inputs(self) -> list[Any]:
+    def inputs(self) -> list[Expression]:
         """Return the inputs in terms of the flat output."""
         return list(map(self._expansion.formula, self._system.model.inputs))
 
@@ -110,15 +116,17 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         ([2, 2], [v(t)], True)
     """
 
-    def __init__(self, system: Any, expressions: Sequence[Any], method: str) -> None:
+    def __init__(self, system: System, expressions: Sequence[Expression], method: str) -> None:
         self._system, self._expressions, self._method = system, list(expressions), method
         outputs = list(map(read, expressions))
         taken = {a.name for y in outputs for a in y.leaves()}
         names = fresh_names("y", len(outputs), taken | system.model.names_in_use())
         self._chains = Chains(system.model, outputs, names)
-        self._known: dict[str, Any] = {}
+        self._known: dict[str, Sequence[Expression]] = {}
+        #: With the time that the search for them was given.
+        self._branches: tuple[list[Branch], float] = [], 0
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(NonlinearFlatOutput, self._system, self._expressions, self._method)
 
     def _repr_(self) -> str:
@@ -130,7 +138,9 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
     def _latex_(self) -> str:
         return aligned(zip(map(latex, self.outputs()), map(latex, self._expressions)))
 
-    def _computed(self, what: str, function: Any, timeout: Any) -> Any:
+    def _computed(
+        self, what: str, function: Callable[[], Sequence[Expression]], timeout: object
+    ) -> Sequence[Expression]:
         if what not in self._known:
             self._known[what] = within(checked_timeout(timeout), f"the search for {what}", function)
         return self._known[what]
@@ -147,7 +157,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
             lambda: (branch.definitions for branch in self.branches(_SECONDS_FOR_PLANNING)),
         )
 
-    def system(self) -> Any:
+    def system(self) -> System:
         """Return the system."""
         return self._system
 
@@ -155,11 +165,11 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         """Return how this output was found."""
         return self._method
 
-    def expressions(self) -> list[Any]:
+    def expressions(self) -> list[Expression]:
         """Return the flat output as expressions in the states, the inputs and their derivatives."""
         return list(self._expressions)
 
-    def outputs(self) -> list[Any]:
+    def outputs(self) -> list[Expression]:
         """Return the functions that stand for the flat output in the formulas."""
         return [expression(generator(a)) for a in self._chains.symbols]
 
@@ -171,7 +181,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         """Repeat the rank test for a flat output, along two random trajectories in ball arithmetic."""
         return cascade.failure(self._system.model, self._chains.outputs) is None
 
-    def equations(self) -> list[Any]:
+    def equations(self) -> list[Expression]:
         r"""
         Return the derivatives of the output, up to :meth:`orders`, in terms of the states and inputs.
 
@@ -187,7 +197,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         """
         return [expression(generator(a)) == expression(x) for a, x in self._chains.derivatives.items()]
 
-    def assumptions(self, timeout: float | None = _TIMEOUT) -> list[Any]:
+    def assumptions(self, timeout: float | None = _TIMEOUT) -> list[Expression]:
         r"""
         Return the singularities: factors that must not vanish for the output to determine the system.
 
@@ -214,30 +224,28 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
             [sqrt(diff(y1(t), t)), -sqrt(diff(y1(t), t))]
         """
         seconds = checked_timeout(timeout)
-        if "branches" not in self._known or (
-            not self._known["branches"] and seconds > self._known["seconds"]
-        ):
+        known, spent = self._branches
+        if not known and seconds > spent:
             try:
                 found = within(seconds, "it", lambda: closed_form(self._chains))
             except UndecidedError:
                 found = None
             definitions, choices = found or ([], [])
-            self._known["branches"] = [Branch(self._system, definitions, signs) for signs in choices]
-            self._known["seconds"] = seconds
-        return list(self._known["branches"])
+            self._branches = [Branch(self._system, definitions, signs) for signs in choices], seconds
+        return list(self._branches[0])
 
     def _branch(self, number: int) -> Branch:
         if not (found := self.branches()):
             raise UndecidedError("found no closed form for the states and inputs: equations() defines them")
         if number not in range(len(found)):
             raise InputError(f"there are {len(found)} branches, numbered from 0, so none is {number!r}")
-        return found[number]
+        return found[int(number)]
 
-    def states(self, branch: int = 0) -> list[Any]:
+    def states(self, branch: int = 0) -> list[Expression]:
         """Return the states in terms of the flat output, on one of the :meth:`branches`."""
         return self._branch(branch).states()
 
-    def inputs(self, branch: int = 0) -> list[Any]:
+    def inputs(self, branch: int = 0) -> list[Expression]:
         """Return the inputs in terms of the flat output, on one of the :meth:`branches`."""
         return self._branch(branch).inputs()
 

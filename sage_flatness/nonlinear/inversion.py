@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice, product
-from typing import Any
+from typing import TypeAlias
+
+from sage.rings.real_arb import RealBall
+from sage.structure.element import Expression
 
 from ..coefficients import CoefficientField
 from ..coefficients.generic_point import is_zero
@@ -22,6 +25,9 @@ from .solving import Sample, Solver
 _SAMPLES, _MAX_BRANCHES = 6, 64
 _MAX_LENGTH = 50_000  # characters of a formula that is still differentiated
 _NORMAL_FORM_SIZE = 200  # longer formulas are put together without being expanded
+
+
+Formula: TypeAlias = Quotient | Expression
 
 
 class _OffBranch(ArithmeticError):
@@ -41,7 +47,7 @@ class _Inversion(Solver):
         return super().given() + [generator(next_jet(x)) - self._model.rate(x) for x in known]
 
     def restart(self) -> None:
-        self._differentiated: set[Any] = set()
+        self._differentiated: set[Atom | Quotient] = set()
         self._rounds = 0
         super().restart()
 
@@ -60,7 +66,7 @@ class _Inversion(Solver):
 
     def _differentiate(self) -> bool:
         """Differentiate those relations that bring in the lowest derivatives of inputs."""
-        relations: dict[Any, Quotient] = {a: generator(a) - x for a, x in self.pending.items()}
+        relations: dict[Atom | Quotient, Quotient] = {a: generator(a) - x for a, x in self.pending.items()}
         relations |= {x: x for x in self.equations()}
         levels = {
             key: max(map(self._model.level, self.unknowns(x)))
@@ -87,7 +93,7 @@ def _on_branch(
 ) -> Sample:
     """Return the states and inputs that a choice of signs gives for known values of the output."""
 
-    def value(a: Atom) -> Any:
+    def value(a: Atom) -> RealBall:
         if not model.is_coordinate(a):
             return known.value(a)
         base = max((b for b in definitions if b.name == a.name and b.order <= a.order), key=lambda b: b.order)
@@ -117,7 +123,7 @@ def _turns(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[Atom, 
     """Count the angles beyond a right angle while the output creeps forward: a hanging load has none."""
     sample, names = chains.sample(), [a.name for a in chains.symbols]
 
-    def creeping(a: Atom) -> Any:
+    def creeping(a: Atom) -> RealBall:
         moving = a.kind == "applied" and a.name in names and a.order
         return sample.field(1 + names.index(a.name)) / 1000**a.order if moving else sample.value(a)
 
@@ -129,7 +135,9 @@ def _turns(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[Atom, 
         return len(angles)
 
 
-def closed_form(chains: Chains) -> tuple[list[tuple[Any, Any]], list[dict[Any, int]]] | None:
+def closed_form(
+    chains: Chains,
+) -> tuple[list[tuple[Expression, Expression]], list[dict[Expression, int]]] | None:
     """Return triangular definitions and the signs of each branch, as expressions, if some are found."""
     samples, branches = [chains, *(chains.elsewhere(seed) for seed in range(1, _SAMPLES))], []
     for sample in samples:
@@ -155,9 +163,9 @@ class Expansion:
     def __init__(self, model: Model, definitions: Sequence[tuple[Atom, Quotient]]) -> None:
         self._model, self._field = model, CoefficientField(model.field.time())
         self._definitions = dict(definitions)
-        self._values: dict[Atom, Any] = {}
+        self._values: dict[Atom, Formula] = {}
 
-    def _value(self, a: Atom) -> Any:
+    def _value(self, a: Atom) -> Formula:
         """Return a ``Quotient`` while formulas are short, and an expression after that."""
         if a not in self._values:
             if a in self._definitions:
@@ -172,7 +180,7 @@ class Expansion:
                 self._values[a] = _symbolic(lower).diff(self._field.time())
         return self._values[a]
 
-    def _substituted(self, x: Quotient) -> Any:
+    def _substituted(self, x: Quotient) -> Formula:
         values = {a: self._value(a) for a in x.leaves() if self._model.is_coordinate(a)}
         if (
             all(map(_is_short, values.values()))
@@ -182,7 +190,7 @@ class Expansion:
                 return Substitution(values.get)(x)
         return expression(x).subs({expression(generator(a)): _symbolic(y) for a, y in values.items()})
 
-    def formula(self, a: Atom) -> Any:
+    def formula(self, a: Atom) -> Expression:
         return _symbolic(self._value(a))
 
 
@@ -190,9 +198,9 @@ def _weight(x: Quotient) -> int:
     return x.size() + sum(_weight(y) for a in x.atoms() if a.kind != "applied" for y in a.args)
 
 
-def _is_short(x: Any) -> bool:
+def _is_short(x: Formula) -> bool:
     return isinstance(x, Quotient) and _weight(x) <= _NORMAL_FORM_SIZE
 
 
-def _symbolic(x: Any) -> Any:
+def _symbolic(x: Formula) -> Expression:
     return expression(x) if isinstance(x, Quotient) else x

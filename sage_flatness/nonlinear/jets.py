@@ -7,13 +7,14 @@ derivatives of inputs up to order q, then n + m*q derivatives suffice.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from sage.rings.complex_arb import ComplexBallField
+from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.real_arb import RealBall
 
 from ..coefficients.generic_point import Balls, ball_span
+from ..coefficients.points import RealPoint
 from ..coefficients.quotient import Atom, Quotient, generator
 from ..core.builds import cached_property
 from ..core.elimination import Span
@@ -24,15 +25,15 @@ from .model import Model
 class Trajectory:
     """Taylor series in time along the solution through a point."""
 
-    def __init__(self, model: Model, point: Any) -> None:
+    def __init__(self, model: Model, point: RealPoint) -> None:
         self.model, self.point = model, point
         self._ring = PolynomialRing(ComplexBallField(point.field.precision()), "s")
-        self._atoms: dict[Atom, tuple[int, Any]] = {}
-        self._products: dict[tuple[Any, ...], tuple[int, Any]] = {}
-        self._jacobians: dict[Atom, tuple[int, dict[Atom, Any]]] = {}
-        self._rows: dict[Any, _Derivatives] = {}
+        self._atoms: dict[Atom, tuple[int, Polynomial]] = {}
+        self._products: dict[tuple[tuple[Atom, int], ...], tuple[int, Polynomial]] = {}
+        self._jacobians: dict[Atom, tuple[int, dict[Atom, Polynomial]]] = {}
+        self._rows: dict[tuple[tuple[Atom, str], ...], _Derivatives] = {}
 
-    def _atom(self, a: Atom, terms: int) -> Any:
+    def _atom(self, a: Atom, terms: int) -> Polynomial:
         known, series = self._atoms.get(a, (0, None))
         if known < terms:
             coefficients = [self.point.value(a)]
@@ -43,7 +44,7 @@ class Trajectory:
             self._atoms[a] = terms, series
         return series
 
-    def _product(self, factors: tuple[tuple[Atom, int], ...], terms: int) -> Any:
+    def _product(self, factors: tuple[tuple[Atom, int], ...], terms: int) -> Polynomial:
         known, series = self._products.get(factors, (0, None))
         if known < terms:
             if len(factors) > 1:
@@ -56,27 +57,27 @@ class Trajectory:
             self._products[factors] = terms, series
         return series
 
-    def _polynomial(self, x: Quotient, terms: int) -> Any:
+    def _polynomial(self, x: Quotient, terms: int) -> Polynomial:
         result, base = self._ring.zero(), self._ring.base_ring()
         for c, powers in x.terms():
             result += self._product(tuple(powers.items()), terms) * base(c) if powers else base(c)
         return result.truncate(terms)
 
-    def series(self, x: Quotient, terms: int) -> Any:
+    def series(self, x: Quotient, terms: int) -> Polynomial:
         above = self._polynomial(x, terms)
         if x.is_polynomial():
             return above
         self.point(x)  # a pole is an error here, not a ball without bounds later
         return above._mul_trunc_(self._polynomial(x.denominator(), terms).inverse_series_trunc(terms), terms)
 
-    def derivative(self, x: Quotient, order: int) -> Any:
+    def derivative(self, x: Quotient, order: int) -> RealBall:
         """Return the value of a derivative in time."""
         series = self.series(x, order + 1)
         for _ in range(order):
             series = _derived(series)
         return series[0].real()
 
-    def _jacobian(self, a: Atom, terms: int) -> dict[Atom, Any]:
+    def _jacobian(self, a: Atom, terms: int) -> dict[Atom, Polynomial]:
         if self._jacobians.get(a, (0,))[0] < terms:
             key = "jacobian", a
             if key not in self.model.cache:
@@ -84,7 +85,7 @@ class Trajectory:
             self._jacobians[a] = terms, {b: self.series(x, terms) for b, x in self.model.cache[key].items()}
         return self._jacobians[a][1]
 
-    def form_derivative(self, form: dict[Atom, Any], terms: int) -> dict[Atom, Any]:
+    def form_derivative(self, form: dict[Atom, Polynomial], terms: int) -> dict[Atom, Polynomial]:
         """Return the time derivative of a 1-form of series, which has one more term than the result."""
         result = {a: _derived(c) for a, c in form.items()}
         for a, c in form.items():
@@ -123,7 +124,7 @@ class Trajectory:
         return self._rows[key]
 
 
-def _derived(series: Any) -> Any:
+def _derived(series: Polynomial) -> Polynomial:
     return series.parent()([k * c for k, c in enumerate(series.list()) if k])
 
 
@@ -134,11 +135,12 @@ class _Derivatives:
 
     def __getitem__(self, order: int) -> Balls:
         if order >= len(self._values):
-            terms, self._values = max(order + 1, 2 * len(self._values), 5), []
+            terms, values = max(order + 1, 2 * len(self._values), 5), []
             row = {a: self._trajectory.series(x, terms) for a, x in self._form.items()}
             for left in reversed(range(terms)):
-                self._values.append({a: c[0].real() for a, c in row.items() if c})
+                values.append({a: c[0].real() for a, c in row.items() if c})
                 row = self._trajectory.form_derivative(row, left) if left else row
+            self._values = values
         return self._values[order]
 
 

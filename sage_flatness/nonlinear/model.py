@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
+
+from sage.structure.element import Expression
+from sage.structure.sage_object import SageObject
 
 from ..coefficients import CoefficientField
 from ..coefficients.generic_point import GenericPoint
@@ -21,6 +24,18 @@ def next_jet(a: Atom) -> Atom:
     return jet(a, a.order + 1)
 
 
+class System(Protocol):
+    """A nonlinear system, as its results see it."""
+
+    model: Model
+
+    def time(self) -> Expression: ...
+    def states(self) -> list[Expression]: ...
+    def inputs(self) -> list[Expression]: ...
+    def rhs(self) -> list[Expression]: ...
+    def flat_output(self, candidate: object) -> SageObject: ...
+
+
 class Model:
     """States, inputs and right-hand sides. The coordinates are the states and all derivatives of inputs.
 
@@ -30,7 +45,7 @@ class Model:
 
     def __init__(
         self,
-        time: Any,
+        time: Expression,
         states: Sequence[Atom],
         inputs: Sequence[Atom],
         rhs: Sequence[Quotient],
@@ -69,7 +84,7 @@ class Model:
     def text(self, x: Quotient) -> str:
         return self.field.text(x)
 
-    def shorter_text(self, x: Quotient, written: Any) -> str:
+    def shorter_text(self, x: Quotient, written: Expression) -> str:
         """The normal form prints alike in every session, but it expands sines of sums."""
         normal, other = self.text(x), str(written)
         return normal if len(normal) < 1.5 * len(other) else other

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+
+from sage.rings.real_arb import RealBall
+from sage.structure.element import Expression
 
 from ..coefficients.factoring import conditions, readable_factors
+from ..coefficients.generic_point import GenericPoint
 from ..coefficients.quotient import Atom, Quotient, atom, generator
 from ..core.builds import cached_property
 from ..forms import fields
@@ -29,8 +32,12 @@ class Chains:
         return Chains(self.model, self.outputs, [a.name for a in self.symbols], seed)
 
     @cached_property
+    def point(self) -> GenericPoint:
+        return self.model.point_for(self.outputs, self._seed)
+
+    @cached_property
     def path(self) -> Trajectory:
-        return Trajectory(self.model, self.model.point_for(self.outputs, self._seed))
+        return Trajectory(self.model, self.point)
 
     @cached_property
     def candidate(self) -> Candidate:
@@ -53,16 +60,16 @@ class Chains:
         """Return the values of all the symbols and their derivatives along one solution."""
         functions = {a.name: y for a, y in zip(self.symbols, self.outputs)}
 
-        def value(a: Atom) -> Any:
+        def value(a: Atom) -> RealBall:
             if a.kind == "applied" and a.name in functions:
                 return self.path.derivative(functions[a.name], a.order)
             if self.model.is_coordinate(a):
-                return self.path.point(self.model.field.restrict(generator(a)))
-            return self.path.point.value(a)
+                return self.point(self.model.field.restrict(generator(a)))
+            return self.point.value(a)
 
-        return Sample(self.path.point.field.precision(), value)
+        return Sample(self.point.field.precision(), value)
 
-    def singularities(self) -> list[Any]:
+    def singularities(self) -> list[Expression]:
         """Return the poles of the model and the output, and the zeros of the Jacobian of its derivatives.
 
         Reduced rows stay short where the derivatives themselves do not. So these are differentiated, and

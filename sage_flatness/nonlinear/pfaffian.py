@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
-from typing import Any
 
 from sage.rings.real_arb import RealBall
 
@@ -149,7 +148,7 @@ class Pfaffian:
         point = self.model.point
         gradients = {(p, a): point.gradient(x) for p, row in self.rows.items() for a, x in row.items()}
 
-        def slope(p: Atom, a: Atom, b: Atom) -> Any:
+        def slope(p: Atom, a: Atom, b: Atom) -> RealBall:
             return pairing(gradients.get((p, b), {}), self._dual(a)[1]) + point.field.zero()
 
         result = {}

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+
+from sage.structure.element import Expression
 
 from ..coefficients import CoefficientField, elementary
 from ..coefficients.field import partial_derivation, raw
 from ..coefficients.maps import Substitution
-from ..coefficients.quotient import Atom, Quotient, generator
+from ..coefficients.quotient import Atom, Quotient, atom, generator
+from ..core.expressions import is_relation
+from ..core.names import check_distinct
 from ..errors import InputError, InputTypeError, UndecidedError
 from ..linear.equations import residual
-from ..linear.signals import signal_name
+from ..linear.signals import as_spelled, signal_name
 from .angles import arguments
 from .model import Model, jet, next_jet
 
@@ -19,14 +22,14 @@ from .model import Model, jet, next_jet
 class Reader:
     """Reads expressions in some variables. A plain symbol among them stands for a function of time."""
 
-    def __init__(self, time: Any, variables: Sequence[Any]) -> None:
+    def __init__(self, time: object, variables: Sequence[object], equations: Sequence[object]) -> None:
         self.field = CoefficientField(time)
-        self.atoms = [self._variable(x) for x in variables]
-        for i, a in enumerate(self.atoms):
-            if a in self.atoms[:i]:
-                raise InputError(f"{variables[i]} is listed twice among the states and inputs")
-        self.names = {a.name for a in self.atoms}
-        self.arguments: dict[str, Any] = {}
+        given = [self._variable(x) for x in variables]
+        check_distinct((self.field.text(generator(a)) for a in given), "the states and inputs")
+        names = as_spelled([a.name for a in given], equations)
+        self.atoms = [atom("applied", (name, a.orders), a.args) for name, a in zip(names, given)]
+        self.names = {name: name for name in names}
+        self.arguments: dict[str, Expression] = {}
         self._as_functions = Substitution(self._function_for)
 
     def _function(self, name: str) -> Quotient:
@@ -35,11 +38,11 @@ class Reader:
         return elementary.applied(name, (0,), [generator(self.field.time_atom)])
 
     def _function_for(self, a: Atom) -> Quotient | None:
-        return self._function(a.name) if a.kind == "symbol" and a.name in self.names else None
+        return self._function(self.names[a.name]) if a.kind == "symbol" and a.name in self.names else None
 
-    def _variable(self, x: Any) -> Atom:
+    def _variable(self, x: object) -> Atom:
         found = elementary.as_atom(
-            raw(x) if hasattr(x, "operands") else self._function(signal_name(self.field, x))
+            raw(x) if isinstance(x, Expression) else self._function(signal_name(self.field, x))
         )
         if found and found.kind == "symbol":
             found = elementary.as_atom(self._function(found.name))
@@ -49,7 +52,7 @@ class Reader:
             )
         return found
 
-    def read(self, x: Any) -> Quotient:
+    def read(self, x: object) -> Quotient:
         """Read an expression, or the residual of an equation."""
         value = residual(self.field, x)
         self.arguments |= {str(argument): argument for argument in arguments(x)}
@@ -85,12 +88,12 @@ class Reader:
         return Model(self.field.time(), states, inputs, rhs, {a: x for a, x in values.items() if not a.order})
 
 
-def explicit_model(reader: Reader, rhs: Sequence[Any], count: int) -> Model:
+def explicit_model(reader: Reader, rhs: Sequence[object], count: int) -> Model:
     states, inputs = reader.atoms[:count], reader.atoms[count:]
     if len(rhs) != count:
         raise InputError(f"there are {count} states, but the right-hand side has {len(rhs)} entries")
     for f in rhs:
-        if getattr(f, "is_relational", bool)():
+        if is_relation(f):
             raise InputError(f"{f} is an equation, not a right-hand side: use from_equations")
     values = list(map(reader.read, rhs))
     for a in (a for f in values for a in reader.jets(f) if a not in reader.atoms):
@@ -105,7 +108,7 @@ def explicit_model(reader: Reader, rhs: Sequence[Any], count: int) -> Model:
     return Model(reader.field.time(), states, inputs, values)
 
 
-def solved(reader: Reader, equations: Sequence[Any], unknowns: Sequence[Atom]) -> dict[Atom, Quotient]:
+def solved(reader: Reader, equations: Sequence[object], unknowns: Sequence[Atom]) -> dict[Atom, Quotient]:
     """Solve each equation for one of its highest derivatives of the unknowns, differentiating if need be."""
     names = [a.name for a in unknowns]
     pending = [(equation, reader.read(equation)) for equation in equations]

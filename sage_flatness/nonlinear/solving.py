@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import combinations
 from math import gcd
-from typing import Any
+
+from sage.rings.real_arb import RealBall
 
 from ..coefficients import elementary
 from ..coefficients.field import partial_derivation
@@ -66,12 +67,12 @@ class Sample(RealPoint):
     """The values of one solution."""
 
     def __init__(
-        self, bits: int, values: Callable[[Atom], Any], signs: dict[Atom, int] | None = None
+        self, bits: int, values: Callable[[Atom], RealBall], signs: dict[Atom, int] | None = None
     ) -> None:
         super().__init__(bits=bits)
         self._lookup, self._signs = values, signs or {}
 
-    def _compute(self, a: Atom, args: list[Any]) -> Any:
+    def _compute(self, a: Atom, args: list[RealBall]) -> RealBall:
         if a.kind not in ("symbol", "applied"):
             return super()._compute(a, args)
         return self.field(self._signs.get(a, 1)) if a.name.startswith(_SIGN) else self._lookup(a)

@@ -10,28 +10,30 @@ Answers hold near a generic real point, for generic parameters.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from sage.misc.latex import latex
-from sage.misc.unknown import Unknown
+from sage.misc.unknown import Unknown, UnknownClass
 from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
 from ..coefficients.field import partial_derivation
 from ..coefficients.printing import expression
-from ..coefficients.quotient import Quotient, generator
+from ..coefficients.quotient import Atom, Quotient, generator
+from ..core.arrays import as_vector
 from ..core.builds import cached_property
+from ..core.expressions import is_relation
 from ..core.latex import aligned
 from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, NotFlatError, UndecidedError
 from ..linear import LinearSystem
-from ..linear.equations import as_list, find_time
+from ..linear.equations import find_time, read_lists
 from ..linear.signals import written_text
 from ..operators import OperatorRing
-from ..storage import Immutable, stored_as
+from ..storage import Immutable, Stored, stored_as
 from . import cascade
 from .flat_output import NonlinearFlatOutput
+from .levine import LevineProcedure
 from .model import Model, jet, next_jet
 from .reading import Reader, explicit_model, solved
 from .solving import eliminated
@@ -70,13 +72,13 @@ class NonlinearSystem(Immutable, SageObject):
         (omega(t), diff(theta(t), t) == omega(t))
     """
 
-    def __init__(self, rhs: Any, states: Any, inputs: Any, time: Any = None) -> None:
-        rhs, states, inputs = as_list(rhs), as_list(states), as_list(inputs)
-        reader = Reader(find_time(states + inputs, time), states + inputs)
+    def __init__(self, rhs: object, states: object, inputs: object, time: object = None) -> None:
+        rhs, states, inputs = read_lists(rhs=rhs, states=states, inputs=inputs)
+        reader = Reader(find_time(states + inputs, time), states + inputs, rhs)
         self._adopt(reader, explicit_model(reader, rhs, len(states)), None)
         self._typed = rhs
 
-    def _adopt(self, reader: Reader, model: Model, source: tuple[Any, ...] | None) -> None:
+    def _adopt(self, reader: Reader, model: Model, source: tuple[list[object], int | None] | None) -> None:
         self._reader, self.model, self._source = reader, model, source
         self._typed = []
         written = list(reader.arguments.values())
@@ -86,7 +88,9 @@ class NonlinearSystem(Immutable, SageObject):
         self._outcomes: dict[str | None, cascade.Outcome] = {}
 
     @staticmethod
-    def from_equations(equations: Any, states: Any, inputs: Any, time: Any = None) -> NonlinearSystem:
+    def from_equations(
+        equations: object, states: object, inputs: object, time: object = None
+    ) -> NonlinearSystem:
         r"""
         Return the system of some equations of any order that are linear in their highest derivatives.
 
@@ -101,8 +105,8 @@ class NonlinearSystem(Immutable, SageObject):
             sage: S.states(), S.flat_output().inputs()
             ([q(t), diff(q(t), t)], [m*sin(y1(t)) + J*diff(y1(t), t, t)])
         """
-        equations, states, inputs = as_list(equations), as_list(states), as_list(inputs)
-        reader = Reader(find_time(states + inputs, time), states + inputs)
+        equations, states, inputs = read_lists(equations=equations, states=states, inputs=inputs)
+        reader = Reader(find_time(states + inputs, time), states + inputs, equations)
         rules = solved(reader, equations, reader.atoms[: len(states)])
         for x, a in zip(states, reader.atoms):
             if a.name not in (b.name for b in rules):
@@ -110,7 +114,7 @@ class NonlinearSystem(Immutable, SageObject):
         return NonlinearSystem._from_rules(reader, rules, equations, len(states))
 
     @staticmethod
-    def implicit(equations: Any, states: Any, time: Any = None) -> NonlinearSystem:
+    def implicit(equations: object, states: object, time: object = None) -> NonlinearSystem:
         r"""
         Return the system `F(x, x') = 0`, which has fewer equations than states and names no input.
 
@@ -125,19 +129,19 @@ class NonlinearSystem(Immutable, SageObject):
             sage: S.flat_output().expressions(), S.inputs()
             ([x(t), y(t)], [diff(x(t), t), theta(t)])
         """
-        equations, states = as_list(equations), as_list(states)
-        reader = Reader(find_time(states, time), states)
+        equations, states = read_lists(equations=equations, states=states)
+        reader = Reader(find_time(states, time), states, equations)
         return NonlinearSystem._from_rules(reader, solved(reader, equations, reader.atoms), equations, None)
 
     @staticmethod
     def _from_rules(
-        reader: Reader, rules: Any, equations: Sequence[Any], count: int | None
+        reader: Reader, rules: dict[Atom, Quotient], equations: Sequence[object], count: int | None
     ) -> NonlinearSystem:
         system = NonlinearSystem([], [], [], reader.field.time())
         system._adopt(reader, reader.model(rules, reader.atoms), (list(equations), count))
         return system
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         if self._source is None:
             return stored_as(NonlinearSystem, self._as_typed, self.states(), self.inputs(), self.time())
         (equations, count), variables = self._source, self._expressions(self._reader.atoms)
@@ -148,7 +152,7 @@ class NonlinearSystem(Immutable, SageObject):
         )
 
     @cached_property
-    def _as_typed(self) -> list[Any]:
+    def _as_typed(self) -> list[Expression]:
         """Each right-hand side as the user wrote it, where that is exact and shorter than its normal form."""
         functions = {SR.symbol(a.name): expression(generator(jet(a, 0))) for a in self._reader.atoms}
         result = list(map(expression, self.model.rhs))
@@ -161,7 +165,7 @@ class NonlinearSystem(Immutable, SageObject):
                 result[k] = f
         return result
 
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> tuple[object, ...]:
         return self.model.field, tuple(self.model.states), tuple(self.model.inputs)
 
     def __eq__(self, other: object) -> bool:
@@ -180,39 +184,39 @@ class NonlinearSystem(Immutable, SageObject):
     def _latex_(self) -> str:
         return aligned((latex(equation.lhs()), latex(equation.rhs())) for equation in self.equations())
 
-    def _rules(self) -> list[tuple[Any, Quotient]]:
+    def _rules(self) -> list[tuple[Atom, Quotient]]:
         rules = self.model.field.rules
         keys = [a for a in map(next_jet, self.model.states) if a in rules]
         return [(a, rules[a]) for a in keys + [a for a in rules if a not in keys]]
 
     @staticmethod
-    def _expressions(atoms: Sequence[Any]) -> list[Any]:
+    def _expressions(atoms: Sequence[Atom]) -> list[Expression]:
         return [expression(generator(a)) for a in atoms]
 
-    def time(self) -> Any:
+    def time(self) -> Expression:
         """Return the symbol for time."""
         return self.model.field.time()
 
-    def states(self) -> list[Any]:
+    def states(self) -> list[Expression]:
         """Return the states of the first-order form, as functions of time or their derivatives."""
         return self._expressions(self.model.states)
 
-    def inputs(self) -> list[Any]:
+    def inputs(self) -> list[Expression]:
         """Return the inputs of the first-order form."""
         return self._expressions(self.model.inputs)
 
-    def rhs(self) -> list[Any]:
+    def rhs(self) -> list[Expression]:
         """Return the derivative of each state."""
         return list(self._as_typed)
 
-    def equations(self) -> list[Any]:
+    def equations(self) -> list[Expression]:
         """Return the equations, solved for their highest derivatives."""
         typed = dict(zip(map(next_jet, self.model.states), self._as_typed))
         return [
             expression(generator(a)) == (typed[a] if a in typed else expression(f)) for a, f in self._rules()
         ]
 
-    def implicit_equations(self) -> list[Any]:
+    def implicit_equations(self) -> list[Expression]:
         r"""
         Return the expressions `F(x, x')` that vanish on the solutions, with the inputs eliminated.
 
@@ -252,7 +256,7 @@ class NonlinearSystem(Immutable, SageObject):
         )
         return LinearSystem(ring.gen() - A, B, *([prefix + stem for stem in group] for group in stems))
 
-    def levine_procedure(self) -> Any:
+    def levine_procedure(self) -> LevineProcedure:
         r"""
         Return Levine's procedure for this system, to be run and steered step by step.
 
@@ -262,11 +266,11 @@ class NonlinearSystem(Immutable, SageObject):
             sage: x1, x2, x3, u1, u2 = var("x1 x2 x3 u1 u2")
             sage: procedure = NonlinearSystem([u1, u2, u1*u2], [x1, x2, x3], [u1, u2]).levine_procedure()
         """
-        from .levine import LevineProcedure
-
         return LevineProcedure(self)
 
     def _search(self, algorithm: str | None, seconds: float, decide: bool) -> cascade.Outcome:
+        if algorithm is not None and str(algorithm) not in cascade.METHODS:
+            raise InputError(f"algorithm must be None or one of {list(cascade.METHODS)}, not {algorithm!r}")
         known = self._outcomes.get(algorithm)
         if known is None or (known.flat and known.outputs is None and not decide):
             known = cascade.search(self.model, algorithm, seconds, decide)
@@ -274,7 +278,7 @@ class NonlinearSystem(Immutable, SageObject):
             self._outcomes[algorithm] = known
         return known
 
-    def is_flat(self, timeout: float | None = _TIMEOUT) -> Any:
+    def is_flat(self, timeout: float | None = _TIMEOUT) -> bool | UnknownClass:
         r"""
         Return ``True``, ``False`` or ``Unknown``. :meth:`flat_output` gives the reason.
 
@@ -305,14 +309,15 @@ class NonlinearSystem(Immutable, SageObject):
         )
         return UndecidedError("\n".join([f"{head}. Tried:", *(f"  {line}" for line in outcome.tried), hint]))
 
-    def _candidate(self, candidate: Any) -> list[Quotient]:
-        for y in as_list(candidate):
-            if getattr(y, "is_relational", bool)():
+    def _candidate(self, candidate: object) -> list[Quotient]:
+        outputs = as_vector(candidate, "the candidate")
+        for y in outputs:
+            if is_relation(y):
                 raise InputError(f"a candidate is a list of expressions, but {y} is an equation")
-        return [self.model.field.restrict(self._reader.read(y)) for y in as_list(candidate)]
+        return [self.model.field.restrict(self._reader.read(y)) for y in outputs]
 
     def flat_output(
-        self, candidate: Any = None, algorithm: str | None = None, timeout: float | None = _TIMEOUT
+        self, candidate: object = None, algorithm: str | None = None, timeout: float | None = _TIMEOUT
     ) -> NonlinearFlatOutput:
         r"""
         Return a verified flat output.
@@ -354,7 +359,7 @@ class NonlinearSystem(Immutable, SageObject):
             raise NotFlatError(f"the system is not flat: {outcome.why}")
         raise self._undecided(outcome, min(seconds, _TIMEOUT) * _TANGENT_SHARE)
 
-    def is_flat_output(self, candidate: Any, certificate: bool = False) -> Any:
+    def is_flat_output(self, candidate: object, certificate: bool = False) -> bool | tuple[bool, str | None]:
         r"""
         Return whether a list of expressions is a flat output. They may hold inputs and derivatives.
 

@@ -1,12 +1,16 @@
 """Saved objects open in a new process, in either Sage build, and in every later release."""
 
 import copy
+import importlib
 import inspect
+import operator
 import runpy
 import sys
 
 import pytest
 from package_support import ROOT, documented, run
+
+import sage_flatness
 
 FORMAT = ROOT / "tests" / "package" / "format_1"
 #: Errors that hold only their message, and base classes, have no file of their own.
@@ -38,3 +42,19 @@ def test_copies_are_like_their_originals():
         for x in part():
             x = x[1] if isinstance(x, tuple) else x
             assert repr(copy.copy(x)) == repr(copy.deepcopy(x)) == repr(x)
+
+
+def test_the_paths_of_the_released_manual_resolve():
+    paths = """estimation.estimator.Estimator estimation.laplace.LaplaceImage estimation.results.Formulas
+    estimation.fits.Track arma.solution.ARMASolution arma.admissible.AdmissibleSet arma.equations.SignalEquations
+    operators.ring.DelaySeriesRing operators.element.OperatorElement operators.delay_element.DelayFraction
+    operators.laurent.LaurentSeries operators.results.ReductionStep coefficients.Coefficient
+    coefficients.quotient.generator nonlinear.choice.is_flat nonlinear.verdict.Found nonlinear.levine.LevineProcedure
+    rational.results.Realization rational.series.MatrixLaurentSeries forms.algebra.FormAlgebra forms.form.Form
+    forms.vector_fields.VectorField forms.form_operator.FormOperator forms.matrix.FormVector
+    planning.bases.BezierBasis planning.simulation.Simulation planning.tracking.TrackingController
+    linear.plannable.Plannable"""
+    for path in paths.split():
+        module, _, name = path.rpartition(".")
+        found = getattr(importlib.import_module(f"sage_flatness.{module}"), name)
+        assert found.__name__ == name and operator.attrgetter(path)(sage_flatness) is found

@@ -16,32 +16,42 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import product
-from typing import Any
 
 from sage.misc.latex import latex
 from sage.rings.integer_ring import ZZ
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
+from ...coefficients.quotient import Atom
+from ...core.arrays import as_list, as_vector, is_array
 from ...core.builds import cached_property
+from ...core.sizes import Limit
 from ...errors import InputError, InputTypeError, NotFlatError
+from ...forms.jets import JetSpace
 from ...forms.matrix import FormMatrix, FormVector
-from ...storage import Immutable, stored_as
+from ...storage import Immutable, Stored, stored_as
+from ..model import System
 from . import steps
 from .variational import Variational
 
+_ANSATZ_DEGREE = Limit("the degree of an ansatz in d/dt", 100)
 
-def _pattern(entries: Any, degree: Any, size: int) -> steps.Pattern:
-    pattern = (
-        dict(entries)
+
+def _pattern(entries: object, degree: object, size: int) -> steps.Pattern:
+    pairs = (
+        entries.items()
         if isinstance(entries, Mapping)
-        else dict.fromkeys((tuple(at) if isinstance(at, list) else at for at in entries), degree)
+        else ((at, degree) for at in as_list(entries, "entries"))
     )
-    for at, top in pattern.items():
-        if at not in product(range(size), repeat=2):
+    pattern = {}
+    for at, top in pairs:
+        if (place := tuple(as_vector(at, "a position"))) not in product(range(size), repeat=2):
             raise InputError(f"{at} is not a position in a {size} x {size} matrix")
-        if top not in ZZ or top < 0:
+        if top not in ZZ or ZZ(top) < 0:
             raise InputError(f"the degree in d/dt must be a natural number, not {top}")
-    return {(int(i), int(j)): int(top) for (i, j), top in pattern.items()}
+        _ANSATZ_DEGREE.check(ZZ(top))
+        pattern[int(place[0]), int(place[1])] = int(ZZ(top))
+    return pattern
 
 
 class LevineProcedure(Immutable, SageObject):
@@ -69,7 +79,7 @@ class LevineProcedure(Immutable, SageObject):
         True
     """
 
-    def __init__(self, system: Any) -> None:
+    def __init__(self, system: System) -> None:
         if not hasattr(system, "levine_procedure"):
             raise InputTypeError(f"expected a NonlinearSystem, not {system}")
         self._system = system
@@ -78,7 +88,7 @@ class LevineProcedure(Immutable, SageObject):
     def _variational(self) -> Variational:
         return Variational(self._system.model)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(LevineProcedure, self._system)
 
     def __eq__(self, other: object) -> bool:
@@ -93,7 +103,7 @@ class LevineProcedure(Immutable, SageObject):
     def _latex_(self) -> str:
         return rf"{latex(self.tangent_matrix())} {latex(self.differentials())} = 0"
 
-    def _vector(self, omega: Any) -> FormVector:
+    def _vector(self, omega: object) -> FormVector:
         """Read a vector of 1-forms. Those of the free jet space are restricted to the system."""
         vector = self.jet_space().forms().vector(omega)
         if len(vector) != (m := len(self._system.inputs())):
@@ -102,7 +112,7 @@ class LevineProcedure(Immutable, SageObject):
             form.covector()
         return vector
 
-    def _matrix(self, matrix: Any, name: str, degree: int) -> FormMatrix:
+    def _matrix(self, matrix: object, name: str, degree: int) -> FormMatrix:
         matrix, m = self.jet_space().operators().matrix(matrix), len(self._system.inputs())
         if matrix.dimensions() != (m, m):
             raise InputError(f"{name} must be a {m} x {m} matrix, not a {matrix.shape_text()}")
@@ -111,14 +121,14 @@ class LevineProcedure(Immutable, SageObject):
                 raise InputError(f"the entries of {name} must have degree {degree}, which {x} has not")
         return matrix
 
-    def _coordinates(self, coordinates: Any) -> Any:
+    def _coordinates(self, coordinates: object) -> list[Atom] | None:
         return None if coordinates is None else self.jet_space().read_coordinates(coordinates)
 
-    def system(self) -> Any:
+    def system(self) -> System:
         """Return the system."""
         return self._system
 
-    def jet_space(self) -> Any:
+    def jet_space(self) -> JetSpace:
         """Return the jet space of the system's functions, restricted to its equations."""
         return self._variational.space
 
@@ -139,7 +149,7 @@ class LevineProcedure(Immutable, SageObject):
         """
         return self._variational.matrix()
 
-    def omega(self, including: Any = (), pivot: Any = None) -> FormVector:
+    def omega(self, including: object = (), pivot: object = None) -> FormVector:
         r"""
         Step 2: return a flat output of the variational system, the starts of Brunovsky's chains.
 
@@ -158,20 +168,18 @@ class LevineProcedure(Immutable, SageObject):
             (u2*dx1 - dx3, dx2)
         """
         space = self.jet_space()
-        if not isinstance(including, list | tuple):
+        if not is_array(including):
             raise InputTypeError(f"including must be a list of functions, not {including}")
-        functions = list(map(space.chart.read, including))
+        functions = list(map(space.chart.read, including := as_vector(including, "including")))
         if (rest := self._variational.complement(functions, pivot)) is not None:
             return space.forms().vector([*rest, *map(space.d, functions)])
         if self._variational.complement() is None:
             raise NotFlatError(
                 "the system is not flat: the matrix P(F) of its variational system is not hyper-regular"
             )
-        raise InputError(
-            f"no flat output of the variational system holds the differentials of {list(including)}"
-        )
+        raise InputError(f"no flat output of the variational system holds the differentials of {including}")
 
-    def is_variational_output(self, omega: Any) -> bool:
+    def is_variational_output(self, omega: object) -> bool:
         r"""
         Return whether some 1-forms are a flat output of the variational system.
 
@@ -186,7 +194,7 @@ class LevineProcedure(Immutable, SageObject):
         return self._variational.is_flat_output(self._vector(omega))
 
     def mu_ansatz(
-        self, omega: Any, degree: int = 0, entries: Any = None, coordinates: Any = None
+        self, omega: object, degree: int = 0, entries: object = None, coordinates: object = None
     ) -> FormMatrix:
         r"""
         Return a matrix `\mu` whose coefficients are new unknown functions.
@@ -212,7 +220,7 @@ class LevineProcedure(Immutable, SageObject):
         )
         return steps.mu_ansatz(omega, pattern, self._coordinates(coordinates))
 
-    def mu(self, omega: Any, ansatz: Any = None, degree: int = 0) -> FormMatrix:
+    def mu(self, omega: object, ansatz: object = None, degree: int = 0) -> FormMatrix:
         r"""
         Step 3: return the `\mu` with `d\omega = \mu\omega` within an ansatz, with their free functions.
 
@@ -230,7 +238,7 @@ class LevineProcedure(Immutable, SageObject):
         mu = self.mu_ansatz(omega, degree) if ansatz is None else self._matrix(ansatz, "mu", 1)
         return mu.subs(steps.solve_mu(omega, mu))
 
-    def compatible_mu(self, mu: Any, general: bool = True) -> FormMatrix:
+    def compatible_mu(self, mu: object, general: bool = True) -> FormMatrix:
         r"""
         Step 4: return those among the given `\mu` that satisfy `\mathfrak{d}\mu = \mu\mu`.
 
@@ -248,7 +256,9 @@ class LevineProcedure(Immutable, SageObject):
         solution = steps.solve_compatibility(mu)
         return mu.subs(solution if general else solution.particular())
 
-    def M_ansatz(self, mu: Any, entries: Any = None, degree: int = 0, coordinates: Any = None) -> FormMatrix:
+    def M_ansatz(
+        self, mu: object, entries: object = None, degree: int = 0, coordinates: object = None
+    ) -> FormMatrix:
         r"""
         Return the identity matrix with new unknown functions at some positions.
 
@@ -266,7 +276,7 @@ class LevineProcedure(Immutable, SageObject):
         pattern = steps.pattern_for(mu) if entries is None else _pattern(entries, degree, mu.nrows())
         return steps.M_ansatz(mu, pattern, self._coordinates(coordinates))
 
-    def M(self, mu: Any, ansatz: Any = None, general: bool = True) -> FormMatrix:
+    def M(self, mu: object, ansatz: object = None, general: bool = True) -> FormMatrix:
         r"""
         Step 5: return the `M` with `\mathfrak{d}M = -M\mu` within an ansatz, by default :meth:`M_ansatz`.
 
@@ -286,7 +296,7 @@ class LevineProcedure(Immutable, SageObject):
         solution = steps.solve_M(mu, M)
         return M.subs(solution) if general else steps.unimodular(M, solution)
 
-    def is_unimodular(self, M: Any) -> bool:
+    def is_unimodular(self, M: object) -> bool:
         r"""
         Step 6: return whether `M` has an inverse, for generic values of its free functions.
 
@@ -299,7 +309,7 @@ class LevineProcedure(Immutable, SageObject):
         """
         return self._matrix(M, "M", 0).is_unimodular()
 
-    def integrate(self, M: Any, omega: Any) -> list[Any]:
+    def integrate(self, M: object, omega: object) -> list[Expression]:
         r"""
         Step 7: return the `y` with `dy = M\omega`, as expressions.
 
@@ -315,7 +325,7 @@ class LevineProcedure(Immutable, SageObject):
             raise InputError("M is not unimodular, so M*omega is no flat output of the variational system")
         return (M * omega).integrate()
 
-    def flat_output(self, M: Any, omega: Any) -> Any:
+    def flat_output(self, M: object, omega: object) -> SageObject:
         r"""
         Return the result of :meth:`integrate` as a verified flat output of the system.
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Any
 
 from ...coefficients.quotient import ZERO, Quotient, generator
 from ...forms import JetSpace
@@ -50,7 +49,7 @@ class Variational:
     def form(self, covector: Components) -> Form:
         return self.space.forms().wrap(self.space.chart.form(covector))
 
-    def _by_reduction(self, closed: list[Components], pivot: Any) -> list[Components] | None:
+    def _by_reduction(self, closed: list[Components], pivot: object) -> list[Components] | None:
         """Take the last rows of the inverse of the transformation to ``(1, 0)``."""
         matrix = self._matrix(closed)
         reduction = matrix.column_reduction(pivot)
@@ -91,7 +90,7 @@ class Variational:
                 starts += outside(lower.extended(upper.lower.time_derivatives()).rows, upper.rows.values())
         return starts
 
-    def complement(self, functions: Sequence[Quotient] = (), pivot: Any = None) -> list[Form] | None:
+    def complement(self, functions: Sequence[Quotient] = (), pivot: object = None) -> list[Form] | None:
         """Return forms that make a flat output with the differentials of some functions, if any do."""
         closed = list(map(self.model.differential, functions))
         plain = pivot is None and all(self.model.level(a) <= 1 for covector in closed for a in covector)

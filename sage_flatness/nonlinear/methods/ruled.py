@@ -7,7 +7,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement, product
-from typing import Any
+
+from sage.rings.real_arb import RealBall
 
 from ...coefficients.factoring import is_sum_of_squares
 from ...coefficients.generic_point import ball_span, is_zero
@@ -20,7 +21,7 @@ from ..rulings import Matrix, curvature, square_root
 from ..verdict import Note, Passed, Refuted, Verdict
 
 #: A homogeneous polynomial in a direction: the value of each coefficient, by the sorted factors of its term.
-Polynomial = dict[tuple[int, ...], Any]
+Polynomial = dict[tuple[int, ...], RealBall]
 
 _HIGHER_ORDER_SECONDS = 4
 _MAX_MONOMIALS = 400
