@@ -1,5 +1,6 @@
 """Interrupt a computation at many moments, and check that it then gives what a fresh one does."""
 
+import os
 import signal
 import sys
 import time
@@ -30,12 +31,12 @@ def _by_alarm(work, seconds):
 
 def _by_line(work, stop=None):
     """Interrupt at one of the package's lines, by its number in the run. Return the places passed."""
-    places = []
+    places, process = [], os.getpid()
 
     def trace(frame, event, argument):
-        if "sage_flatness" not in frame.f_globals.get("__name__", ""):
+        if "sage_flatness" not in frame.f_globals.get("__name__", "") or os.getpid() != process:
             return None
-        if event == "line":
+        if event == "line" and os.getpid() == process:
             if len(places) == stop:
                 raise Interrupt
             places.append((frame.f_code, frame.f_lineno))

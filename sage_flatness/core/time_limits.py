@@ -96,6 +96,14 @@ def checked_timeout(timeout: object) -> float:
     return seconds
 
 
+def _cause_of_end(child: int) -> str:
+    with suppress(ChildProcessError):
+        end = os.waitid(os.P_PID, child, os.WEXITED | os.WNOWAIT) if hasattr(os, "waitid") else None
+        if end and end.si_code != os.CLD_EXITED and end.si_status != signal.SIGKILL:
+            return f"the computation was ended by a fault inside Sage: {signal.strsignal(end.si_status)}"
+    return "the computation was ended from outside, perhaps for lack of memory"
+
+
 def messages(
     task: Callable[[Send], None], seconds: float, waiting: Callable[[], None] = lambda: None
 ) -> Iterator[Any]:
@@ -126,9 +134,7 @@ def messages(
             try:
                 kind, value = pickle.loads(ours.recv_bytes())
             except EOFError:
-                raise UndecidedError(
-                    "the computation was ended from outside, perhaps for lack of memory"
-                ) from None
+                raise UndecidedError(_cause_of_end(child)) from None
             if kind == "error":
                 raise value
             if kind == "end":

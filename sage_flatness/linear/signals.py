@@ -51,10 +51,15 @@ def signal_name(field: CoefficientField, signal: object) -> str:
     )
 
 
+def functions_in(expressions: Sequence[object]) -> dict[str, str]:
+    """Return the arbitrary functions that occur, by name. Each name is spelled as it is there."""
+    parts = (part for x in expressions if isinstance(x, Expression) for part in subexpressions(x))
+    return {call[0]: call[0] for call in map(arbitrary_call, parts) if call}
+
+
 def as_spelled(names: Sequence[str], equations: Sequence[object]) -> list[str]:
     """Give each name the function that some equations use for it, which may have a LaTeX name of its own."""
-    parts = (part for x in equations if isinstance(x, Expression) for part in subexpressions(x))
-    used = {call[0]: call[0] for part in parts if (call := arbitrary_call(part)) and spelling(call[0])}
+    used = functions_in(equations)
     return [name if spelling(name) else used.get(name, name) for name in names]
 
 

@@ -8,8 +8,6 @@ derivatives of inputs, algebraic equations, and redundant inputs or equations. "
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 from sage.misc.latex import latex
 from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
@@ -33,7 +31,16 @@ from .flat_output import LinearFlatOutput
 from .python_control import state_space
 from .routes import Structure, by_reduction
 from .scaling import tidy_factor
-from .signals import Writer, as_spelled, signal, signal_name, without_series, written, written_text
+from .signals import (
+    Writer,
+    as_spelled,
+    functions_in,
+    signal,
+    signal_name,
+    without_series,
+    written,
+    written_text,
+)
 
 _SHOWN_ELEMENTS = 3
 
@@ -325,10 +332,11 @@ class LinearSystem(Immutable, SageObject):
         """Read a candidate, given as a matrix of operators or as expressions in the states and inputs."""
         n, width = self._A.ncols(), self._matrix.ncols()
         items = [None] if isinstance(candidate, OperatorMatrix) else as_list(candidate, "the candidate")
-        if all(isinstance(x, Expression) for x in items):
-            P = operator_matrix(self._ring.coefficient_field(), items, self._names, self._ring)
+        entries = as_vector(items, "the candidate")
+        if all(isinstance(x, Expression) for x in items) or functions_in(entries).keys() & self._names:
+            P = operator_matrix(self._ring.coefficient_field(), entries, self._names, self._ring)
         else:
-            P = self._ring.matrix(items if isinstance(candidate, Iterator) else candidate)
+            P = self._ring.matrix(candidate if isinstance(candidate, OperatorMatrix) else items)
         if P.ncols() not in (n, width):
             raise InputError(f"a candidate needs {n} or {width} columns, but this one is {P.shape_text()}")
         return P.from_lines("row", [[*line, *[()] * (width - len(line))] for line in P.lines()], width)

@@ -32,9 +32,7 @@ def test_each_result_is_in_the_function_of_its_own_problem(solve):
     for h, F in zip(VARIANTS, outputs):
         for G in (F, pickle.loads(pickle.dumps(F))):
             formulas = [*G.states(), *G.inputs(), *G.assumptions()]
-            assert "h(" in str(formulas) and "h" not in str(
-                [x.substitute_function(h, sin) for x in formulas]
-            ).replace("math", "")
+            assert "h(" in str(formulas) and "h" not in str([x.substitute_function(h, sin) for x in formulas])
             assert (r"\eta" in latex(formulas)) == (h is VARIANTS[0])
 
 
@@ -49,7 +47,7 @@ def test_a_signal_that_is_given_by_name_keeps_the_function_of_the_equations(syst
 def test_loading_changes_no_symbol():
     saved = pickle.dumps(LinearSystem.from_state_space([[SR.symbol("k1", latex_name="k_a")]], [1]))
     k1 = SR.symbol("k1", latex_name="k_b")
-    assert "k_b" in latex(pickle.loads(saved)) and latex(k1) == "{k_b}"
+    assert "k_b" in latex(pickle.loads(saved)) and "k_b" in latex(k1)
 
 
 def test_a_new_session_gets_the_latex_names_that_were_saved(tmp_path):

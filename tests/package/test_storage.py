@@ -46,11 +46,12 @@ def test_copies_are_like_their_originals():
 
 def test_the_paths_of_the_released_manual_resolve():
     paths = """estimation.estimator.Estimator estimation.laplace.LaplaceImage estimation.results.Formulas
-    estimation.fits.Track arma.solution.ARMASolution arma.admissible.AdmissibleSet arma.equations.SignalEquations
-    operators.ring.DelaySeriesRing operators.element.OperatorElement operators.delay_element.DelayFraction
-    operators.laurent.LaurentSeries operators.results.ReductionStep coefficients.Coefficient
-    coefficients.quotient.generator nonlinear.choice.is_flat nonlinear.verdict.Found nonlinear.levine.LevineProcedure
-    rational.results.Realization rational.series.MatrixLaurentSeries forms.algebra.FormAlgebra forms.form.Form
+    estimation.fits.Track arma.solution.ARMASolution arma.admissible.AdmissibleSet
+    arma.equations.SignalEquations operators.ring.DelaySeriesRing operators.element.OperatorElement
+    operators.delay_element.DelayFraction operators.laurent.LaurentSeries operators.results.ReductionStep
+    coefficients.Coefficient coefficients.quotient.generator nonlinear.choice.is_flat
+    nonlinear.verdict.Found nonlinear.levine.LevineProcedure rational.results.Realization
+    rational.series.MatrixLaurentSeries forms.algebra.FormAlgebra forms.form.Form
     forms.vector_fields.VectorField forms.form_operator.FormOperator forms.matrix.FormVector
     planning.bases.BezierBasis planning.simulation.Simulation planning.tracking.TrackingController
     linear.plannable.Plannable"""
