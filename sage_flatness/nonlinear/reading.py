@@ -25,7 +25,7 @@ class Reader:
     def __init__(self, time: object, variables: Sequence[object], equations: Sequence[object]) -> None:
         self.field = CoefficientField(time)
         given = [self._variable(x) for x in variables]
-        check_distinct((self.field.text(generator(a)) for a in given), "the states and inputs")
+        check_distinct((a.name + "'" * a.order for a in given), "the states and inputs")
         names = as_spelled([a.name for a in given], equations)
         self.atoms = [atom("applied", (name, a.orders), a.args) for name, a in zip(names, given)]
         self.names = {name: name for name in names}

@@ -11,10 +11,11 @@ from sage.matrix.special import block_diagonal_matrix
 from sage.modules.free_module_element import vector
 from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
-from sage.rings.real_mpfr import RealField
-from sage.structure.element import Matrix, Vector
+from sage.rings.real_arb import RealBall, RealBallField
+from sage.structure.element import Matrix
 
 from ...core.builds import cached_property
+from ...core.elimination import Operators, Span
 from ...core.scalars import Exact
 from ...core.sizes import Limit
 from ...errors import PlanningError
@@ -44,27 +45,17 @@ def fixed(s: Rational | int, jet: Jet, value: Exact) -> Condition:
 def independent(conditions: Sequence[Condition]) -> tuple[list[Condition], bool]:
     """Drop the conditions at one time that follow from earlier ones, and say whether they all hold.
 
-    Weights that are irrational come rounded, so that an exact rank would be too large.
+    Weights that are irrational come rounded, so they are taken as balls: an exact rank would be too large.
     """
-    field = RealField(240)
-    jets = sorted({jet for c in conditions for jet in c.weights})
-    size = max((abs(field(rational(c.value))) for c in conditions), default=0)
-    kept, consistent = [], True
-    reduced: list[tuple[int, Vector]] = []
-    for c in conditions:
-        row = vector(field, [*(c.weights.get(jet, 0) for jet in jets), rational(c.value)])
-        bulk = row.apply_map(abs)
-        for j, other in reduced:
-            bulk += abs(row[j]) * other.apply_map(abs)
-            row -= row[j] * other
-        live = [j for j in range(len(jets)) if abs(row[j]) > 1e-50 * bulk[j]]
-        if live:
-            j = max(live, key=lambda j: abs(row[j]))
-            row = vector(field, [x if k in live or k == len(jets) else 0 for k, x in enumerate(row)])
-            reduced.append((j, row / row[j]))
+    balls, values = RealBallField(170), [rational(c.value) for c in conditions]
+    span = Span(Operators[RealBall](balls.one(), lambda x: -x.mid().abs(), lambda x: x.contains_zero()))
+    kept, consistent, size = [], True, max(map(abs, values), default=0)
+    for k, c in enumerate(conditions):
+        if relation := span.relation({jet: balls(x) for jet, x in c.weights.items()}, k):
+            terms = [x.mid() * values[j] for j, x in relation.items()]
+            consistent &= bool(abs(sum(terms)) <= 1e-9 * sum(map(abs, terms)) + 1e-14 * size)
+        else:
             kept.append(c)
-        elif abs(row[-1]) > 1e-9 * bulk[-1] + 1e-14 * size:
-            consistent = False
     return kept, consistent
 
 
