@@ -29,6 +29,10 @@ from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
 
 from ..core.names import spelling
+from ..core.sizes import NESTING, Limit
+
+# Each level of nesting can double it, as tan(x) is sin(x)/cos(x).
+_LENGTH = Limit("the length of a function's arguments, written out", 10_000_000)
 
 Datum: TypeAlias = str | int | tuple[str, tuple[int, ...]] | None
 
@@ -54,6 +58,7 @@ class AtomOf(Generic[V]):
         """Return the atom with these parts. The arguments must be in the normal form of ``elementary``."""
         group = "trig" if kind in ("sin", "cos") else kind
         family = f"{group} {datum!r}({','.join(x.label() for x in args)})"
+        _LENGTH.check(len(family))
         own = spelling(datum[0]) if isinstance(datum, tuple) else frozenset()
         spelled = own.union(*(a.spelling for x in args for a in x.atoms()))
         if (key := (kind, unit, family, spelled)) not in _ATOMS:
@@ -89,6 +94,7 @@ class AtomOf(Generic[V]):
         # Outer atoms come first, and a sine before its cosine: in this lexicographic order the
         # defining equations of sines and roots are a Groebner basis.
         depth = min((a.key[0] for a in inner), default=1) - 1
+        NESTING.check(-depth)
         self.key: tuple[int, str, Rational, bool] = depth, family, unit, kind != "sin"
         #: Whether it is known to satisfy no equation with other such atoms, but for sin^2 + cos^2 = 1.
         self.free: bool = all(a.free and a.kind in ("symbol", "pi", "applied") for a in inner) and (
@@ -101,6 +107,19 @@ class AtomOf(Generic[V]):
     def partner(self) -> AtomOf[V]:
         """Return the cosine of a sine, and the sine of a cosine."""
         return self.of("cos" if self.kind == "sin" else "sin", args=self.args, unit=self.unit)
+
+    def footholds(self) -> list[AtomOf[V]]:
+        """Return, at every few levels of nesting, all the atoms inside this one, innermost first.
+
+        A recursion that remembers its values visits them first, and so stays shallow.
+        """
+        found: dict[int, AtomOf[V]] = {}
+        pending = [] if self.key[0] % 16 or not self.args else [self]
+        while pending:
+            new = {id(a): a for x in pending.pop().args for a in x.atoms() if id(a) not in found}
+            found.update(new)
+            pending += new.values()
+        return sorted(found.values(), key=lambda a: a.key, reverse=True)
 
     def __repr__(self) -> str:
         return f"{self.kind}:{self.unit}:{self.family}"

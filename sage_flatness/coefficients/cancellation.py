@@ -9,8 +9,9 @@ costs size, never correctness.
 from __future__ import annotations
 
 from functools import cache
+from typing import Any
 
-from sage.rings.finite_rings.finite_field_constructor import GF
+from sage.rings.finite_rings.integer_mod_ring import Zmod
 from sage.rings.integer import GCD_list
 from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
@@ -101,7 +102,7 @@ def _without_root(num: MPolynomial, den: MPolynomial, frame: Frame[V], i: int) -
     return cancel(frame.reduce(num * factor), frame.reduce(den * factor))
 
 
-_GUIDE: ModularPoint = ModularPoint("cancellation")
+_GUIDE: ModularPoint[Any] = ModularPoint("cancellation")
 
 
 def _on_circle(T: MPolynomial, i: int, j: int, degree: int) -> MPolynomial:
@@ -113,7 +114,8 @@ def _on_circle(T: MPolynomial, i: int, j: int, degree: int) -> MPolynomial:
 def _modular_term(sine: AtomOf[V], i: int, j: int, degree: int) -> MPolynomial:
     """Return what frees a term, evaluated at the guide, to move around the circle of one angle."""
     scale = pow(_GUIDE.value(sine), -i, PRIME) * pow(_GUIDE.value(sine.partner()), -j, PRIME)
-    return scale * _on_circle(PolynomialRing(GF(PRIME), "T").gen(), i, j, degree)
+    # Making GF(PRIME) would enter PARI, which no thread but the main one may.
+    return scale * _on_circle(PolynomialRing(Zmod(PRIME), "T").gen(), i, j, degree)
 
 
 def _share_factor(num: MPolynomial, den: MPolynomial, frame: Frame[V]) -> bool:

@@ -129,10 +129,10 @@ def cos_sin(x: Quotient) -> Angle:
     return result
 
 
-def _require_real(valid: Quotient, what: str) -> None:
+def _require_real(valid: Quotient, what: str, x: Quotient) -> None:
     """Refuse a function of a number where ``valid`` is negative."""
     if not valid.leaves() and valid.ball() < 0:
-        raise InputError(f"coefficients must be real, but {what} is not")
+        raise InputError(f"coefficients must be real, but {what.format(x)} is not")
 
 
 def _prime_powers(number: Rational) -> list[tuple[Quotient, int]]:
@@ -153,7 +153,7 @@ def _exponentials(x: Quotient) -> tuple[Quotient, Quotient]:
 def log(x: Quotient) -> Quotient:
     if not x:
         raise InputError("log(0) is not a coefficient")
-    _require_real(x, f"log({x})")
+    _require_real(x, "log({})", x)
     exponent, x = _exponentials(x)
     rest = x.scaled(~abs(x.scale))
     parts = [_call("log", p).scaled(k) for p, k in _prime_powers(x.scale)]
@@ -173,7 +173,7 @@ def root_power(x: Quotient, power: Rational) -> Quotient:
         return x ** int(power)
     if not x:
         return x ** int(power.sign())
-    _require_real(x, f"({x})^({power})")
+    _require_real(x, f"({{}})^({power})", x)
     exponent, x = _exponentials(x)
     factors = [(p, k * power) for p, k in _prime_powers(x.scale)]
     rest = x.scaled(~abs(x.scale))
@@ -218,7 +218,7 @@ def arctan(x: Quotient) -> Quotient:
 
 
 def arcsin(x: Quotient) -> Quotient:
-    _require_real(ONE - x * x, f"arcsin({x})")
+    _require_real(ONE - x * x, "arcsin({})", x)
     return _odd("arcsin", x, {QQ((k, 4)): QQ((1, n)) for k, n in ((1, 6), (2, 4), (3, 3), (4, 2))})
 
 

@@ -37,12 +37,15 @@ from sage.structure.richcmp import op_EQ, op_NE
 from sage.structure.unique_representation import UniqueRepresentation
 from sage.symbolic.ring import SR
 
+from ..core.expressions import as_symbol
+from ..core.names import Spelled
+from ..core.sizes import ORDER
 from ..errors import InputError, InputTypeError
 from ..storage import Immutable, Stored, stored_as
 from . import elementary, factoring, printing
 from .maps import Derivation, Substitution
 from .quotient import ONE, Atom, Quotient, generator, rational, total
-from .reading import read
+from .reading import integer, read
 
 
 def raw(x: object) -> Quotient:
@@ -56,6 +59,19 @@ def leaf(value: object) -> Atom:
     if found is None or found.kind not in ("symbol", "applied"):
         raise InputError(f"expected a symbol or an arbitrary function, not {value}")
     return found
+
+
+def read_order(order: object) -> int:
+    """Return the order of a derivative."""
+    ORDER.check(found := integer(order, "the order of a derivative", 0))
+    return found
+
+
+def read_values(values: object, by_name: Mapping[str, object]) -> dict[Expression, object]:
+    """Return the arguments of a ``subs`` method as one dictionary."""
+    if not isinstance(values, Mapping | None):
+        raise InputTypeError(f"a substitution is a dictionary, such as {{a: 1}}, not {values!r:.200}")
+    return {**(values or {}), **{SR.symbol(name): x for name, x in by_name.items()}}
 
 
 @cache
@@ -217,10 +233,8 @@ class Coefficient(Immutable, FieldElement):
             sage: K(s(t - 1)^2).derivative()
             2*s(t - 1)*diff(s(t - 1), t)
         """
-        if order not in ZZ or order < 0:
-            raise InputError(f"the order of a derivative must be a natural number, not {order}")
         value = self.value
-        for _ in range(int(order)):
+        for _ in range(read_order(order)):
             value = self.parent().derivation(value)
         return self._like(value)
 
@@ -262,7 +276,7 @@ class Coefficient(Immutable, FieldElement):
             6*t - 6
         """
         field = self.parent()
-        images = {leaf(key): field(value).value for key, value in values.items()}
+        images = {leaf(key): field(value).value for key, value in read_values(values, {}).items()}
         return self._like(field.restrict(substitution(images)(self.value)))
 
     def variables(self) -> list[Expression]:
@@ -307,16 +321,18 @@ class CoefficientField(UniqueRepresentation, Parent):
     def __classcall_private__(
         cls: type[UniqueRepresentation], time: Expression, rules: Any = ()
     ) -> CoefficientField:
-        if not (getattr(time, "parent", lambda: None)() is SR and time.is_symbol()):
-            raise InputTypeError(f"time must be a symbol, made with var(...), not {time!r}")
-        pairs = rules.items() if isinstance(rules, Mapping) else rules
-        exact = [(leaf(key), raw(value)) for key, value in pairs]
-        return cls.__classcall__(cls, leaf(time), frozenset(exact))
+        try:
+            pairs = [(key, x) for key, x in (rules.items() if isinstance(rules, Mapping) else rules)]
+        except (TypeError, ValueError):
+            raise InputTypeError(f"rules must be a dictionary, not {rules!r:.200}") from None
+        exact = sorted({leaf(key): raw(x) for key, x in pairs}.items(), key=lambda rule: rule[0].key)
+        spellings = (a.spelling | x.spelling() for a, x in exact)
+        return cls.__classcall__(cls, leaf(as_symbol(time, "time")), Spelled(exact, spellings))
 
     def __init__(self, time: Any, rules: Any = ()) -> None:
         Parent.__init__(self, base=QQ, category=Fields())
         self.time_atom: Atom = time
-        self.rules: dict[Atom, Quotient] = dict(sorted(rules, key=lambda rule: rule[0].key))
+        self.rules: dict[Atom, Quotient] = dict(rules)
         for key in self.rules:
             if key.kind != "applied" or key.args != (generator(time),):
                 raise InputError(f"a rule must give a derivative in {self.time()}, not {generator(key)}")
@@ -324,7 +340,7 @@ class CoefficientField(UniqueRepresentation, Parent):
         self.restrict: Callable[[Quotient], Quotient] = Substitution(self._ruled) if rules else lambda x: x
         #: The derivative in time, on values.
         self.derivation = Derivation(self._rate)
-        self.shift_map = cache(self._shift_map)
+        self._shifts: dict[tuple[Quotient, frozenset[str]], Substitution] = {}
 
     def __reduce__(self) -> Stored:
         rules = [(printing.expression(generator(a)), printing.expression(x)) for a, x in self.rules.items()]
@@ -344,11 +360,13 @@ class CoefficientField(UniqueRepresentation, Parent):
             return self.restrict(elementary.slope(a, 0))
         return None
 
-    def _shift_map(self, length: Quotient) -> Substitution:
+    def shift_map(self, length: Quotient) -> Substitution:
+        """Return the map that delays values."""
         if not self.is_constant(length):
             raise InputError(f"a shift must be constant, but {self.text(length)} depends on {self.time()}")
-        earlier = generator(self.time_atom) - length
-        return Substitution(lambda a: earlier if a is self.time_atom else None)
+        if (key := (length, length.spelling())) not in self._shifts:
+            self._shifts[key] = Substitution({self.time_atom: generator(self.time_atom) - length}.get)
+        return self._shifts[key]
 
     def is_constant(self, value: Quotient) -> bool:
         """Return whether time occurs nowhere in a value."""
@@ -381,7 +399,7 @@ class CoefficientField(UniqueRepresentation, Parent):
 
     def _coerce_map_from_(self, source: object) -> bool:
         if isinstance(source, CoefficientField):
-            return source.time_atom is self.time_atom and not source.rules
+            return source.time_atom is self.time_atom and source.rules in ({}, self.rules)
         return source is SR or SR.has_coerce_map_from(source)
 
     def _repr_(self) -> str:

@@ -40,6 +40,8 @@ class Derivation:
         return self._images[id(a)]
 
     def _chain_rule(self, a: Atom) -> Quotient:
+        for inner in a.footholds():
+            self.of_atom(inner)
         rates = [(i, self(x)) for i, x in enumerate(a.args)]
         image = total(elementary.slope(a, i) * rate for i, rate in rates if rate.scale)
         if a.kind == "root":
@@ -87,6 +89,8 @@ class Substitution:
         return self._images[id(a)]
 
     def _rebuilt(self, a: Atom) -> Quotient:
+        for inner in a.footholds():
+            self.of_atom(inner)
         args = [self(x) for x in a.args]
         if all(new is old for new, old in zip(args, a.args)):
             return generator(a)

@@ -8,17 +8,15 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Generic
 
-from sage.rings.finite_rings.finite_field_constructor import GF
 from sage.rings.integer_ring import ZZ
 from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.polynomial.polydict import ETuple
-from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
 from sage.rings.real_arb import RealBall, RealBallField
 
 from .atoms import AtomOf
-from .frame import Frame, V, chord_polynomial
+from .frame import Frame, V
 
 # (p - 1)/2 and (p + 1)/12 are prime too, so the squares and a subgroup of the unit circle have unique
 # n-th roots: exp(q/3), sin(q/2) and x^(1/4) get values that agree with those of their powers.
@@ -74,11 +72,8 @@ class ModularPoint(Generic[V]):
                 raise OutsideDomain
             factor = self.polynomial(radicand.den, radicand.frame) if radicand.frame.atoms else 1
             return factor * pow(value, _residue(a.unit, _SQUARES), PRIME) % PRIME
-        if a.kind == "chord":
-            roots = PolynomialRing(GF(PRIME), "x")(chord_polynomial(a.number)).roots(multiplicities=False)
-            if not roots:
-                raise OutsideDomain
-            return int(roots[0])
+        if a.kind == "chord":  # 2*cos(pi/n) has a residue only if 2*n divides PRIME - 1 or PRIME + 1
+            raise OutsideDomain
         return r
 
     def terms(self, polynomial: MPolynomial, frame: Frame[V]) -> Iterator[tuple[ETuple, int]]:
@@ -105,6 +100,31 @@ class ModularPoint(Generic[V]):
         return num * pow(den, -1, PRIME) % PRIME
 
 
+class ModularSpan:
+    """The span of vectors of residues modulo ``PRIME``."""
+
+    def __init__(self) -> None:
+        self._rows: list[tuple[int, list[int]]] = []
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def pivots(self) -> list[int]:
+        return [pivot for pivot, _ in self._rows]
+
+    def add(self, vector: Sequence[int]) -> bool:
+        """Add a vector unless it is in the span already."""
+        for pivot, row in self._rows:
+            if factor := vector[pivot] % PRIME:
+                vector = [x - factor * y for x, y in zip(vector, row)]
+        for pivot, x in enumerate(vector):
+            if x % PRIME:
+                inverse = pow(x, -1, PRIME)
+                self._rows.append((pivot, [y * inverse % PRIME for y in vector]))
+                return True
+        return False
+
+
 class RealPoint(Generic[V]):
     """A real point, at which coefficients evaluate to balls.
 
@@ -126,6 +146,8 @@ class RealPoint(Generic[V]):
 
     def value(self, a: AtomOf[V]) -> RealBall:
         if a not in self._values:
+            for inner in a.footholds():
+                self.value(inner)
             value = self._compute(a, [self(x) for x in a.args])
             if not value.is_finite():
                 raise OutsideDomain

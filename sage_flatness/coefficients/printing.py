@@ -131,7 +131,11 @@ def text(x: Quotient, time: Atom | None = None) -> str:
     if x.is_rational():
         return str(x.scale)
     terms, number, powers, others = _layout(x)
-    above = join_terms([_term_text(c, term, time) for c, term in terms])
+    texts = []
+    for c, term in terms:  # few calls lie between one level of nesting and the next
+        factors = _factor_texts(term, time)
+        texts.append("-" * (c < 0) + "*".join([str(abs(c))] * (abs(c) != 1 or not factors) + factors))
+    above = join_terms(texts)
     below = [str(number)] * (number != 1) + _factor_texts(powers, time)
     below += [_power_text(f"({text(f, time)})", k) for f, k in others]
     if not below:
@@ -153,13 +157,6 @@ def _power_text(base: str, k: Rational | int) -> str:
     return base if k == 1 else f"{base}^{k}" if QQ(k).is_integer() else f"{base}^({k})"
 
 
-def _term_text(c: Rational, powers: Powers, time: Atom | None) -> str:
-    factors = _factor_texts(powers, time)
-    if abs(c) != 1 or not factors:
-        factors.insert(0, str(abs(c)))
-    return "-" * (c < 0) + "*".join(factors)
-
-
 def _factor_texts(powers: Powers, time: Atom | None) -> list[str]:
     factors, exponentials = [], {}
     for a, k in _ordered(powers):
@@ -177,7 +174,8 @@ def _factor_texts(powers: Powers, time: Atom | None) -> list[str]:
             else:
                 factors.append(_power_text(_grouped(a.args[0], time), k * a.unit))
         else:
-            factors.append(_power_text(_atom_text(a, time), k))
+            args = [text(x.scaled(a.unit), time) for x in a.args]
+            factors.append(_power_text(_atom_text(a, ", ".join(args), time), k))
     if exponentials:
         factors.append(f"exp({text(_exponent(exponentials), time)})")
     return factors
@@ -188,7 +186,7 @@ def _grouped(x: Quotient, time: Atom | None) -> str:
     return text(x, time) if inner and inner.kind != "root" else f"({text(x, time)})"
 
 
-def _atom_text(a: Atom, time: Atom | None) -> str:
+def _atom_text(a: Atom, args: str, time: Atom | None) -> str:
     match a.kind:
         case "symbol":
             return a.name
@@ -199,19 +197,19 @@ def _atom_text(a: Atom, time: Atom | None) -> str:
         case "chord":
             return f"(2*cos(pi/{a.number}))"
         case "applied":
-            return _applied_text(a, time)
-    return f"{a.kind}({', '.join(text(x.scaled(a.unit), time) for x in a.args)})"
+            return _applied_text(a, args, time)
+    return f"{a.kind}({args})"
 
 
-def _applied_text(a: Atom, time: Atom | None) -> str:
+def _applied_text(a: Atom, args: str, time: Atom | None) -> str:
     name, orders = a.name, a.orders
-    call = f"{name}({', '.join(text(x, time) for x in a.args)})"
+    call = f"{name}({args})"
     if not any(orders):
         return call
     if len(orders) > 1 or time is None:
         plain = [as_atom(x) for x in a.args]
         if not all(b and b.kind == "symbol" for b in plain) or len(set(plain)) < len(plain):
-            return f"D{[i for i, k in enumerate(orders) for _ in range(k)]}({name}){call[len(name) :]}"
+            return f"D{[i for i, k in enumerate(orders) for _ in range(k)]}({name})({args})"
         return f"diff({call}{''.join(f', {text(x)}' * k for x, k in zip(a.args, orders))})"
     times = f", {time.name}" * orders[0]
     offset = a.args[0] - generator(time)
@@ -220,4 +218,4 @@ def _applied_text(a: Atom, time: Atom | None) -> str:
     rate = Derivation(lambda b: ONE if b is time else None)(a.args[0])
     if rate and time not in rate.leaves():
         return f"(diff({call}{times})/{_power_text(_grouped(rate, time), orders[0])})"
-    return f"diff({name}({time.name}){times}).subs({time.name} == {text(a.args[0], time)})"
+    return f"diff({name}({time.name}){times}).subs({time.name} == {args})"

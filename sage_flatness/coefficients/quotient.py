@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import reduce
+from math import comb, prod
 from typing import ClassVar, TypeAlias, TypeVar
 
+from sage.arith.power import generic_power
 from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
 from sage.rings.real_arb import RealBall
 
-from ..core.sizes import DEGREE
+from ..core.sizes import DEGREE, Limit
 from ..errors import NotInvertibleError, UndecidedError
 from .atoms import AtomOf
 from .cancellation import cancel, lowest_terms, primitive
@@ -19,6 +21,7 @@ from .frame import Frame, exact_frame, frame_of, join
 from .points import ModularPoint, OutsideDomain, RealPoint, is_confirmed_nonzero
 
 _SHARED_ATOMS = 32
+_TERMS = Limit("the number of terms that a power may have", 20_000_000)
 T = TypeVar("T")
 Atom: TypeAlias = AtomOf["Quotient"]
 atom = Atom.of
@@ -263,10 +266,11 @@ class Quotient:
             return (~self) ** -n
         if self.num is None or n == 0:
             return Quotient(self.scale**n)
-        if not self.frame.algebraic:
-            return Quotient(self.scale**n, self.frame, self.num**n, self.den**n)
-        half = self ** (n // 2)
-        return half * half * self if n % 2 else half * half
+        for p in (self.num, self.den) if n > 2 else ():
+            _TERMS.check(min(comb(n + p.number_of_terms() - 1, n), prod(n * int(k) + 1 for k in p.degrees())))
+        if self.frame.algebraic:
+            return generic_power(self, n)
+        return Quotient(self.scale**n, self.frame, self.num**n, self.den**n)
 
 
 ZERO, ONE = Quotient(QQ.zero()), Quotient(QQ.one())

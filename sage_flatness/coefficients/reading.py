@@ -10,8 +10,9 @@ from sage.structure.element import Element, Expression
 from sage.symbolic.ring import SR
 
 from ..core.expressions import arbitrary_call, as_expression, fold, head
-from ..core.scalars import exact_number
-from ..errors import InputError
+from ..core.scalars import exact_number, whole_number
+from ..core.threads import require_main_thread
+from ..errors import InputError, InputTypeError
 from . import elementary as el
 from .quotient import HALF, ONE, Quotient, atom, generator, product, rational, total
 
@@ -65,6 +66,15 @@ def read(value: object) -> Quotient:
     return fold(as_expression(value, "a coefficient"), _translated)
 
 
+def integer(value: object, what: str, least: int | None = None) -> int:
+    """Return an exponent, an order or a degree. As everywhere among coefficients, 2.0 is 2."""
+    try:
+        return whole_number(value if (number := exact_number(value)) is None else number, what, least)
+    except InputTypeError:
+        kind = "a natural number" if least == 0 else "an integer"
+        raise InputError(f"{what} must be {kind}, not {value!r:.200}") from None
+
+
 def _constant(x: Expression) -> Quotient:
     if x.is_symbol():
         return symbol(str(x))
@@ -81,6 +91,8 @@ def _constant(x: Expression) -> Quotient:
 
 def _algebraic(number: Element) -> Expression | None:
     """Return a rational or real algebraic number of another parent as radicals, if it has them."""
+    if hasattr(number, "radical_expression"):
+        require_main_thread("reading an algebraic number")
     if number in QQ and getattr(number, "parent", lambda: QQ)().is_exact():
         return SR(QQ(number))
     written = SR(number.radical_expression()) if hasattr(number, "radical_expression") else None

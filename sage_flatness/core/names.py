@@ -3,13 +3,17 @@
 import difflib
 from collections.abc import Collection, Iterable
 from functools import cache
+from typing import Self, TypeVar
 
 from sage.structure.element import Expression
+from sage.symbolic.expression import symbol_table
 from sage.symbolic.function import SymbolicFunction, sfunctions_funcs
 from sage.symbolic.function_factory import function
 from sage.symbolic.ring import SR
 
 from ..errors import InputError
+
+T = TypeVar("T")
 
 
 def fresh_name(name: str, taken: Iterable[object]) -> str:
@@ -61,7 +65,19 @@ class FunctionName(str):
 _PLAIN = {"nargs": 0, "latex_name": None, "conversions": None, "evalf_params_first": True}
 #: One name for each of Sage's functions, by its hash.
 _NAMES: dict[int, str] = {}
-_plain_function = cache(function)
+_BY_NAME = symbol_table["functions"]
+
+
+def _new_function(name: str, **options: object) -> SymbolicFunction:
+    """Leave the name to the user's own function, which Sage looks up by it when Maxima answers."""
+    before = {name: _BY_NAME[name]} if name in _BY_NAME else {}
+    try:
+        return function(name, **options)
+    finally:
+        _BY_NAME.update(before)
+
+
+_plain_function = cache(_new_function)
 
 
 def function_name(f: SymbolicFunction) -> str:
@@ -77,7 +93,8 @@ def function_name(f: SymbolicFunction) -> str:
 
 def stored_function_name(name: str, options: dict[str, object], key: int) -> str:
     """Return a name that was pickled. The function's Python code stays in the session that defined it."""
-    return _NAMES.get(key) or function_name(function(name, **options))
+    last = _BY_NAME.get(name)
+    return _NAMES.get(key) or function_name(last if hash(last) == key else _new_function(name, **options))
 
 
 def named_function(name: str) -> SymbolicFunction:
@@ -89,6 +106,22 @@ def spelling(name: object) -> frozenset[str]:
     return frozenset(
         [f"{name} {name.options} {hash(name.function)}"] if isinstance(name, FunctionName) else []
     )
+
+
+class Spelled(tuple[T, ...]):
+    """A key for a cache, which tells equal items apart if they are written in different functions."""
+
+    _spelling: frozenset[str]
+
+    def __new__(cls, items: Iterable[T], spellings: Iterable[frozenset[str]]) -> Self:
+        key = super().__new__(cls, items)
+        key._spelling = frozenset[str]().union(*spellings)
+        return key
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Spelled) and self._spelling == other._spelling and super().__eq__(other)
+
+    __hash__ = tuple.__hash__
 
 
 def check_distinct(names: Iterable[object], among: str) -> None:

@@ -15,6 +15,7 @@ class Limit(NamedTuple):
 
 
 DEGREE = Limit("the degree", 10_000)
+ORDER = Limit("the order of a derivative", DEGREE.most)
 STATES = Limit("the number of states, inputs or equations", 2_000)
 MATRIX_SIDE = Limit("the number of rows or columns of a matrix", STATES.most)
 ENTRIES = Limit("the number of entries of an array", 200_000_000)

@@ -9,11 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy
 from sage.matrix.constructor import matrix
-from sage.rings.finite_rings.finite_field_constructor import GF
+from sage.rings.finite_rings.integer_mod_ring import Zmod
+from sage.structure.element import Matrix
 
 from ..coefficients.elementary import as_atom
 from ..coefficients.quotient import ONE, Atom, Quotient, common_frame, content, product, total
@@ -47,7 +47,7 @@ class Ansatz:
         self._derivations = [derivation(field) for field in fields]
         self._rates = [[along(f) for f in functions] for along in self._derivations]
 
-    def _conditions(self, candidates: Sequence[Powers]) -> Any:
+    def _conditions(self, candidates: Sequence[Powers]) -> Matrix:
         """Return a matrix whose rows are the derivatives of the candidates along random fields and points."""
         frame = common_frame([*self._functions, *(rate for rates in self._rates for rate in rates)])
         needed = len(candidates) + 8
@@ -71,8 +71,8 @@ class Ansatz:
                     for k in set(row.tolist()) - {0}:
                         power = samples.power(values[i] if k > 0 else inverses[i], abs(k))[chosen]
                         entries[:, row == k] = entries[:, row == k] * power[:, None] % p
-                return matrix(GF(p), needed, len(candidates), entries.ravel().tolist())
-        return matrix.identity(GF(2), len(candidates))
+                return matrix(Zmod(p), needed, len(candidates), entries.ravel().tolist())
+        return matrix.identity(Zmod(2), len(candidates))
 
     def integrals(self, candidates: Sequence[Powers]) -> Iterator[Quotient]:
         """Yield a basis of the first integrals in the span, those that end on an early candidate first."""

@@ -1,13 +1,14 @@
 """The last resort of quadrature: Sage's integrator and its solver of ordinary differential equations.
 
 Maxima sees plain positive symbols in place of the leaves. The caller checks what comes back.
+Outside the main thread it is not asked, and nothing is found.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
+from sage.structure.element import Expression
 from sage.symbolic.assumptions import assuming
 from sage.symbolic.function_factory import function
 from sage.symbolic.ring import SR
@@ -16,10 +17,11 @@ from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient, generator
 from ..coefficients.reading import read, symbol
+from ..core.threads import require_main_thread
 from ..errors import FlatnessError
 
 
-def _ask(question: Callable[..., Any], x: Quotient, coordinates: list[Atom]) -> Quotient | None:
+def _ask(question: Callable[..., Expression], x: Quotient, coordinates: list[Atom]) -> Quotient | None:
     leaves = coordinates + sorted(x.leaves().difference(coordinates), key=lambda a: a.key)
     if any(not a.leaves.isdisjoint(coordinates) for a in leaves[len(coordinates) :]):
         return None
@@ -27,20 +29,21 @@ def _ask(question: Callable[..., Any], x: Quotient, coordinates: list[Atom]) -> 
     back = {b: generator(a) for a, name in names.items() for b in name.atoms()}
     symbols = [expression(name) for name in names.values()]
     try:
+        require_main_thread("Maxima")
         with assuming(*(s > 0 for s in symbols)):
             answer = read(question(expression(Substitution(names.get)(x)), *symbols[: len(coordinates)]))
         return Substitution(back.get)(answer) if answer.leaves() <= back.keys() else None
-    except (FlatnessError, ValueError, TypeError, RuntimeError):  # Maxima asked a question or gave up
+    except (FlatnessError, ValueError, TypeError, RuntimeError):  # Maxima gave up, or cannot run here
         return None
 
 
-def _integral(integrand: Any, v: Any) -> Any:
+def _integral(integrand: Expression, v: Expression) -> Expression:
     from sage.symbolic.integration.external import maxima_integrator
 
     return maxima_integrator(integrand, v)
 
 
-def _constant_of_solution(slope: Any, x: Any, y: Any) -> Any:
+def _constant_of_solution(slope: Expression, x: Expression, y: Expression) -> Expression:
     from sage.calculus.desolvers import desolve
 
     unknown = function("flatness_unknown")(x)

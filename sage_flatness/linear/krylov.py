@@ -10,11 +10,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
-from ..coefficients.points import ModularPoint, OutsideDomain
+from ..coefficients.points import ModularPoint, ModularSpan, OutsideDomain
 from ..coefficients.quotient import ONE, ZERO, Quotient
 from ..core.elimination import Span
 from ..core.progress import Progress
-from ..operators.commutative import ModularSpan, linear_map, solve
+from ..operators.commutative import linear_map, solve
 from ..operators.delays import DelayAlgebra, SkewRing
 from ..operators.elimination import Vector, dot, relations, unit_vector
 from ..operators.skew import Polynomial, Scalar, quotients, term, trimmed

@@ -1,4 +1,4 @@
-"""Fast linear algebra where the values commute: modulo a prime, on Sage's matrices, and fraction-free.
+"""Fast linear algebra where the values commute: on Sage's matrices, and fraction-free.
 
 ``elimination`` is the plain method that these are tested against.
 """
@@ -16,7 +16,6 @@ from sage.rings.rational_field import QQ
 from sage.structure.element import Matrix, RingElement
 
 from ..coefficients.frame import Frame
-from ..coefficients.points import PRIME
 from ..coefficients.quotient import ZERO, Quotient, common_denominator, common_frame, fraction
 from ..core.fraction_free import Echelon
 from ..errors import NotInvertibleError
@@ -25,31 +24,6 @@ from .elimination import Vector, dot
 from .skew import Scalar, quotients
 
 _DENSE = 5  # rows from which a product repays the conversion of its entries
-
-
-class ModularSpan:
-    """The span of vectors of residues modulo ``PRIME``."""
-
-    def __init__(self) -> None:
-        self._rows: list[tuple[int, list[int]]] = []
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def pivots(self) -> list[int]:
-        return [pivot for pivot, _ in self._rows]
-
-    def add(self, vector: Sequence[int]) -> bool:
-        """Add a vector unless it is in the span already."""
-        for pivot, row in self._rows:
-            if factor := vector[pivot] % PRIME:
-                vector = [x - factor * y for x, y in zip(vector, row)]
-        for pivot, x in enumerate(vector):
-            if x % PRIME:
-                inverse = pow(x, -1, PRIME)
-                self._rows.append((pivot, [y * inverse % PRIME for y in vector]))
-                return True
-        return False
 
 
 def _are_rational(vectors: Sequence[Vector]) -> bool:

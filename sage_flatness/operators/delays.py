@@ -13,12 +13,9 @@ from copy import copy
 from functools import cache, partial, reduce
 from typing import Self, TypeAlias, TypeGuard
 
-from sage.matrix.constructor import matrix
-from sage.rings.finite_rings.finite_field_constructor import GF
-
 from ..coefficients import CoefficientField
 from ..coefficients.maps import Substitution
-from ..coefficients.points import PRIME, ModularPoint, OutsideDomain
+from ..coefficients.points import ModularPoint, ModularSpan, OutsideDomain
 from ..coefficients.quotient import ONE, ZERO, Atom, Quotient, atom, generator, product, total
 from ..core.builds import cached_property
 from .skew import Fraction, Polynomial, Scalar, SkewPolynomials, term, trimmed
@@ -151,7 +148,7 @@ class DelayAlgebra:
                     rows.append([0] * i + values + [0] * (size - i - len(p)))
         except OutsideDomain:
             return False
-        return bool(matrix(GF(PRIME), rows).rank() == size)
+        return all(map(ModularSpan().add, rows))
 
     @staticmethod
     def _harmless(x: Quotient) -> set[Atom]:
@@ -251,10 +248,14 @@ class DelayAlgebra:
         pair = self.left_fraction(self.adjoint(x))
         top = self.monomial(map(max, zip(*(e for p in pair for e in self.terms(p)))))
         den, num = (self.mul(self.adjoint(p), top) for p in pair)
-        exponents, lead = list(self.terms(den).items())[-1]
-        power = self.monomial(exponents)
-        unit = self.mul(self.inverse(self.mul(lead, power)), power)
+        unit = self.monic_unit(den, True)
         return self.mul(num, unit), self.mul(den, unit)
+
+    def monic_unit(self, x: Scalar, right: bool) -> Scalar:
+        """Return the coefficient that makes a polynomial monic, from the right or from the left."""
+        exponents, lead = list(self.terms(x).items())[-1]
+        power = self.monomial(exponents if right else ())
+        return self.mul(self.inverse(self.mul(lead, power)), power)
 
     def coefficients(self, x: Scalar) -> list[Quotient]:
         """Return the elements of K in the left fraction of a value."""

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..coefficients.points import ModularPoint
+from ..coefficients.points import ModularPoint, ModularSpan
 from ..coefficients.quotient import ONE, ZERO, Quotient, content
 from ..errors import UndecidedError
-from .commutative import ModularSpan, solve
+from .commutative import solve
 from .delays import DelayAlgebra, Exponents
 from .elimination import SCALARS, Vector, dot
 from .skew import Scalar, quotients
