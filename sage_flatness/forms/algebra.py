@@ -6,20 +6,27 @@ Get them from :meth:`~sage_flatness.JetSpace.forms` and :meth:`~sage_flatness.Je
 
 from __future__ import annotations
 
-from typing import Any
-
 from sage.categories.algebras import Algebras
+from sage.categories.map import Map
 from sage.categories.rings import Rings
+from sage.misc.fast_methods import WithEqualityById
 from sage.misc.prandom import choice, randint
+from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
 from sage.structure.parent import Parent
-from sage.structure.unique_representation import UniqueRepresentation
+from sage.structure.sage_object import SageObject
 
+from ..coefficients.field import read_order
 from ..coefficients.quotient import ONE, generator, rational
-from ..errors import InputError, InputTypeError
+from ..coefficients.reading import integer
+from ..core.sizes import DEGREE
+from ..errors import InputTypeError
 from ..operators.element import OperatorElement
+from ..operators.grid import read_size
 from ..operators.ring import OperatorRing
+from ..storage import Stored
 from . import terms as calculus
+from .chart import Chart
 from .element import GradedElement
 from .form import Form
 from .form_operator import FormOperator
@@ -27,7 +34,7 @@ from .matrix import FormMatrix, FormVector
 from .terms import Generator, Terms
 
 
-class GradedParent(UniqueRepresentation, Parent):
+class GradedParent(WithEqualityById, Parent):
     r"""
     What the forms and the operators of a jet space share.
 
@@ -49,31 +56,34 @@ class GradedParent(UniqueRepresentation, Parent):
     _title: str
     _accessor: str
 
-    def __init__(self, space: Any, **options: Any) -> None:
-        self._space, self._chart = space, space.chart
+    def __init__(self, space: SageObject, **options: object) -> None:
+        self._space = space
+        self._chart: Chart = space.chart
         Parent.__init__(self, **options)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return getattr(type(self._space), self._accessor), (self._space,)
 
     def _repr_(self) -> str:
         return f"{self._title} on the j{repr(self._space)[1:]}"
 
-    def wrap(self, terms: Terms) -> Any:
+    def wrap(self, terms: Terms) -> GradedElement:
         """Return the element with this raw value."""
         return self.element_class(self, terms)
 
-    def jet_space(self) -> Any:
+    def jet_space(self) -> SageObject:
         """Return the jet space."""
         return self._space
 
-    def _coerce_map_from_(self, source: Any) -> bool:
+    def _coerce_map_from_(self, source: object) -> bool:
+        if isinstance(source, GradedParent):
+            return source._space == self._space and source._accessor in (self._accessor, "forms")
         return bool(self._chart.field.has_coerce_map_from(source))
 
-    def _element_constructor_(self, x: Any) -> Any:
+    def _element_constructor_(self, x: object) -> GradedElement:
         return self.wrap(self._read(x))
 
-    def _read(self, x: Any) -> Terms:
+    def _read(self, x: object) -> Terms:
         chart = self._chart
         if isinstance(x, GradedElement):
             if x.jet_space() is self._space:
@@ -85,30 +95,31 @@ class GradedParent(UniqueRepresentation, Parent):
             if x.parent().delays() or not x.parent().time().is_trivially_equal(self._space.time()):
                 raise InputTypeError(f"{x} is in {x.parent()}, which does not act on the forms of this space")
             return calculus.gathered((((), k), chart.read(c)) for k, c in enumerate(x.value))
-        if isinstance(x, list) and all(isinstance(term, tuple) and len(term) == 3 for term in x):
+        if isinstance(x, list) and all(
+            isinstance(p, tuple) and len(p) == 3 and type(p[1]) is list for p in x
+        ):
             return calculus.add(*(calculus.product(chart.read(c), map(self._stored, w), k) for c, w, k in x))
         return calculus.scalar(chart.read(x))
 
-    def _stored(self, data: tuple[Any, ...]) -> Terms:
-        name, order, *unknown = data
-        if unknown:
-            return calculus.single(Generator(True, order, 0, name, *unknown))
-        return self._chart.image(self._chart.generator(self._chart.jet(name, order)))
+    def _stored(self, data: tuple[str, int] | tuple[str, int, int, bool, bool]) -> Terms:
+        if len(data) == 2:
+            return self._chart.image(self._chart.generator(self._chart.jet(*data)))
+        return calculus.single(Generator(True, data[1], 0, data[0], *data[2:]))
 
-    def _an_element_(self) -> Any:
+    def _an_element_(self) -> GradedElement:
         # Sage asks for this while it looks for an action, so it must not multiply through coercion.
         x = generator(self._chart.jet(self._chart.names[0]))
         return self.wrap(
             calculus.add(calculus.scalar(ONE), self._chart.differential(self._chart.read(x * x)))
         )
 
-    def some_elements(self) -> list[Any]:
+    def some_elements(self) -> list[GradedElement]:
         """Return a few elements, for Sage's ``TestSuite``."""
         x, y = self._space.gens()[0], self._space.gens()[-1]
         dx, dy = self(self._space.d(x)), self(self._space.d(y.diff(self._space.time())))
         return [self.zero(), self.one(), self(x), dx, dx * dy, y * dx + x.sin() * dy]
 
-    def characteristic(self) -> Any:
+    def characteristic(self) -> Integer:
         """Return 0."""
         return ZZ.zero()
 
@@ -120,7 +131,7 @@ class GradedParent(UniqueRepresentation, Parent):
         """Return ``True``."""
         return True
 
-    def vector(self, entries: Any) -> FormVector:
+    def vector(self, entries: object) -> FormVector:
         r"""
         Return a column vector.
 
@@ -133,7 +144,7 @@ class GradedParent(UniqueRepresentation, Parent):
         """
         return FormVector(self, entries)
 
-    def matrix(self, rows: Any, ncols: int | None = None) -> FormMatrix:
+    def matrix(self, rows: object, ncols: int | None = None) -> FormMatrix:
         r"""
         Return a matrix from a list of rows, a Sage matrix or a matrix over an ``OperatorRing``.
 
@@ -149,7 +160,9 @@ class GradedParent(UniqueRepresentation, Parent):
 
     def identity_matrix(self, n: int) -> FormMatrix:
         """Return the identity matrix of size ``n``."""
-        return self.matrix([[int(i == j) for j in range(n)] for i in range(n)])
+        sides = range(read_size(n))
+        rows = [[calculus.scalar(ONE) if i == j else {} for j in sides] for i in sides]
+        return FormMatrix.from_raw(self, rows, len(sides))
 
 
 class FormAlgebra(GradedParent):
@@ -169,26 +182,25 @@ class FormAlgebra(GradedParent):
     Element = Form
     _title, _accessor = "Forms", "forms"
 
-    def __init__(self, space: Any) -> None:
+    def __init__(self, space: SageObject) -> None:
         field = space.coefficient_field()
         super().__init__(space, base=field, category=Algebras(field).Graded())
 
     def _latex_(self) -> str:
         return r"\Lambda(\mathfrak{X})"
 
-    def _coerce_map_from_base_ring(self) -> Any:
+    def _coerce_map_from_base_ring(self) -> Map:
         return self._generic_coerce_map(self.base_ring())
 
-    def _element_constructor_(self, x: Any) -> Form:
+    def _element_constructor_(self, x: object) -> Form:
         terms = self._read(x)
         if any(k for _, k in terms):
             raise InputTypeError(f"expected a form, but {x} is an operator")
-        return self.wrap(terms)
+        return self.element_class(self, terms)
 
     def random_element(self, degree: int = 1) -> Form:
         """Return a form of the given degree with small polynomial coefficients."""
-        if degree not in ZZ or degree < 0:
-            raise InputError(f"the degree of a form is a natural number, not {degree}")
+        DEGREE.check(degree := integer(degree, "the degree of a form", 0))
         values = [generator(a) for a in self._chart.coordinates(1)] or [ONE]
         parts = []
         for _ in range(3):
@@ -196,7 +208,7 @@ class FormAlgebra(GradedParent):
             parts.append(
                 calculus.product(factor, (self._chart.differential(choice(values)) for _ in range(degree)))
             )
-        return self.wrap(calculus.add(*parts))
+        return self.element_class(self, calculus.add(*parts))
 
 
 class FormOperatorRing(GradedParent):
@@ -219,22 +231,22 @@ class FormOperatorRing(GradedParent):
     Element = FormOperator
     _title, _accessor = "Operators on the forms", "operators"
 
-    def __init__(self, space: Any) -> None:
+    def __init__(self, space: SageObject) -> None:
         super().__init__(space, category=Rings())
 
     def _latex_(self) -> str:
         return r"\Lambda(\mathfrak{X})\left[\frac{d}{dt}\right]"
 
-    def _coerce_map_from_(self, source: Any) -> bool:
+    def _coerce_map_from_(self, source: object) -> bool:
         if isinstance(source, OperatorRing):
             return not source.delays() and super()._coerce_map_from_(source.coefficient_field())
-        return source is self._space.forms() or super()._coerce_map_from_(source)
+        return super()._coerce_map_from_(source)
 
     def gen(self) -> FormOperator:
         """Return the time derivative ``D``."""
-        return self.wrap({((), 1): ONE})
+        return self.element_class(self, {((), 1): ONE})
 
-    def some_elements(self) -> list[Any]:
+    def some_elements(self) -> list[GradedElement]:
         """Return a few elements, for Sage's ``TestSuite``."""
         zero, one, x, dx, *_ = super().some_elements()
         return [zero, one, x, dx, self.gen(), dx * self.gen() + x]
@@ -242,4 +254,7 @@ class FormOperatorRing(GradedParent):
     def random_element(self, degree: int = 1, order: int = 1) -> FormOperator:
         """Return an operator of the given degree, and of at most the given order in ``D``."""
         forms = self._space.forms()
-        return sum((forms.random_element(degree) * self.gen() ** k for k in range(order + 1)), self.zero())
+        return sum(
+            (forms.random_element(degree) * self.gen() ** k for k in range(read_order(order) + 1)),
+            self.zero(),
+        )

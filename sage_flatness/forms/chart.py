@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cache
-from typing import Any
 
 from ..coefficients import CoefficientField, elementary
 from ..coefficients.field import partial_derivation
 from ..coefficients.maps import Substitution
 from ..coefficients.quotient import Atom, Quotient, atom, generator
+from ..core.names import spelling
+from ..core.sizes import Limit
 from ..errors import InputError
 from . import terms as calculus
 from .terms import Generator, Terms
+
+_COORDINATES = Limit("the number of coordinates", 100_000)
 
 
 class Chart:
@@ -21,18 +23,17 @@ class Chart:
     def __init__(self, field: CoefficientField, names: tuple[str, ...]) -> None:
         self.field, self.names = field, names
         self.time = generator(field.time_atom)
-        self.rate = cache(self._rate)
+        self._rates: dict[tuple[Generator, frozenset[str]], Terms] = {}
+        self._own = {name: name for name in names}
         self._named = Substitution(self._by_name)
-        self._originals: dict[Atom, Quotient] = {}
-        #: Puts a plain symbol for each coordinate, so that time can vary while they stay fixed.
-        self.flatten = Substitution(self._flat)
-        self.unflatten = Substitution(self._originals.get)
 
     def jet(self, name: str, order: int = 0) -> Atom:
+        """Return a coordinate, in the function of this chart unless the name carries another."""
+        name = name if spelling(name) else self._own.get(name, name)
         return atom("applied", (name, (order,)), (self.time,))
 
     def is_jet(self, a: Atom) -> bool:
-        return a.kind == "applied" and a.name in self.names
+        return a.kind == "applied" and a.name in self._own
 
     def is_coordinate(self, a: Atom) -> bool:
         return self.is_jet(a) and self.field.restrict(generator(a)) is generator(a)
@@ -41,6 +42,7 @@ class Chart:
         return sorted(set(coordinates), key=self.generator)
 
     def coordinates(self, order: int) -> list[Atom]:
+        _COORDINATES.check(len(self.names) * (order + 1))
         jets = (self.jet(name, k) for k in range(order + 1) for name in self.names)
         return list(filter(self.is_coordinate, jets))
 
@@ -61,28 +63,21 @@ class Chart:
             raise InputError(
                 f"{a.name} is a coordinate, so it can be taken only at {self.time}: {generator(a)}"
             )
-        return None
+        return generator(self.jet(a.name, a.order)) if self.is_jet(a) else None
 
     def named(self, x: Quotient) -> Quotient:
         """Put the coordinates for the symbols of the same names."""
         return self._named(x)
 
-    def read(self, x: Any) -> Quotient:
+    def read(self, x: object) -> Quotient:
         return self.field.restrict(self._named(self.field._element_constructor_(x).value))
 
-    def read_coordinate(self, x: Any) -> Atom:
+    def read_coordinate(self, x: object) -> Atom:
         found = elementary.as_atom(self._named(CoefficientField(self.field.time())(x).value))
         if found is None or not self.is_coordinate(found):
             why = ": the equations give it" if found and self.is_jet(found) else ""
             raise InputError(f"{x} is not a coordinate of the jet space of {', '.join(self.names)}{why}")
         return found
-
-    def _flat(self, a: Atom) -> Quotient | None:
-        if not self.is_jet(a):
-            return None
-        plain = atom("symbol", f"@{a.name}@{a.order}")
-        self._originals[plain] = generator(a)
-        return generator(plain)
 
     def differential(self, x: Quotient) -> Terms:
         rates = ((a, partial_derivation(a)(x)) for a in x.leaves() if self.is_jet(a))
@@ -101,8 +96,10 @@ class Chart:
             return calculus.single(g)
         return self.differential(self.field.restrict(generator(self.jet(g.name, g.order))))
 
-    def _rate(self, g: Generator) -> Terms:
-        return self.image(g._replace(order=g.order + 1))
+    def rate(self, g: Generator) -> Terms:
+        if (key := (g, spelling(g.name))) not in self._rates:
+            self._rates[key] = self.image(g._replace(order=g.order + 1))
+        return self._rates[key]
 
     def exterior_derivative(self, terms: Terms) -> Terms:
         def of_generator(g: Generator) -> Terms:

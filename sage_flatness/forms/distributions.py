@@ -8,28 +8,30 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from itertools import combinations
-from typing import Any, Self
+from typing import Self, TypeVar
 
 from sage.misc.latex import latex
+from sage.structure.element import Element, Expression
 from sage.structure.sage_object import SageObject
 
 from ..coefficients.printing import expression
 from ..coefficients.quotient import generator
 from ..errors import InputError, InputTypeError, UndecidedError
-from ..storage import Immutable, stored_as
+from ..storage import Immutable, Stored, stored_as
 from . import fields
+from .element import read_items
 from .form import NotIntegrableError
 from .integrals import first_integrals
+
+S = TypeVar("S", bound="_Span")
 
 
 class _Span(Immutable, SageObject):
     _title: str
 
-    def __init__(self, space: Any, generators: Any, coordinates: Any = None) -> None:
-        if not hasattr(generators, "__len__"):
-            raise InputTypeError(f"expected a list of generators, not {generators}")
+    def __init__(self, space: SageObject, generators: object, coordinates: object = None) -> None:
         self._space, chart = space, space.chart
-        vectors = [self._read(x) for x in generators]
+        vectors = [self._read(x) for x in read_items(generators, "the generators")]
         used = {b for v in vectors for a, c in v.items() for b in (a, *c.leaves()) if chart.is_jet(b)}
         given = chart.coordinates(0) if coordinates is None else space.read_coordinates(coordinates)
         if coordinates is not None and (missing := chart.sorted(used.difference(given))):
@@ -38,17 +40,17 @@ class _Span(Immutable, SageObject):
         self._coordinates = chart.sorted([*given, *used])
         self._rows = fields.basis(vectors)
 
-    def _read(self, x: Any) -> fields.Components:
+    def _read(self, x: object) -> fields.Components:
         raise NotImplementedError
 
-    def _wrap(self, vector: fields.Components) -> Any:
+    def _wrap(self, vector: fields.Components) -> Element:
         raise NotImplementedError
 
     def derived(self) -> Self:
         """Return the next member of the derived flag."""
         raise NotImplementedError
 
-    def _of(self, cls: Any, vectors: Iterable[fields.Components]) -> Any:
+    def _of(self, cls: type[S], vectors: Iterable[fields.Components]) -> S:
         result = cls(self._space, [], self.coordinates())
         result._rows = fields.basis(vectors)
         return result
@@ -56,7 +58,7 @@ class _Span(Immutable, SageObject):
     def _annihilator(self) -> list[fields.Components]:
         return [fields.dual(self._rows, a) for a in self._coordinates if a not in self._rows]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(type(self), self._space, self.basis(), self.coordinates())
 
     def _repr_(self) -> str:
@@ -65,21 +67,25 @@ class _Span(Immutable, SageObject):
     def _latex_(self) -> str:
         return rf"\operatorname{{span}}\left\{{{', '.join(map(latex, self.basis()))}\right\}}"
 
-    def __contains__(self, x: Any) -> bool:
+    def __contains__(self, x: object) -> bool:
         return not fields.remainder(self._read(x), self._rows)
 
     def __le__(self, other: Self) -> bool:
         self._require_like(other)
         return not any(fields.remainder(row, other._rows) for row in self._rows.values())
 
-    def __eq__(self, other: Any) -> bool:
-        alike = type(other) is type(self) and other._space is self._space
-        return alike and self.rank() == other.rank() and self <= other
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, type(self))
+            and other._space == self._space
+            and self.rank() == other.rank()
+            and self <= other
+        )
 
     def __hash__(self) -> int:
         return hash((self._title, self._space, self.rank()))
 
-    def _require_like(self, other: Any) -> None:
+    def _require_like(self, other: object) -> None:
         self._space.require_same(other)
         if type(other) is not type(self):
             raise InputTypeError(f"expected another {self._title.lower()}, not {other}")
@@ -90,15 +96,15 @@ class _Span(Immutable, SageObject):
 
     def intersection(self, other: Self) -> Self:
         """Return what both spans hold."""
-        both = self + other
+        both = self.__add__(other)
         duals = [v for x in (self, other) for v in fields.annihilator(x._rows.values(), both._coordinates)]
         return both._of(type(self), fields.annihilator(duals, both._coordinates))
 
-    def jet_space(self) -> Any:
+    def jet_space(self) -> SageObject:
         """Return the jet space."""
         return self._space
 
-    def coordinates(self) -> list[Any]:
+    def coordinates(self) -> list[Expression]:
         """Return the coordinates of the space in which annihilators and first integrals are taken."""
         return [expression(generator(a)) for a in self._coordinates]
 
@@ -106,7 +112,7 @@ class _Span(Immutable, SageObject):
         """Return the dimension at a generic point."""
         return len(self._rows)
 
-    def basis(self) -> list[Any]:
+    def basis(self) -> list[Element]:
         """Return a basis in echelon form, without denominators."""
         return [self._wrap(fields.primitive(self._rows[a])) for a in self._space.chart.sorted(self._rows)]
 
@@ -151,10 +157,10 @@ class Distribution(_Span):
 
     _title = "Distribution"
 
-    def _read(self, x: Any) -> fields.Components:
+    def _read(self, x: object) -> fields.Components:
         return self._space.vector_field(x).value
 
-    def _wrap(self, vector: fields.Components) -> Any:
+    def _wrap(self, vector: fields.Components) -> Element:
         return self._space.vector_fields().wrap(vector)
 
     def _escaping(self) -> Iterator[tuple[fields.Components, ...]]:
@@ -175,13 +181,13 @@ class Distribution(_Span):
 
     def derived(self) -> Self:
         """Return the span of the members and their brackets."""
-        return self._of(Distribution, [*self._rows.values(), *(bracket for *_, bracket in self._escaping())])
+        return self._of(type(self), [*self._rows.values(), *(bracket for *_, bracket in self._escaping())])
 
     def involutive_closure(self) -> Self:
         """Return the least involutive distribution that holds this one."""
         return self.derived_flag()[-1]
 
-    def first_integrals(self) -> list[Any]:
+    def first_integrals(self) -> list[Expression]:
         r"""
         Return a full set of independent functions that an involutive distribution leaves constant.
 
@@ -222,11 +228,11 @@ class Codistribution(_Span):
 
     _title = "Codistribution"
 
-    def _read(self, x: Any) -> fields.Components:
+    def _read(self, x: object) -> fields.Components:
         self._space.require_same(x)
         return self._space.forms()(x).covector()
 
-    def _wrap(self, vector: fields.Components) -> Any:
+    def _wrap(self, vector: fields.Components) -> Element:
         return self._space.forms().wrap(self._space.chart.form(vector))
 
     def annihilator(self) -> Distribution:
@@ -239,9 +245,9 @@ class Codistribution(_Span):
 
     def derived(self) -> Self:
         """Return the members whose exterior derivative vanishes modulo the members."""
-        return self._of(Codistribution, self.annihilator().derived()._annihilator())
+        return self._of(type(self), self.annihilator().derived()._annihilator())
 
-    def first_integrals(self) -> list[Any]:
+    def first_integrals(self) -> list[Expression]:
         r"""
         Return functions whose differentials are a basis of an integrable codistribution.
 

@@ -6,29 +6,45 @@ Both are sums of terms `c \, dx_1 \wedge \dots \wedge dx_p \wedge (d/dt)^k`, whe
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Sized
+from typing import Self
 
+from sage.arith.power import generic_power
+from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
-from sage.structure.element import RingElement
+from sage.structure.element import Element, Expression, RingElement
+from sage.structure.parent import Parent
 from sage.structure.richcmp import op_EQ, op_NE
+from sage.structure.sage_object import SageObject
 
+from ..coefficients.field import read_order
 from ..coefficients.printing import expression
 from ..coefficients.quotient import ONE, ZERO, Quotient
+from ..coefficients.reading import integer
+from ..core.arrays import as_list, is_array
 from ..core.sizes import DEGREE
 from ..errors import InputError, InputTypeError, NotInvertibleError
-from ..storage import Immutable, stored_as
+from ..storage import Immutable, Stored, stored_as
 from . import terms as calculus
 from .chart import Chart
 from .printing import in_order
 from .terms import Terms
 
 
-def checked(name: str, base: Any = RingElement) -> Callable[[Any, Any], Any]:
+def read_items(items: object, what: str) -> list[object]:
+    """Return the entries of a list, an array, a set or a vector of forms."""
+    if is_array(items):
+        return as_list(items, what)
+    if not isinstance(items, Sized) or not isinstance(items, Iterable) or isinstance(items, str | Expression):
+        raise InputTypeError(f"expected a list for {what}, not {items!r:.200}")
+    return list(items)
+
+
+def checked(name: str, base: type = RingElement) -> Callable[[Element, object], Element]:
     """Wrap one of Sage's binary operations so that a clash of jet spaces is explained."""
     method = getattr(base, name)
 
-    def operation(self: Any, other: Any) -> Any:
+    def operation(self: Element, other: object) -> Element:
         self.jet_space().require_same(other)
         return method(self, other)
 
@@ -50,11 +66,11 @@ class GradedElement(Immutable, RingElement):
         (False, False, True)
     """
 
-    def __init__(self, parent: Any, terms: Terms) -> None:
+    def __init__(self, parent: Parent, terms: Terms) -> None:
         RingElement.__init__(self, parent)
         #: The raw coefficients, by monomial.
         self.value = terms
-        self._chart = parent.jet_space().chart
+        self._chart: Chart = parent.jet_space().chart
 
     __add__, __sub__, __mul__, __truediv__ = map(checked, ("__add__", "__sub__", "__mul__", "__truediv__"))
 
@@ -81,27 +97,20 @@ class GradedElement(Immutable, RingElement):
             raise NotInvertibleError(f"only a coefficient that is not zero can be inverted, not {self}")
         return self._like(calculus.scalar(~self._coefficient_()))
 
-    def __pow__(self, exponent: Any, modulus: None = None) -> Self:
-        if exponent not in ZZ:
-            raise InputError(
-                f"the exponent must be an integer, not {exponent}; a wedge product is written a*b"
-            )
-        DEGREE.check(abs(n := int(exponent)))
-        if n <= 0:
-            return (~self) ** -n if n else self.parent().one()
-        half = self ** (n // 2)
-        return half * half * self if n % 2 else half * half
+    def __pow__(self, exponent: object, modulus: None = None) -> Self:
+        DEGREE.check(abs(n := integer(exponent, "a wedge product is written a*b, and an exponent")))
+        return generic_power(self if n > 0 else ~self, abs(n)) if n else self.parent().one()
 
     def __bool__(self) -> bool:
         return bool(self.value)
 
-    def _richcmp_(self, other: Self, op: int) -> Any:
+    def _richcmp_(self, other: Self, op: int) -> bool:
         return bool(self - other) == (op == op_NE) if op in (op_EQ, op_NE) else NotImplemented
 
     def __hash__(self) -> int:
         return hash(self._coefficient_() if self.is_unit() or not self else frozenset(self.value.items()))
 
-    def _arguments(self) -> list[Any]:
+    def _arguments(self) -> list[object]:
         """Return the plain data from which the parent builds this element."""
         return [
             (
@@ -112,7 +121,7 @@ class GradedElement(Immutable, RingElement):
             for (word, k), c in in_order(self.value)
         ]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(self.parent(), self._arguments())
 
     def _coefficient_(self) -> Quotient:
@@ -120,7 +129,7 @@ class GradedElement(Immutable, RingElement):
             raise InputTypeError(f"expected a coefficient, but {self} holds differentials or the operator D")
         return self.value.get(((), 0), ZERO)
 
-    def _symbolic_(self, ring: Any) -> Any:
+    def _symbolic_(self, ring: Parent) -> Expression:
         return expression(self._coefficient_())
 
     def _repr_(self) -> str:
@@ -133,7 +142,7 @@ class GradedElement(Immutable, RingElement):
         """Return whether this is a coefficient other than zero."""
         return self.value.keys() == {((), 0)}
 
-    def jet_space(self) -> Any:
+    def jet_space(self) -> SageObject:
         """Return the jet space."""
         return self.parent().jet_space()
 
@@ -154,7 +163,7 @@ class GradedElement(Immutable, RingElement):
         """Return whether all terms have the same degree."""
         return len(self.degrees()) <= 1
 
-    def degree(self) -> Any:
+    def degree(self) -> Integer:
         r"""
         Return the `p` of a `p`-form, or by how much an operator raises it. For zero it is 0.
 
@@ -184,6 +193,7 @@ class GradedElement(Immutable, RingElement):
             sage: (x + J.d(x)).homogeneous_component(1)
             dx
         """
+        degree = integer(degree, "the degree")
         return self._like({m: c for m, c in self.value.items() if calculus.degree(m[0]) == degree})
 
     def exterior_derivative(self) -> Self:
@@ -214,16 +224,14 @@ class GradedElement(Immutable, RingElement):
             sage: (x*J.d(y)).time_derivative()
             x'*dy + x*dy'
         """
-        if order not in ZZ or order < 0:
-            raise InputError(f"the order of a derivative must be a natural number, not {order}")
         terms = self.value
-        for _ in range(int(order)):
+        for _ in range(read_order(order)):
             terms = self._rate(self._chart, terms)
         return self._like(terms)
 
     _rate = staticmethod(Chart.time_derivative)
 
-    def subs(self, values: Any) -> Self:
+    def subs(self, values: object) -> Self:
         r"""
         Replace coordinates, parameters, unknown functions and unknown forms.
 
@@ -264,7 +272,7 @@ class GradedElement(Immutable, RingElement):
         """
         return self._like({monomial: c.shortened() for monomial, c in self.value.items()})
 
-    def monomial_coefficients(self, copy: bool = True) -> dict[Self, Any]:
+    def monomial_coefficients(self, copy: bool = True) -> dict[Self, Expression]:
         r"""
         Return the coefficients as expressions, by basis element.
 
@@ -277,7 +285,7 @@ class GradedElement(Immutable, RingElement):
         """
         return {self._like({monomial: ONE}): expression(c) for monomial, c in in_order(self.value)}
 
-    def coefficient(self, basis: Any) -> Any:
+    def coefficient(self, basis: object) -> Expression:
         r"""
         Return the coefficient of a basis element, as an expression.
 

@@ -7,12 +7,13 @@ field of its jet space. The product ``a*b`` is the wedge product.
 
 from __future__ import annotations
 
-from typing import Any
+from sage.structure.element import Element, Expression
 
 from ..coefficients.field import partial_derivation
 from ..coefficients.printing import expression
 from ..coefficients.quotient import ONE, ZERO, Atom, Quotient
 from ..errors import InputError, InputTypeError, UndecidedError
+from ..operators.grid import Grid
 from . import quadrature
 from . import terms as calculus
 from .element import GradedElement
@@ -46,7 +47,7 @@ class Form(GradedElement):
         -x2'/x1'^2*dx1∧dx1' + 1/x1'*dx1∧dx2'
     """
 
-    def wedge(self, other: Any) -> Any:
+    def wedge(self, other: object) -> GradedElement:
         r"""
         Return the wedge product, which is also written ``self*other``.
 
@@ -57,9 +58,9 @@ class Form(GradedElement):
             sage: J.d(x*y).wedge(J.d(x))
             -x*dx∧dy
         """
-        return self * other
+        return self * (other if isinstance(other, Element | Grid) else self.parent()(other))
 
-    def interior_product(self, field: Any) -> Form:
+    def interior_product(self, field: object) -> Form:
         r"""
         Return the form with a vector field in its first argument.
 
@@ -82,7 +83,7 @@ class Form(GradedElement):
 
         return self._like(calculus.derive(self.value, lambda c: {}, pairing, True))
 
-    def lie_derivative(self, field: Any) -> Form:
+    def lie_derivative(self, field: object) -> Form:
         r"""
         Return the Lie derivative along a vector field.
 
@@ -127,7 +128,7 @@ class Form(GradedElement):
             component = self._like(dict(in_order(obstruction.value)[:1]))
             raise NotIntegrableError(f"{self} {failure} has the component {component}")
 
-    def integrate(self) -> Any:
+    def integrate(self) -> Expression:
         r"""
         Return the function whose differential is this closed 1-form, as an expression.
 
@@ -160,7 +161,7 @@ class Form(GradedElement):
             raise UndecidedError(f"{self} has an integrating factor, but none was found in closed form")
         return found
 
-    def first_integral(self) -> Any:
+    def first_integral(self) -> Expression:
         r"""
         Return a function whose differential is a multiple of this 1-form.
 
@@ -173,7 +174,7 @@ class Form(GradedElement):
         """
         return expression(self._first_integral())
 
-    def integrating_factor(self) -> Any:
+    def integrating_factor(self) -> Expression:
         r"""
         Return a function whose product with this 1-form is closed.
 

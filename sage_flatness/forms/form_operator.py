@@ -8,11 +8,15 @@ operator that multiplies by it, and ``mu(omega)`` applies an operator.
 
 from __future__ import annotations
 
-from typing import Any
+import builtins
 
+from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
+from sage.structure.element import Element
 
 from ..errors import InputTypeError
+from ..operators.element import Operator
+from ..operators.grid import Grid
 from . import terms as calculus
 from .chart import Chart
 from .element import GradedElement
@@ -37,13 +41,13 @@ class FormOperator(GradedElement):
 
     _rate = staticmethod(Chart.after_derivative)
 
-    def __call__(self, form: Any) -> Form:
+    def __call__(self, form: object) -> Form:
         """Apply this operator to a form or an expression."""
         self.jet_space().require_same(form)
         forms = self.jet_space().forms()
         return forms.wrap(self._chart.compose(self.value, forms(form).value, apply=True))
 
-    def wedge(self, other: Any) -> Any:
+    def wedge(self, other: object) -> GradedElement:
         r"""
         Return the image of a form, or the composition with an operator.
 
@@ -54,9 +58,11 @@ class FormOperator(GradedElement):
             sage: D.wedge(J.d(x)), D.wedge(x*D)
             (dx', x*D^2 + x'*D)
         """
-        return self(other) if isinstance(other, Form) else self * other
+        if isinstance(other, Form):
+            return self(other)
+        return self * (other if isinstance(other, Element | Grid) else self.parent()(other))
 
-    def order(self) -> Any:
+    def order(self) -> Integer:
         r"""
         Return the highest power of `d/dt`, which is -1 for zero.
 
@@ -70,7 +76,7 @@ class FormOperator(GradedElement):
         """
         return ZZ(len(self.list()) - 1)
 
-    def linear_operator(self) -> Any:
+    def linear_operator(self) -> Operator:
         r"""
         Return an operator of degree 0 as an element of an :class:`~sage_flatness.OperatorRing`.
 
@@ -85,7 +91,7 @@ class FormOperator(GradedElement):
             raise InputTypeError(f"{self} holds differentials, so it is not an operator of degree 0")
         return self.jet_space().operator_ring().wrap(tuple(form._coefficient_() for form in self.list()))
 
-    def list(self) -> Any:
+    def list(self) -> builtins.list[Form]:
         r"""
         Return the forms `\mu_i`, lowest power first.
 

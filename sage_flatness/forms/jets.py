@@ -12,23 +12,27 @@ from collections.abc import Mapping
 from typing import Any
 
 from sage.misc.latex import latex
-from sage.rings.integer_ring import ZZ
 from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
-from sage.structure.unique_representation import UniqueRepresentation
+from sage.structure.unique_representation import CachedRepresentation
 
 from ..coefficients import CoefficientField, elementary
-from ..coefficients.field import is_derivative_of, partial_derivation, raw
+from ..coefficients.field import is_derivative_of, partial_derivation, raw, read_order
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient, generator
+from ..coefficients.reading import integer
+from ..core.arrays import as_list, is_array
+from ..core.names import Spelled, spelling
+from ..core.sizes import DEGREE, STATES
 from ..errors import InputError, InputTypeError
 from ..operators.ring import OperatorRing
-from ..storage import stored_as
+from ..storage import Immutable, Stored, stored_as
 from . import terms as calculus
 from .algebra import FormAlgebra, FormOperatorRing
 from .chart import Chart
 from .distributions import Codistribution, Distribution
-from .element import GradedElement
+from .element import GradedElement, read_items
+from .form import Form
 from .matrix import FormMatrix
 from .printing import LatexPrinter, TextPrinter
 from .solution import FormSolution
@@ -38,7 +42,7 @@ from .terms import Generator
 from .vector_fields import VectorField, VectorFields
 
 
-def _name(x: Any, field: CoefficientField) -> str:
+def _name(x: object, field: CoefficientField) -> str:
     a = elementary.as_atom(raw(x)) if isinstance(x, Expression) else None
     if a and (a.kind == "symbol" or (a.orders == (0,) and a.args == (generator(field.time_atom),))):
         x = a.name
@@ -47,13 +51,7 @@ def _name(x: Any, field: CoefficientField) -> str:
     return x
 
 
-def _natural(n: Any, what: str) -> int:
-    if isinstance(n, str) or n not in ZZ or n < 0:
-        raise InputError(f"{what} must be a natural number, not {n!r}")
-    return int(n)
-
-
-def _pairs(data: Any) -> list[tuple[Any, Any]]:
+def _pairs(data: object) -> list[tuple[object, object]]:
     """Return the sides of equations that are given as a mapping, a list or one by itself."""
     if isinstance(data, Mapping | FormSolution):
         return list(data.items())
@@ -65,7 +63,7 @@ def _pairs(data: Any) -> list[tuple[Any, Any]]:
     return pairs
 
 
-class JetSpace(UniqueRepresentation, SageObject):
+class JetSpace(Immutable, CachedRepresentation, SageObject):
     r"""
     The space of some functions of time and all their derivatives.
 
@@ -92,26 +90,35 @@ class JetSpace(UniqueRepresentation, SageObject):
     """
 
     @staticmethod
-    def __classcall_private__(cls: type, time: Any, names: Any) -> JetSpace:
+    def __classcall_private__(cls: type[CachedRepresentation], time: object, names: object) -> JetSpace:
         field = time if isinstance(time, CoefficientField) else CoefficientField(time)
-        if not isinstance(names, str | list | tuple):
-            raise InputTypeError(f"expected a list of names, not {names!r}")
-        given = names.replace(",", " ").split() if isinstance(names, str) else names
+        given = names.replace(",", " ").split() if isinstance(names, str) else read_items(names, "the names")
+        STATES.check(len(given))
         found = tuple(_name(x, field) for x in given)
         if not found or len(set(found)) < len(found):
             raise InputError(f"a jet space needs one or more distinct names, not {list(found)}")
-        return cls.__classcall__(cls, field, found)  # type: ignore[attr-defined]
+        return cls.__classcall__(cls, field, Spelled(found, map(spelling, found)))
 
     def __init__(self, time: Any, names: Any) -> None:
         #: The coordinates and their differentials, on raw values.
-        self.chart = Chart(time, names)
+        self.chart = Chart(time, tuple(names))
         self.printer, self.latex_printer = TextPrinter(self.chart), LatexPrinter(self.chart)
         self._forms, self._operators = FormAlgebra(self), FormOperatorRing(self)
         self._vector_fields = VectorFields(self)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         field = self.chart.field
         return stored_as(JetSpace, field if field.rules else self.time(), self.chart.names)
+
+    def __eq__(self, other: object) -> bool:
+        # Spaces that differ only in how their functions are spelled are distinct objects, and equal.
+        return self is other or (isinstance(other, JetSpace) and self._key() == other._key())
+
+    def __hash__(self) -> int:
+        return hash(self.chart.names)
+
+    def _key(self) -> tuple[object, ...]:
+        return self.chart.names, self.chart.field.time_atom, self.chart.field.rules
 
     def _rules(self, printer: TextPrinter, equals: str) -> str:
         rules = self.chart.field.rules.items()
@@ -130,9 +137,9 @@ class JetSpace(UniqueRepresentation, SageObject):
         names = ", ".join(self.latex_printer.jet(name, 0) for name in self.chart.names)
         return rf"J^\infty({latex(self.time())}; {names})" + rf"\big|_{{{rules}}}" * bool(rules)
 
-    def require_same(self, x: Any) -> None:
+    def require_same(self, x: object) -> None:
         """Raise an error if an object belongs to another jet space."""
-        if hasattr(x, "jet_space") and (other := x.jet_space()) is not self:
+        if isinstance(x, SageObject) and hasattr(x, "jet_space") and (other := x.jet_space()) != self:
             raise InputTypeError(f"cannot combine objects from different jet spaces: {self}, and {other}")
 
     def is_restriction_of(self, other: JetSpace) -> bool:
@@ -144,13 +151,13 @@ class JetSpace(UniqueRepresentation, SageObject):
             and not any(field.restrict(generator(a) - x) for a, x in theirs.rules.items())
         )
 
-    def read_coordinates(self, coordinates: Any) -> list[Atom]:
+    def read_coordinates(self, coordinates: object) -> list[Atom]:
         """Return the raw coordinates for a list of expressions."""
-        if not isinstance(coordinates, list | tuple):
-            raise InputTypeError(f"expected a list of coordinates, not {coordinates}")
-        return list(dict.fromkeys(map(self.chart.read_coordinate, coordinates)))
+        return list(
+            dict.fromkeys(map(self.chart.read_coordinate, read_items(coordinates, "the coordinates")))
+        )
 
-    def read_key(self, x: Any) -> Atom | Generator:
+    def read_key(self, x: object) -> Atom | Generator:
         """Return the leaf or the unknown form that is to be replaced or solved for."""
         self.require_same(x)
         match list(self._forms(x).value.items()):
@@ -165,12 +172,12 @@ class JetSpace(UniqueRepresentation, SageObject):
                 return a
         raise InputError(f"expected a coordinate, a symbol, an unknown function or an unknown form, not {x}")
 
-    def is_replaceable(self, x: Any) -> bool:
+    def is_replaceable(self, x: object) -> bool:
         """Return whether a leaf or an unknown form can be a key of a substitution."""
         key = self.read_key(x)
         return isinstance(key, Generator) or has_plain_arguments(key)
 
-    def replacement(self, values: Any) -> Replacement:
+    def replacement(self, values: object) -> Replacement:
         """Return the raw map for the argument of a ``subs`` method."""
         self.require_same(values)
         leaves, forms = {}, {}
@@ -191,15 +198,15 @@ class JetSpace(UniqueRepresentation, SageObject):
                 forms[key] = value.value
         return Replacement(self.chart, leaves, forms)
 
-    def time(self) -> Any:
+    def time(self) -> Expression:
         """Return the symbol for time."""
         return self.chart.field.time()
 
-    def gens(self) -> tuple[Any, ...]:
+    def gens(self) -> tuple[Expression, ...]:
         """Return the functions of time, as expressions."""
         return tuple(expression(generator(self.chart.jet(name))) for name in self.chart.names)
 
-    def coordinates(self, order: int = 0) -> list[Any]:
+    def coordinates(self, order: int = 0) -> list[Expression]:
         r"""
         Return the coordinates up to an order of derivative, without those that the equations give.
 
@@ -210,9 +217,9 @@ class JetSpace(UniqueRepresentation, SageObject):
             sage: J.restricted([diff(x, t) == u]).coordinates(1)
             [x(t), u(t), diff(u(t), t)]
         """
-        return [expression(generator(a)) for a in self.chart.coordinates(_natural(order, "the order"))]
+        return [expression(generator(a)) for a in self.chart.coordinates(read_order(order))]
 
-    def _rule(self, lhs: Any, rhs: Any) -> tuple[Atom, Quotient] | None:
+    def _rule(self, lhs: object, rhs: object) -> tuple[Atom, Quotient] | None:
         """Solve an equation for its left side if that is a coordinate, or else for a highest derivative."""
         chart = self.chart
         left = chart.read(lhs)
@@ -232,7 +239,7 @@ class JetSpace(UniqueRepresentation, SageObject):
         a = min(tops, key=lambda a: (a != elementary.as_atom(left), slopes[a].size()))
         return a, generator(a) - value / slopes[a]
 
-    def restricted(self, equations: Any) -> JetSpace:
+    def restricted(self, equations: object) -> JetSpace:
         r"""
         Return the part of this space where differential equations hold, with all their derivatives.
 
@@ -269,7 +276,7 @@ class JetSpace(UniqueRepresentation, SageObject):
             space = JetSpace(field, self.chart.names)
         return space
 
-    def equations(self) -> list[Any]:
+    def equations(self) -> list[Expression]:
         """Return the equations that restrict this space."""
         return [expression(generator(a)) == expression(x) for a, x in self.chart.field.rules.items()]
 
@@ -293,7 +300,7 @@ class JetSpace(UniqueRepresentation, SageObject):
         """Return the space of vector fields."""
         return self._vector_fields
 
-    def d(self, x: Any) -> Any:
+    def d(self, x: object) -> Any:
         r"""
         Return the exterior derivative of an expression, a form, an operator or a matrix; of a list, a vector.
 
@@ -305,11 +312,11 @@ class JetSpace(UniqueRepresentation, SageObject):
             (1/y*dx - x/y^2*dy, (dx, dy))
         """
         self.require_same(x)
-        if isinstance(x, list | tuple):
+        if is_array(x):
             x = self._forms.vector(x)
         return (x if isinstance(x, GradedElement | FormMatrix) else self._forms(x)).exterior_derivative()
 
-    def partial_derivative(self, x: Any, *coordinates: Any) -> Any:
+    def partial_derivative(self, x: object, *coordinates: object) -> Expression:
         r"""
         Return the derivative of an expression in coordinates, one after the other.
 
@@ -325,12 +332,12 @@ class JetSpace(UniqueRepresentation, SageObject):
             value = partial_derivation(self.chart.read_coordinate(coordinate))(value)
         return expression(value)
 
-    def _new_name(self, name: Any) -> str:
+    def _new_name(self, name: object) -> str:
         if _name(name, self.chart.field) in self.chart.names:
             raise InputError(f"{name} is the name of a coordinate")
         return _name(name, self.chart.field)
 
-    def function(self, name: str, coordinates: Any) -> Any:
+    def function(self, name: str, coordinates: object) -> Expression:
         r"""
         Return an unknown function of some coordinates, as an expression. Time may be among them.
 
@@ -342,7 +349,7 @@ class JetSpace(UniqueRepresentation, SageObject):
             D[0](f)(x, x')*dx + D[1](f)(x, x')*dx'
         """
         chart = self.chart
-        if not isinstance(coordinates, list | tuple) or not coordinates:
+        if not is_array(coordinates) or not (coordinates := as_list(coordinates, "the coordinates")):
             raise InputError(f"a function needs a list of one or more coordinates, not {coordinates}")
         places = [
             chart.time if chart.read(x) == chart.time else generator(chart.read_coordinate(x))
@@ -350,10 +357,9 @@ class JetSpace(UniqueRepresentation, SageObject):
         ]
         if len(set(places)) < len(places):
             raise InputError(f"the arguments of {name} must be distinct, not {coordinates}")
-        name = self._new_name(name)
-        return expression(elementary.applied(name, (0,) * len(places), places))
+        return expression(elementary.applied(self._new_name(name), (0,) * len(places), places))
 
-    def unknown_form(self, name: str, degree: int = 1, closed: bool = False) -> Any:
+    def unknown_form(self, name: str, degree: int = 1, closed: bool = False) -> Form:
         r"""
         Return an unknown form of a positive degree.
 
@@ -364,13 +370,14 @@ class JetSpace(UniqueRepresentation, SageObject):
             sage: (alpha*alpha).exterior_derivative()
             2*alpha∧dalpha
         """
-        if not _natural(degree, "the degree"):
+        DEGREE.check(degree := integer(degree, "the degree", 0))
+        if not degree:
             raise InputError("an unknown form of degree 0 is an unknown function: make it with function(...)")
-        return self._forms.wrap(
-            calculus.single(Generator(True, 0, 0, self._new_name(name), int(degree), bool(closed)))
+        return self._forms.element_class(
+            self._forms, calculus.single(Generator(True, 0, 0, self._new_name(name), degree, bool(closed)))
         )
 
-    def vector_field(self, components: Any) -> VectorField:
+    def vector_field(self, components: object) -> VectorField:
         r"""
         Return a vector field, from a dictionary by coordinate or a list with an entry for each generator.
 
@@ -383,7 +390,7 @@ class JetSpace(UniqueRepresentation, SageObject):
         """
         return self._vector_fields(components)
 
-    def distribution(self, fields: Any, coordinates: Any = None) -> Distribution:
+    def distribution(self, fields: object, coordinates: object = None) -> Distribution:
         r"""
         Return the span of vector fields.
 
@@ -398,7 +405,7 @@ class JetSpace(UniqueRepresentation, SageObject):
         """
         return Distribution(self, fields, coordinates)
 
-    def codistribution(self, forms: Any, coordinates: Any = None) -> Codistribution:
+    def codistribution(self, forms: object, coordinates: object = None) -> Codistribution:
         r"""
         Return the span of 1-forms.
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from zlib import crc32
 
 from sage.misc.latex import latex, latex_variable_name
-from sage.symbolic.ring import SR
 
 from ..coefficients import printing
 from ..coefficients.maps import Substitution
 from ..coefficients.quotient import Atom, Quotient
 from ..coefficients.reading import symbol
+from ..core.names import named_function, named_symbol, spelling
 from ..operators.printing import is_sum
 from .chart import Chart
 from .terms import Generator, Monomial, Terms, degree
@@ -78,12 +79,16 @@ class LatexPrinter(TextPrinter):
     def _symbol(self, a: Atom) -> Quotient | None:
         if not self.chart.is_jet(a):
             return None
-        name, order = a.name, a.order
-        return symbol(str(SR.symbol(f"flatness_jet_{name}_{order}", latex_name=self.jet(name, order))))
+        shown = self.jet(a.name, a.order)  # the name depends on it, so that no symbol ever changes
+        return symbol(str(named_symbol(f"flatness_jet_{a.name}_{a.order}_{crc32(shown.encode())}", shown)))
 
     def jet(self, name: str, order: int) -> str:
-        letter, bar, index = latex_variable_name(name).partition("_")
+        own = str(latex(named_function(name))) if spelling(name) else name
+        letter, bar, index = (latex_variable_name(name) if own == name else own).partition("_")
+        if letter.count("{") != letter.count("}"):
+            letter, bar, index = own, "", ""
         if order > 2:
+            letter, bar, index = (f"{{{own}}}", "", "") if "^" in own else (letter, bar, index)
             return f"{{{letter}{bar}{index}^{{({order})}}}}"
         return ("#", r"\dot{#}", r"\ddot{#}")[order].replace("#", letter) + bar + index
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from functools import wraps
 from itertools import combinations
 from math import lcm
-from typing import Any
+from typing import ParamSpec
 
 from ..coefficients import elementary
 from ..coefficients.field import partial_derivation
@@ -21,13 +21,14 @@ from .antiderivatives import elementary_antiderivative
 from .splitting import constant_combination, depends
 
 Covector = dict[Atom, Quotient]
+P = ParamSpec("P")
 
 
-def _or_none(search: Callable[..., Quotient | None]) -> Callable[..., Quotient | None]:
+def _or_none(search: Callable[P, Quotient | None]) -> Callable[P, Quotient | None]:
     """A result that is not real, or whose check cannot be decided, counts as not found."""
 
     @wraps(search)
-    def guarded(*args: Any, **options: Any) -> Quotient | None:
+    def guarded(*args: P.args, **options: P.kwargs) -> Quotient | None:
         try:
             return search(*args, **options)
         except (UndecidedError, InputError):

@@ -4,10 +4,10 @@ Solutions of equations between forms
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from sage.misc.latex import latex
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
 from ..coefficients import elementary
@@ -15,13 +15,9 @@ from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import ZERO, Atom, Quotient
 from ..errors import InputError
-from ..storage import Immutable, stored_as
+from ..storage import Immutable, Stored, stored_as
 from . import terms as calculus
 from .form import Form
-
-
-def _label(a: Atom) -> Any:
-    return a.name
 
 
 class FormSolution(Immutable, SageObject):
@@ -49,18 +45,18 @@ class FormSolution(Immutable, SageObject):
 
     def __init__(
         self,
-        space: Any,
-        values: Sequence[tuple[Any, Any]],
-        free: Sequence[Any],
-        equations: Sequence[Any],
-        divisors: Sequence[Any],
+        space: SageObject,
+        values: Sequence[tuple[object, object]],
+        free: Sequence[object],
+        equations: Sequence[object],
+        divisors: Sequence[object],
     ) -> None:
         forms = self._forms = space.forms()
         self._values = [(forms(key), forms(value)) for key, value in values]
         self._free, self._equations = list(map(forms, free)), list(map(forms, equations))
         self._divisors = list(map(space.chart.read, divisors))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(
             FormSolution, self.jet_space(), self._values, self._free, self._equations, self.assumptions()
         )
@@ -71,10 +67,10 @@ class FormSolution(Immutable, SageObject):
     def __hash__(self) -> int:
         return hash(self._key())
 
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> tuple[object, ...]:
         return self.jet_space(), tuple(self._values), tuple(self._free), tuple(self._equations)
 
-    def _lines(self, show: Any, equals: str, label: str) -> list[str]:
+    def _lines(self, show: Callable[[Form], str], equals: str, label: str) -> list[str]:
         lines = [f"{show(key)} {equals} {show(value)}" for key, value in self._values]
         if self._free:
             lines.append(label % "free" + ", ".join(map(show, self._free)))
@@ -87,14 +83,14 @@ class FormSolution(Immutable, SageObject):
         lines = r" \\ ".join(self._lines(latex, "=", r"\text{%s: }"))
         return rf"\begin{{array}}{{l}} {lines} \end{{array}}"
 
-    def __getitem__(self, unknown: Any) -> Any:
+    def __getitem__(self, unknown: object) -> Expression | Form:
         key = self._forms(unknown)
         for known, value in [*self._values, *zip(self._free, self._free)]:
             if known == key:
                 return _plain(value, key)
         raise InputError(f"{key} is not among the unknowns")
 
-    def jet_space(self) -> Any:
+    def jet_space(self) -> SageObject:
         """Return the jet space."""
         return self._forms.jet_space()
 
@@ -102,7 +98,7 @@ class FormSolution(Immutable, SageObject):
         """Return the pairs of :meth:`values`, with functions as forms of degree 0."""
         return list(self._values)
 
-    def values(self) -> dict[Any, Any]:
+    def values(self) -> dict[Expression | Form, Expression | Form]:
         r"""
         Return the value of each unknown that the equations determine: an expression, or a form.
 
@@ -115,11 +111,11 @@ class FormSolution(Immutable, SageObject):
         """
         return {_plain(key, key): _plain(value, key) for key, value in self._values}
 
-    def free_functions(self) -> list[Any]:
+    def free_functions(self) -> list[Expression | Form]:
         """Return the functions, constants and forms that remain to be chosen."""
         return [_plain(x, x) for x in self._free]
 
-    def equations(self) -> list[Any]:
+    def equations(self) -> list[Expression | Form]:
         r"""
         Return the equations that could not be solved, as expressions or forms that must vanish.
 
@@ -136,7 +132,7 @@ class FormSolution(Immutable, SageObject):
         """Return whether no equation is left."""
         return not self._equations
 
-    def assumptions(self) -> list[Any]:
+    def assumptions(self) -> list[Expression]:
         r"""
         Return the factors that were divided by. The solution holds where none is zero.
 
@@ -149,7 +145,7 @@ class FormSolution(Immutable, SageObject):
         """
         return self.jet_space().coefficient_field().assumptions(self._divisors)
 
-    def particular(self, value: Any = 0) -> FormSolution:
+    def particular(self, value: object = 0) -> FormSolution:
         r"""
         Return the solution with one number for all free functions and constants, and 0 for free forms.
 
@@ -167,11 +163,11 @@ class FormSolution(Immutable, SageObject):
         if not number.is_rational():
             raise InputError(f"expected a rational number, not {value}: choose other values with subs")
         leaves = [elementary.as_atom(x._coefficient_()) for x in self._free if not x.degree()]
-        labels = {(a.kind, _label(a)) for a in leaves if a}
+        labels = {(a.kind, a.name) for a in leaves if a}
         unknown = {g.origin() for x in self._free for word, _ in x.value for g in word}
 
         def rule(a: Atom) -> Quotient | None:
-            if a not in a.leaves or (a.kind, _label(a)) not in labels:
+            if a not in a.leaves or (a.kind, a.name) not in labels:
                 return None
             return ZERO if a.kind == "applied" and a.order else number
 
@@ -189,6 +185,6 @@ class FormSolution(Immutable, SageObject):
         return FormSolution(self.jet_space(), values, [], equations, self._divisors)
 
 
-def _plain(x: Form, like: Form) -> Any:
+def _plain(x: Form, like: Form) -> Expression | Form:
     """Return a form as an expression where it stands for a function."""
     return x if like.degree() else expression(x._coefficient_())

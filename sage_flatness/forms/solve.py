@@ -7,20 +7,26 @@ variables, elimination, integrability conditions, quadrature and characteristics
 
 from __future__ import annotations
 
+import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, count
+from math import comb
 from typing import Any
+from zlib import crc32
 
 from sage.structure.element import Expression
-from sage.symbolic.expression import symbol_table
-from sage.symbolic.ring import SR
+from sage.structure.sage_object import SageObject
 
 from ..coefficients import elementary
 from ..coefficients.maps import Substitution
 from ..coefficients.quotient import ONE, Atom, Quotient, generator
 from ..coefficients.reading import symbol
-from ..core.names import named_function
+from ..core.arrays import as_list
+from ..core.scalars import whole_number
+from ..core.sizes import Limit
 from ..errors import InputError, InputTypeError, NotInvertibleError
+from ..operators.grid import is_null
 from . import terms as calculus
 from .chart import Chart
 from .element import GradedElement
@@ -29,10 +35,11 @@ from .matrix import FormMatrix, FormVector
 from .pde import solver
 from .pde.system import Contradiction, System
 from .solution import FormSolution
-from .substitution import Replacement, flat_atom, has_plain_arguments, is_function_of_coordinates, put_forms
+from .substitution import Flattening, Replacement, has_plain_arguments, is_function_of_coordinates, put_forms
 from .terms import Generator, Terms
 
 _STEPS = 5000
+_COMPONENTS = Limit("the number of components of an unknown form", 20_000)
 
 
 class InconsistentError(InputError):
@@ -47,7 +54,7 @@ class InconsistentError(InputError):
     """
 
 
-def _sides(equations: Any) -> list[tuple[Any, Any]]:
+def _sides(equations: object) -> list[tuple[Any, Any]]:
     pairs = []
     for x in equations if isinstance(equations, list) else [equations]:
         if isinstance(x, bool):
@@ -60,7 +67,7 @@ def _sides(equations: Any) -> list[tuple[Any, Any]]:
     return pairs
 
 
-def _differences(space: Any, lhs: Any, rhs: Any) -> Iterator[Terms]:
+def _differences(space: SageObject, lhs: Any, rhs: Any) -> Iterator[Terms]:
     """Yield ``lhs - rhs`` entry by entry."""
     if isinstance(lhs, FormMatrix) and isinstance(rhs, list):
         rhs = lhs.base_ring().vector(rhs) if isinstance(lhs, FormVector) else lhs.base_ring().matrix(rhs)
@@ -82,7 +89,7 @@ def _differences(space: Any, lhs: Any, rhs: Any) -> Iterator[Terms]:
             raise InputTypeError(f"one side is a form and the other an operator: {lhs}, and {rhs}")
         yield (a - b).value
         return
-    if len(matrices) == 1 and not (rhs if matrices[0] is lhs else lhs):
+    if len(matrices) == 1 and is_null(rhs if matrices[0] is lhs else lhs):
         space.require_same(matrices[0])
         yield from (x.value for x in space.operators().matrix(matrices[0]).list())
         return
@@ -94,12 +101,27 @@ def _differences(space: Any, lhs: Any, rhs: Any) -> Iterator[Terms]:
             yield from _differences(space, a, b)
 
 
-def new_function_name(prefix: str) -> str:
-    """Return a name that no symbol or function of the session has, so that two solutions can be mixed."""
-    used = symbol_table["functions"].keys() | SR.symbols.keys()
-    name = next(f"{prefix}{k}" for k in count(1) if f"{prefix}{k}" not in used)
-    named_function(name)
-    return name
+class NewNames:
+    """Names for the arbitrary functions and constants of a problem. They depend on that problem alone.
+
+    A problem that holds such a name comes from an earlier one, of which it may hold only a part. So its new
+    names end in a fingerprint, and differ from those of that problem and of its other descendants.
+    """
+
+    def __init__(self, chart: Chart, values: Sequence[Terms]) -> None:
+        rules = [calculus.scalar(generator(a) - x) for a, x in chart.field.rules.items()]
+        terms = [term for x in (*values, *rules) for term in sorted(x.items(), key=lambda term: term[0])]
+        self._taken = {*chart.names, chart.field.time_atom.name}
+        for (word, _), c in terms:
+            self._taken.update(x.name for x in (*word, *c.leaves()))
+        self._end = ""
+        if any(re.fullmatch(r"[FC]\d+(_\d+)?", name) for name in self._taken):
+            self._end = f"_{crc32(str([(m, c.label()) for m, c in terms]).encode()) % 10**5}"
+        self._counts: dict[str, Iterator[int]] = defaultdict(lambda: count(1))
+
+    def __call__(self, prefix: str) -> str:
+        names = (f"{prefix}{k}{self._end}" for k in self._counts[prefix])
+        return next(name for name in names if name not in self._taken)
 
 
 def _underived(a: Atom) -> Atom:
@@ -119,7 +141,7 @@ def solvable_functions(chart: Chart, values: Sequence[Terms]) -> list[Atom]:
 
 
 def _read_unknowns(
-    space: Any, unknowns: Any, residuals: Sequence[Terms]
+    space: SageObject, unknowns: object, residuals: Sequence[Terms]
 ) -> tuple[list[Atom], list[Generator]]:
     chart = space.chart
     present = {a for terms in residuals for c in terms.values() for a in c.leaves()}
@@ -127,7 +149,7 @@ def _read_unknowns(
         leaves = _functions(chart, residuals)
         forms = sorted({g.origin() for terms in residuals for w, _ in terms for g in w if g.unknown})
     else:
-        keys = [space.read_key(x) for x in (unknowns if isinstance(unknowns, list | tuple) else [unknowns])]
+        keys = [space.read_key(x) for x in as_list(unknowns, "unknowns")]
         leaves = list(dict.fromkeys(key for key in keys if not isinstance(key, Generator)))
         forms = list(dict.fromkeys(key.origin() for key in keys if isinstance(key, Generator)))
     for a in leaves:
@@ -165,6 +187,7 @@ def general_form(
     chart: Chart, degree: int, coordinates: Sequence[Atom], name: Callable[[], str], timed: bool
 ) -> Terms:
     """Return the form whose coefficients are new functions of the coordinates, and of time if ``timed``."""
+    _COMPONENTS.check(comb(len(coordinates), degree))
     arguments = [*map(generator, coordinates), *[chart.time] * timed]
     return {
         (tuple(map(chart.generator, word)), 0): elementary.applied(name(), (0,) * len(arguments), arguments)
@@ -175,16 +198,16 @@ def general_form(
 def is_timed(chart: Chart, values: Sequence[Terms]) -> bool:
     """Return whether time occurs other than through the coordinates."""
     coefficients = [*chart.field.rules.values(), *(c for terms in values for c in terms.values())]
-    return any(chart.field.time_atom in chart.flatten(c).leaves() for c in coefficients)
+    return any(chart.field.time_atom in x.leaves() for x in map(Flattening(chart), coefficients))
 
 
 class _Problem:
     """The equations on their way through the solver: unknown forms first, then functions."""
 
     def __init__(
-        self, space: Any, residuals: list[Terms], leaves: list[Atom], forms: list[Generator]
+        self, space: SageObject, residuals: list[Terms], leaves: list[Atom], forms: list[Generator]
     ) -> None:
-        self.space, self.chart = space, space.chart
+        self.space, self.chart, self.flat = space, space.chart, Flattening(space.chart)
         self.original, self.residuals = residuals, list(residuals)
         self.leaves, self.forms = leaves, forms
         self.components: list[Atom] = []
@@ -221,18 +244,18 @@ class _Problem:
         chart = self.chart
         constants = {a: elementary.applied(f"={a.name}", (), []) for a in self.leaves if a.kind == "symbol"}
         put = Substitution(constants.get)
-        values = [put(chart.flatten(c)) for terms in self.residuals for _, c in sorted(terms.items())]
+        values = [put(self.flat(c)) for terms in self.residuals for _, c in sorted(terms.items())]
         unknowns = {
             b.name: [v for x in b.args for v in x.atoms()]
             for a in [*self.components, *self.leaves]
-            for b in put(chart.flatten(generator(a))).atoms()
+            for b in put(self.flat(generator(a))).atoms()
         }
-        jets = [flat_atom(chart, a) for a in chart.coordinates_of(*self.residuals)]
+        jets = [self.flat.atom(a) for a in chart.coordinates_of(*self.residuals)]
         return System(values, unknowns, [chart.field.time_atom, *jets])
 
-    def solution(self, system: System) -> FormSolution:
+    def solution(self, system: System, fresh: NewNames) -> FormSolution:
         chart, forms = self.chart, self.space.forms()
-        public = _Renaming(chart)
+        public = _Renaming(self.flat, fresh)
         values = [public(x) for x in system.values.values()]
         inner = Replacement(chart, dict(zip([*self.components, *self.leaves], values)), {})
         leaves = dict(zip(self.leaves, values[len(self.components) :]))
@@ -254,15 +277,15 @@ class _Problem:
             [(forms.wrap(key), forms.wrap(terms)) for key, terms in pairs],
             [*free, *(forms.wrap(calculus.single(g)) for g in self.forms if g not in solved)],
             list(map(forms.wrap, equations)),
-            [*self.divisors, *(chart.unflatten(x) for x in system.divisors if not x.is_rational())],
+            [*self.divisors, *(self.flat.undo(x) for x in system.divisors if not x.is_rational())],
         )
 
 
 class _Renaming:
     """Takes values back to the coordinates, and gives names to the functions that the solver made."""
 
-    def __init__(self, chart: Chart, fresh: Callable[[str], str] = new_function_name) -> None:
-        self._chart, self._fresh = chart, fresh
+    def __init__(self, flat: Flattening, fresh: Callable[[str], str]) -> None:
+        self._flat, self._fresh = flat, fresh
         self._names: dict[str, str] = {}
         self._put = Substitution(self._rule)
 
@@ -277,18 +300,19 @@ class _Renaming:
         return elementary.applied(name, a.orders, list(map(self._put, a.args))) if a.args else symbol(name)
 
     def __call__(self, x: Quotient) -> Quotient:
-        return self._chart.unflatten(self._put(x))
+        return self._flat.undo(self._put(x))
 
 
 def solve_forms(
-    equations: Any, unknowns: Any = None, coordinates: Any = None, steps: int = _STEPS
+    equations: object, unknowns: object = None, coordinates: object = None, steps: int = _STEPS
 ) -> FormSolution:
     r"""
     Solve equations between forms, operators, or vectors or matrices of them.
 
     The result is the general solution, in terms of free functions ``F1``, ``F2``, ... and constants
-    ``C1``, ``C2``, ... with names that the session has not used. Equations that could not be solved are
-    part of it; see :class:`~sage_flatness.forms.solution.FormSolution`.
+    ``C1``, ``C2``, ... If the equations hold such a name already, the new ones end in a number that
+    belongs to these equations, as in ``F1_40213``. Equations that could not be solved are part of the
+    result; see :class:`~sage_flatness.forms.solution.FormSolution`.
 
     INPUT:
 
@@ -313,7 +337,18 @@ def solve_forms(
         ...
         InconsistentError: the equations have no solution: they imply 1 == 0
     """
-    pairs = _sides(equations)
+    return solve_within([], equations, unknowns, coordinates, steps)
+
+
+def solve_within(
+    context: Sequence[Terms],
+    equations: object,
+    unknowns: object,
+    coordinates: object = None,
+    steps: int = _STEPS,
+) -> FormSolution:
+    """Solve equations that are one step of a larger problem, whose names the solution must avoid."""
+    pairs, steps = _sides(equations), whole_number(steps, "steps")
     known = [x for pair in pairs for x in pair if isinstance(x, GradedElement | FormMatrix)]
     if not known:
         raise InputTypeError(
@@ -321,14 +356,18 @@ def solve_forms(
         )
     space = known[0].jet_space()
     residuals = [terms for pair in pairs for terms in _differences(space, *pair)]
-    problem = _Problem(space, residuals, *_read_unknowns(space, unknowns, residuals))
-    problem.remove_forms(coordinates and space.read_coordinates(coordinates))
+    leaves, forms = _read_unknowns(space, unknowns, residuals)
+    named = [*(calculus.scalar(generator(a)) for a in leaves), *map(calculus.single, forms)]
+    sides = [y.value for x in known for y in (x.list() if isinstance(x, FormMatrix) else [x])]
+    fresh = NewNames(space.chart, [*residuals, *sides, *named, *context])
+    problem = _Problem(space, residuals, leaves, forms)
+    problem.remove_forms(None if coordinates is None else space.read_coordinates(coordinates))
     try:
         system = problem.system()
         solver.solve(system, steps)
-        return problem.solution(system)
+        return problem.solution(system, fresh)
     except Contradiction as error:
-        value = _Renaming(space.chart, str)(error.value)
+        value = _Renaming(problem.flat, str)(error.value)
         shown = space.printer.coefficient(ONE if value.is_rational() else value.scaled(~value.scale))
         raise InconsistentError(
             f"the equations have no solution{problem.scope}: they imply {shown} == 0"

@@ -7,7 +7,8 @@ from functools import cache
 
 from ..coefficients import elementary
 from ..coefficients.field import substitution
-from ..coefficients.quotient import Atom, Quotient, generator
+from ..coefficients.maps import Substitution
+from ..coefficients.quotient import Atom, Quotient, atom, generator
 from ..errors import InputError
 from . import terms as calculus
 from .chart import Chart
@@ -18,9 +19,23 @@ def is_function_of_coordinates(chart: Chart, a: Atom) -> bool:
     return a.kind == "applied" and not chart.is_jet(a) and any(map(chart.is_jet, a.leaves))
 
 
-def flat_atom(chart: Chart, a: Atom) -> Atom:
-    (found,) = chart.flatten(generator(a)).atoms()
-    return found
+class Flattening(Substitution):
+    """Puts a plain symbol for each coordinate, so that time can vary while they stay fixed."""
+
+    def __init__(self, chart: Chart) -> None:
+        super().__init__(lambda a: self._flat(a) if chart.is_jet(a) else None)
+        self._originals: dict[Atom, Quotient] = {}
+        self.undo = Substitution(self._originals.get)
+
+    def _flat(self, a: Atom) -> Quotient:
+        plain = atom("symbol", f"@{a.name}@{a.order}")
+        if a.spelling or plain not in self._originals:
+            self._originals[plain] = generator(a)
+        return generator(plain)
+
+    def atom(self, a: Atom) -> Atom:
+        (found,) = self.of_atom(a).atoms()
+        return found
 
 
 def has_plain_arguments(a: Atom) -> bool:
@@ -59,16 +74,15 @@ class Replacement:
                 raise InputError(
                     f"to replace a function, write it at distinct coordinates, not as {generator(a)}"
                 )
-        self._functions = functions and substitution(
-            {flat_atom(chart, a): chart.flatten(x) for a, x in functions.items()}
-        )
+        self._flat = Flattening(chart)
+        flat = {self._flat.atom(a): self._flat(x) for a, x in functions.items()}
+        self._functions = substitution(flat) if flat else None
         self._others = substitution({a: x for a, x in leaves.items() if a not in functions})
 
     def coefficient(self, x: Quotient) -> Quotient:
-        chart = self._chart
         if self._functions:
-            x = chart.unflatten(self._functions(chart.flatten(x)))  # type: ignore[operator]
-        return chart.field.restrict(self._others(x))
+            x = self._flat.undo(self._functions(self._flat(x)))
+        return self._chart.field.restrict(self._others(x))
 
     def _generator(self, g: Generator) -> Terms:
         if g.unknown:

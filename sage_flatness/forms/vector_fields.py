@@ -7,20 +7,22 @@ A vector field has finitely many components, along coordinates of its jet space.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 from sage.categories.modules import Modules
-from sage.structure.element import ModuleElement
+from sage.misc.fast_methods import WithEqualityById
+from sage.structure.element import Expression, ModuleElement
 from sage.structure.parent import Parent
 from sage.structure.richcmp import op_EQ, op_NE
-from sage.structure.unique_representation import UniqueRepresentation
+from sage.structure.sage_object import SageObject
 
 from ..coefficients.printing import expression
 from ..coefficients.quotient import ONE, ZERO, Quotient, generator
 from ..errors import InputError, InputTypeError
-from ..storage import Immutable, stored_as
+from ..operators.grid import is_matrix, is_null
+from ..storage import Immutable, Stored, stored_as
 from . import fields
-from .element import checked
+from .element import checked, read_items
+from .printing import TextPrinter
 
 
 class VectorField(Immutable, ModuleElement):
@@ -55,7 +57,7 @@ class VectorField(Immutable, ModuleElement):
     def _neg_(self) -> VectorField:
         return self._combined((-ONE, self))
 
-    def _acted_upon_(self, factor: Any, self_on_left: bool) -> VectorField | None:
+    def _acted_upon_(self, factor: object, self_on_left: bool) -> VectorField | None:
         chart = self.jet_space().chart
         if not chart.field.has_coerce_map_from(
             factor.parent() if hasattr(factor, "parent") else type(factor)
@@ -63,22 +65,22 @@ class VectorField(Immutable, ModuleElement):
             return None
         return self._combined((chart.read(factor), self))
 
-    def __truediv__(self, divisor: Any) -> VectorField:
+    def __truediv__(self, divisor: object) -> VectorField:
         return self._combined((~self.jet_space().chart.read(divisor), self))
 
     def __bool__(self) -> bool:
         return bool(self.value)
 
-    def _richcmp_(self, other: VectorField, op: int) -> Any:
+    def _richcmp_(self, other: VectorField, op: int) -> bool:
         return bool(self - other) == (op == op_NE) if op in (op_EQ, op_NE) else NotImplemented
 
     def __hash__(self) -> int:
         return hash(frozenset(self.value.items()))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(self.parent(), self.components())
 
-    def _shown(self, printer: Any) -> str:
+    def _shown(self, printer: TextPrinter) -> str:
         return printer.combination((c, printer.direction(a)) for a, c in self.value.items())
 
     def _repr_(self) -> str:
@@ -87,24 +89,24 @@ class VectorField(Immutable, ModuleElement):
     def _latex_(self) -> str:
         return self._shown(self.jet_space().latex_printer)
 
-    def __call__(self, function: Any) -> Any:
+    def __call__(self, function: object) -> Expression:
         """Return the derivative of an expression along this field."""
         return expression(fields.derivation(self.value)(self.jet_space().chart.read(function)))
 
-    def __getitem__(self, coordinate: Any) -> Any:
+    def __getitem__(self, coordinate: object) -> Expression:
         return expression(self.value.get(self.jet_space().chart.read_coordinate(coordinate), ZERO))
 
     __iter__ = None  # the coordinates never end
 
-    def jet_space(self) -> Any:
+    def jet_space(self) -> SageObject:
         """Return the jet space."""
         return self.parent().jet_space()
 
-    def components(self) -> dict[Any, Any]:
+    def components(self) -> dict[Expression, Expression]:
         """Return the components that are not zero, as expressions by coordinate."""
         return {expression(generator(a)): expression(c) for a, c in self.value.items()}
 
-    def bracket(self, other: Any) -> VectorField:
+    def bracket(self, other: object) -> VectorField:
         r"""
         Return the Lie bracket.
 
@@ -118,7 +120,7 @@ class VectorField(Immutable, ModuleElement):
         return self.parent().wrap(fields.bracket(self.value, self.parent()(other).value))
 
 
-class VectorFields(UniqueRepresentation, Parent):
+class VectorFields(WithEqualityById, Parent):
     r"""
     The vector fields on a jet space, a vector space over its coefficients.
 
@@ -133,11 +135,11 @@ class VectorFields(UniqueRepresentation, Parent):
 
     Element = VectorField
 
-    def __init__(self, space: Any) -> None:
+    def __init__(self, space: SageObject) -> None:
         self._space, field = space, space.coefficient_field()
         Parent.__init__(self, base=field, category=Modules(field))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return type(self._space).vector_fields, (self._space,)
 
     def _repr_(self) -> str:
@@ -150,22 +152,27 @@ class VectorFields(UniqueRepresentation, Parent):
         """Return the field with these raw components."""
         return self.element_class(self, components)
 
-    def jet_space(self) -> Any:
+    def jet_space(self) -> SageObject:
         """Return the jet space."""
         return self._space
 
-    def _element_constructor_(self, x: Any) -> VectorField:
+    def _coerce_map_from_(self, source: object) -> bool:
+        return isinstance(source, VectorFields) and source._space == self._space
+
+    def _element_constructor_(self, x: object) -> VectorField:
         self._space.require_same(x)
         chart = self._space.chart
+        if isinstance(x, VectorField):
+            return self.wrap(x.value)
         if isinstance(x, Mapping):
             pairs = [(chart.read_coordinate(key), value) for key, value in x.items()]
-        elif hasattr(x, "__len__") and not isinstance(x, str) and not hasattr(x, "operands"):
-            if len(x) != len(coordinates := chart.coordinates(0)):
+        elif is_matrix(x):
+            if len(x := read_items(x, "the components")) != len(coordinates := chart.coordinates(0)):
                 raise InputError(
                     f"expected {len(coordinates)} components, one for each generator, not {len(x)}"
                 )
             pairs = list(zip(coordinates, x))
-        elif not x:
+        elif is_null(x):
             pairs = []
         else:
             raise InputTypeError(

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
+from sage.structure.element import Expression
+from sage.structure.parent import Parent
 from sage.symbolic.ring import SR
 
 from ..coefficients import Coefficient
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Quotient, total
+from ..core.expressions import is_expression
+from ..core.scalars import as_scalar
 from ..errors import InputError, InputTypeError
 from .skew import Polynomial
 
 
-def laurent_terms(ring: Any, operator: Polynomial) -> Iterator[tuple[Quotient, Quotient, int]]:
+def laurent_terms(ring: Parent, operator: Polynomial) -> Iterator[tuple[Quotient, Quotient, int]]:
     """Yield the coefficient, the delay and the order of the derivative of each term."""
     algebra = ring.scalars
     for order, c in enumerate(operator):
@@ -31,7 +34,14 @@ def laurent_terms(ring: Any, operator: Polynomial) -> Iterator[tuple[Quotient, Q
             yield coefficient, delay, order
 
 
-def act(ring: Any, operator: Polynomial, signal: Any) -> Any:
+def _read(signal: object) -> Expression:
+    """A decimal stays one here, as the signal is no coefficient."""
+    if not (is_expression(signal := as_scalar(signal)) or isinstance(signal, Expression)):
+        raise InputTypeError(f"an operator acts on an expression, not on {signal!r:.200}")
+    return SR(signal)
+
+
+def act(ring: Parent, operator: Polynomial, signal: object) -> Expression | Coefficient:
     """Apply an operator within the coefficient field if the signal is there, and otherwise symbolically."""
     field = ring.coefficient_field()
     terms = list(laurent_terms(ring, operator))
@@ -41,10 +51,8 @@ def act(ring: Any, operator: Polynomial, signal: Any) -> Any:
             rates.append(field.derivation(rates[-1]))
         result = field(total(c * field.shift_map(delay)(rates[order]) for c, delay, order in terms))
         return result if isinstance(signal, Coefficient) else result.expression()
-    if isinstance(signal, str):
-        raise InputTypeError(f"an operator acts on an expression, not on the text {signal!r}")
-    t, signal = field.time(), SR(signal)
+    t, f = field.time(), SR(signal) if hasattr(signal, "_symbolic_") else _read(signal)
     return sum(
-        (expression(c) * signal.diff(t, order).subs({t: t - expression(delay)}) for c, delay, order in terms),
+        (expression(c) * f.diff(t, order).subs({t: t - expression(delay)}) for c, delay, order in terms),
         SR.zero(),
     )

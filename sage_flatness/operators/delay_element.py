@@ -7,11 +7,16 @@ The elements of `K[\delta]` and `K(\delta)`. Their arithmetic, division, gcd and
 
 from __future__ import annotations
 
-from typing import Any
+import builtins
+from typing import Self
 
+from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
 
+from ..coefficients import Coefficient
 from ..coefficients.quotient import ONE
+from ..coefficients.reading import integer
+from ..core.arrays import as_list
 from ..errors import InputError
 from .delays import level
 from .element import OperatorElement, euclid
@@ -32,29 +37,32 @@ class DelayPolynomial(OperatorElement):
         False
     """
 
-    def _with_fractions(self, coefficients: Polynomial) -> Any:
+    def _with_fractions(self, coefficients: Polynomial) -> DelayFraction:
         return self.parent().delay_field().wrap(coefficients)
 
-    def _arguments(self) -> Any:
+    def _arguments(self) -> object:
         return {exponents: c.expression() for exponents, c in self.monomial_coefficients().items()}
 
-    def _euclid(self, other: Any, name: str, left: bool) -> list[Any]:
+    def _divided(self, other: Self, name: str, left: bool) -> list[Polynomial]:
         algebra = self.parent().scalars
         if not algebra.gens:
-            return super()._euclid(other, name, left)
+            return super()._divided(other, name, left)
         pair = self._scalar(), other._scalar()
         used = {k + 1 for x in pair for e in algebra.terms(x) for k, n in enumerate(e) if n}
-        if len(used) > 1:
+        if len(used) > 1 and not (self.is_unit() or other.is_unit()):
             raise InputError(f"division needs polynomials in one delay, but {self} and {other} have several")
+        if len(used) > 1 and name == "lcm":
+            x, side = max(pair, key=level), algebra.opposite if left else algebra
+            return [term(side.mul(algebra.monic_unit(x, left), x))]
         k = max(used, default=1)
         results = euclid(algebra.rings[k], name, left, *(algebra.split(x, k)[1] for x in pair))
-        return [self._like(term(algebra.join(k, (ONE,), p))) for p in results]
+        return [term(algebra.join(k, (ONE,), p)) for p in results]
 
     def is_unit(self) -> bool:
         """Return whether this is a coefficient other than zero."""
         return bool(self) and not level(self._scalar())
 
-    def monomial_coefficients(self) -> dict[tuple[int, ...], Any]:
+    def monomial_coefficients(self) -> dict[tuple[int, ...], Coefficient]:
         r"""
         Return the coefficients, by the exponents of the delays.
 
@@ -68,7 +76,7 @@ class DelayPolynomial(OperatorElement):
         field = self.parent().coefficient_field()
         return {e: field(c) for e, c in self.parent().scalars.terms(self._scalar()).items()}
 
-    def degree(self) -> Any:
+    def degree(self) -> Integer:
         r"""
         Return the total degree in the delays, which is -1 for zero.
 
@@ -81,15 +89,15 @@ class DelayPolynomial(OperatorElement):
         """
         return ZZ(max(map(sum, self.monomial_coefficients()), default=-1))
 
-    def __getitem__(self, exponents: Any) -> Any:
-        key = tuple(exponents) if isinstance(exponents, tuple | list) else (exponents,)
+    def __getitem__(self, exponents: object) -> Coefficient:
+        key = tuple(integer(k, "a power") for k in as_list(exponents, "the powers"))
         if len(key) != self.parent().ngens():
             raise InputError(f"give one exponent for each of the {self.parent().ngens()} delays")
         return self.monomial_coefficients().get(key, self.parent().coefficient_field().zero())
 
     __iter__ = None  # the powers of a delay never end
 
-    def leading_coefficient(self) -> Any:
+    def leading_coefficient(self) -> Coefficient:
         r"""
         Return the coefficient of the highest power; a later delay counts more than any power of an earlier.
 
@@ -102,7 +110,7 @@ class DelayPolynomial(OperatorElement):
         """
         return [self.parent().coefficient_field().zero(), *self.monomial_coefficients().values()][-1]
 
-    def list(self) -> Any:
+    def list(self) -> builtins.list[Coefficient]:
         r"""
         Return the coefficients of a polynomial in the ring's one delay, lowest first.
 
@@ -128,10 +136,10 @@ class DelayFraction(OperatorElement):
         (delta - 1)^-1*t
     """
 
-    def _arguments(self) -> Any:
+    def _arguments(self) -> object:
         return self.denominator()._arguments(), self.numerator()._arguments()
 
-    def numerator(self) -> Any:
+    def numerator(self) -> DelayPolynomial:
         r"""
         Return the polynomial `a` in the left fraction `b^{-1} a`.
 
@@ -144,7 +152,7 @@ class DelayFraction(OperatorElement):
         """
         return self.parent().delay_ring()(super().numerator())
 
-    def right_fraction(self) -> tuple[Any, Any]:
+    def right_fraction(self) -> tuple[DelayPolynomial, DelayPolynomial]:
         r"""
         Return the polynomial `c` and the monic polynomial `d` for which this fraction is `c d^{-1}`.
 
@@ -159,7 +167,7 @@ class DelayFraction(OperatorElement):
         num, den = ring.scalars.right_fraction(self._scalar())
         return ring.wrap(term(num)), ring.wrap(term(den))
 
-    def laurent_series(self) -> Any:
+    def laurent_series(self) -> DelayFraction:
         r"""
         Return the Laurent series in the last delay.
 

@@ -7,34 +7,38 @@ Coefficients stand on the left, and an operator acts on what stands to its right
 The side in a method's name is that of the divisor: ``a.right_quo_rem(b)`` gives ``a = q*b + r``, and
 ``a.left_quo_rem(b)`` gives ``a = b*q + r``. A left lcm is a multiple from the left, ``u*a = v*b``.
 Division is in ``D``, except for elements of :meth:`~sage_flatness.OperatorRing.delay_ring`, where it is
-in the delay.
+in the delay. ``a // b``, ``a % b`` and ``divmod(a, b)`` divide on the right.
 """
 
 from __future__ import annotations
 
+import builtins
 from collections.abc import Callable
-from typing import Any
+from typing import Self
 
+from sage.arith.power import generic_power
+from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
-from sage.structure.element import RingElement, coerce_binop
+from sage.structure.element import Expression, RingElement
+from sage.structure.parent import Parent
 from sage.structure.richcmp import op_EQ, op_NE
-from sage.symbolic.ring import SR
 
-from ..coefficients.field import leaf
+from ..coefficients.field import Coefficient, leaf, read_values
 from ..coefficients.quotient import ONE, ZERO, Quotient
+from ..coefficients.reading import integer
 from ..core.sizes import DEGREE
 from ..errors import InputError, InputTypeError, NotInvertibleError
-from ..storage import Immutable, stored_as
+from ..storage import Immutable, Stored, stored_as
 from .action import act
-from .delays import level
-from .skew import Polynomial, term, trimmed
+from .delays import Exponents, SkewRing, are_coefficients, level
+from .skew import Polynomial, Scalar, term, trimmed
 
 
-def _checked(name: str) -> Callable[[Any, Any], Any]:
+def _checked(name: str) -> Callable[[OperatorElement, object], OperatorElement]:
     """Wrap one of Sage's binary operations so that a clash of rings is explained."""
     method = getattr(RingElement, name)
 
-    def operation(self: Any, other: Any) -> Any:
+    def operation(self: OperatorElement, other: object) -> OperatorElement:
         if isinstance(other, OperatorElement) and other.parent() is not self.parent():
             self.parent().require_compatible(other.parent())
         return method(self, other)
@@ -55,32 +59,45 @@ class OperatorElement(Immutable, RingElement):
         s(t - tau)*delta*D + diff(s(t - tau), t)*delta
     """
 
-    def __init__(self, parent: Any, coefficients: Polynomial) -> None:
+    def __init__(self, parent: Parent, coefficients: Polynomial) -> None:
         RingElement.__init__(self, parent)
         #: The coefficients of the powers of ``D``, as raw values.
         self.value = coefficients
 
     __add__, __sub__, __mul__, __truediv__ = map(_checked, ("__add__", "__sub__", "__mul__", "__truediv__"))
+    __floordiv__, __mod__ = map(_checked, ("__floordiv__", "__mod__"))
 
-    def _like(self, coefficients: Polynomial) -> Any:
+    def _like(self, coefficients: Polynomial) -> Self:
         return type(self)(self.parent(), coefficients)
 
-    def _add_(self, other: OperatorElement) -> Any:
+    def _add_(self, other: OperatorElement) -> Self:
         return self._like(self.parent().skew.add(self.value, other.value))
 
-    def _sub_(self, other: OperatorElement) -> Any:
+    def _sub_(self, other: OperatorElement) -> Self:
         return self._like(self.parent().skew.sub(self.value, other.value))
 
-    def _neg_(self) -> Any:
+    def _neg_(self) -> Self:
         return self._like(self.parent().skew.neg(self.value))
 
-    def _mul_(self, other: OperatorElement) -> Any:
+    def _mul_(self, other: OperatorElement) -> Self:
         return self._like(self.parent().skew.mul(self.value, other.value))
 
-    def _div_(self, other: OperatorElement) -> Any:
+    def _div_(self, other: OperatorElement) -> OperatorElement:
         return self * ~other
 
-    def __invert__(self) -> Any:
+    def _floordiv_(self, other: Self) -> Self:
+        return self.right_quo_rem(other)[0]
+
+    def _mod_(self, other: Self) -> Self:
+        return self.right_quo_rem(other)[1]
+
+    def __divmod__(self, other: object) -> tuple[Self, ...]:
+        return self.right_quo_rem(other)
+
+    def __rdivmod__(self, other: object) -> tuple[Self, ...]:
+        return self.parent()(other).right_quo_rem(self)
+
+    def __invert__(self) -> OperatorElement:
         if len(self.value) != 1:
             raise NotInvertibleError(
                 f"{self} has no inverse, as it contains {self.parent().names[0]}"
@@ -89,26 +106,21 @@ class OperatorElement(Immutable, RingElement):
             )
         return self._with_fractions((self.parent().scalars.inverse(self.value[0]),))
 
-    def _with_fractions(self, coefficients: Polynomial) -> Any:
+    def _with_fractions(self, coefficients: Polynomial) -> OperatorElement:
         return self._like(coefficients)
 
-    def __pow__(self, exponent: Any, modulus: None = None) -> Any:
-        if exponent not in ZZ:
-            raise InputError(f"the power of an operator must be an integer, not {exponent}")
-        n, scalars = int(ZZ(exponent)), self.parent().scalars
+    def __pow__(self, exponent: object, modulus: None = None) -> OperatorElement:
+        n, scalars = integer(exponent, "the power of an operator"), self.parent().scalars
         if n < 0:
             return (~self) ** -n
         lengths = [len(p) for c in self.value for p in scalars.split(c, level(c) or 1)]
         DEGREE.check(n * max(len(self.value) - 1, max(lengths, default=1) - 1, 1))
-        if n == 0:
-            return self.parent().one()
-        half = self ** (n // 2)
-        return half * half * self if n % 2 else half * half
+        return generic_power(self, n) if n else self.parent().one()
 
     def __bool__(self) -> bool:
         return bool(self.value)
 
-    def _richcmp_(self, other: OperatorElement, op: int) -> Any:
+    def _richcmp_(self, other: OperatorElement, op: int) -> bool:
         if op not in (op_EQ, op_NE):
             return NotImplemented
         equal = self.value == other.value or not self.parent().skew.sub(self.value, other.value)
@@ -117,22 +129,22 @@ class OperatorElement(Immutable, RingElement):
     def __hash__(self) -> int:
         return hash(self.value if len(self.value) > 1 else self._scalar())
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(self.parent(), self._arguments())
 
-    def _arguments(self) -> Any:
+    def _arguments(self) -> object:
         """Return what the parent builds this element from."""
         raise NotImplementedError
 
-    def _scalar(self) -> Any:
+    def _scalar(self) -> Scalar:
         return self.value[0] if self.value else ZERO
 
     def _coefficient_(self) -> Quotient:
-        if len(self.value) > 1 or level(self._scalar()):
+        if len(self.value) > 1 or not are_coefficients(values := [self._scalar()]):
             raise InputTypeError(f"{self} is an operator, not a coefficient")
-        return self._scalar()
+        return values[0]
 
-    def _symbolic_(self, ring: Any) -> Any:
+    def _symbolic_(self, ring: Parent) -> Expression:
         return self.parent().coefficient_field()(self).expression()
 
     def _repr_(self) -> str:
@@ -141,7 +153,7 @@ class OperatorElement(Immutable, RingElement):
     def _latex_(self) -> str:
         return self.parent().latex_printer.operator(self.value)
 
-    def __call__(self, signal: Any) -> Any:
+    def __call__(self, signal: object) -> Expression | Coefficient:
         r"""
         Apply this operator to an expression.
 
@@ -167,7 +179,7 @@ class OperatorElement(Immutable, RingElement):
         """
         return len(self.value) == 1
 
-    def denominator(self) -> Any:
+    def denominator(self) -> OperatorElement:
         r"""
         Return the monic polynomial in the delays that clears this element from the left.
 
@@ -182,7 +194,7 @@ class OperatorElement(Immutable, RingElement):
         """
         return self.parent().delay_ring().wrap(term(self.parent().scalars.denominator(self.value)))
 
-    def numerator(self) -> Any:
+    def numerator(self) -> OperatorElement:
         r"""
         Return the product of :meth:`denominator` and this element.
 
@@ -195,7 +207,7 @@ class OperatorElement(Immutable, RingElement):
         """
         return self.denominator() * self
 
-    def derivative(self) -> Any:
+    def derivative(self) -> Self:
         r"""
         Return the derivative of the coefficients in time, which is ``D*self - self*D``.
 
@@ -208,7 +220,7 @@ class OperatorElement(Immutable, RingElement):
         """
         return self._like(trimmed(map(self.parent().scalars.derivative, self.value)))
 
-    def adjoint(self) -> Any:
+    def adjoint(self) -> OperatorElement:
         r"""
         Return the formal adjoint: products are reversed, ``D`` changes sign, and delays become advances.
 
@@ -224,7 +236,7 @@ class OperatorElement(Immutable, RingElement):
             result = skew.add(skew.mul((ZERO, -ONE), result), term(skew.scalars.adjoint(c)))
         return self._with_fractions(result)
 
-    def subs(self, values: Any = None, **by_name: Any) -> Any:
+    def subs(self, values: object = None, **by_name: object) -> Self:
         r"""
         Replace parameters and arbitrary functions in the coefficients.
 
@@ -236,25 +248,31 @@ class OperatorElement(Immutable, RingElement):
             (3*t^2 - 6*t + 3)*delta*D + (6*t - 6)*delta
         """
         ring = self.parent()
-        values = {**(values or {}), **{SR.symbol(name): x for name, x in by_name.items()}}
+        values = read_values(values, by_name)
         fixed = {ring.coefficient_field().time_atom}.union(*(x.leaves() for x in ring.scalars.lengths))
         for key in (key for key in values if leaf(key) in fixed):
             raise InputError(f"{key} is time or the length of a delay: build the ring with its value")
 
-        def replaced(polynomial: Any) -> dict[Any, Any]:
+        def replaced(polynomial: Scalar) -> dict[Exponents, Coefficient]:
             terms = ring.scalars.terms(polynomial).items()
             return {e: ring.coefficient_field()(c).subs(values) for e, c in terms}
 
         fractions = [tuple(map(replaced, ring.scalars.left_fraction(c))) for c in self.value]
         return self._like(ring.operator_ring().read(fractions))
 
-    def _euclid(self, other: Any, name: str, left: bool) -> list[Any]:
-        """Run a method of the Euclidean ring, for divisors on one side."""
-        ring = self.parent().skew
-        return [self._like(p) for p in euclid(ring, name, left, self.value, other.value)]
+    def _euclid(self, other: object, name: str, left: bool) -> list[Self]:
+        """Run a method of the least Euclidean ring that holds both, for divisors on one side."""
+        ring = self.parent()
+        if isinstance(other, OperatorElement) and not ring.has_coerce_map_from(other.parent()):
+            ring.require_compatible(other.parent())
+            if not (ring := other.parent()).has_coerce_map_from(self.parent()):
+                raise InputTypeError(f"neither ring holds both {self} and {other}: convert one of them")
+        return list(map(ring.wrap, ring(self)._divided(ring(other), name, left)))
 
-    @coerce_binop
-    def right_quo_rem(self, other: Any) -> tuple[Any, ...]:
+    def _divided(self, other: Self, name: str, left: bool) -> list[Polynomial]:
+        return euclid(self.parent().skew, name, left, self.value, other.value)
+
+    def right_quo_rem(self, other: object) -> tuple[Self, ...]:
         r"""
         Return `q` and `r` with ``self == q*other + r``, where `r` has lower degree than ``other``.
 
@@ -267,8 +285,7 @@ class OperatorElement(Immutable, RingElement):
         """
         return tuple(self._euclid(other, "quo_rem", False))
 
-    @coerce_binop
-    def left_quo_rem(self, other: Any) -> tuple[Any, ...]:
+    def left_quo_rem(self, other: object) -> tuple[Self, ...]:
         r"""
         Return `q` and `r` with ``self == other*q + r``, where `r` has lower degree than ``other``.
 
@@ -281,8 +298,7 @@ class OperatorElement(Immutable, RingElement):
         """
         return tuple(self._euclid(other, "quo_rem", True))
 
-    @coerce_binop
-    def right_gcd(self, other: Any) -> Any:
+    def right_gcd(self, other: object) -> Self:
         r"""
         Return the monic greatest common right divisor.
 
@@ -295,8 +311,7 @@ class OperatorElement(Immutable, RingElement):
         """
         return self._euclid(other, "gcd", False)[0]
 
-    @coerce_binop
-    def left_gcd(self, other: Any) -> Any:
+    def left_gcd(self, other: object) -> Self:
         r"""
         Return the monic greatest common left divisor.
 
@@ -309,8 +324,7 @@ class OperatorElement(Immutable, RingElement):
         """
         return self._euclid(other, "gcd", True)[0]
 
-    @coerce_binop
-    def right_xgcd(self, other: Any) -> tuple[Any, ...]:
+    def right_xgcd(self, other: object) -> tuple[Self, ...]:
         r"""
         Return the right gcd `g` with `u` and `v` such that ``g == u*self + v*other``.
 
@@ -323,8 +337,7 @@ class OperatorElement(Immutable, RingElement):
         """
         return tuple(self._euclid(other, "xgcd", False))
 
-    @coerce_binop
-    def left_xgcd(self, other: Any) -> tuple[Any, ...]:
+    def left_xgcd(self, other: object) -> tuple[Self, ...]:
         r"""
         Return the left gcd `g` with `u` and `v` such that ``g == self*u + other*v``.
 
@@ -338,8 +351,7 @@ class OperatorElement(Immutable, RingElement):
         """
         return tuple(self._euclid(other, "xgcd", True))
 
-    @coerce_binop
-    def left_lcm(self, other: Any) -> Any:
+    def left_lcm(self, other: object) -> Self:
         r"""
         Return the monic least common left multiple, ``u*self == v*other``.
 
@@ -352,8 +364,7 @@ class OperatorElement(Immutable, RingElement):
         """
         return self._euclid(other, "lcm", False)[0]
 
-    @coerce_binop
-    def right_lcm(self, other: Any) -> Any:
+    def right_lcm(self, other: object) -> Self:
         r"""
         Return the monic least common right multiple, ``self*u == other*v``.
 
@@ -367,7 +378,7 @@ class OperatorElement(Immutable, RingElement):
         return self._euclid(other, "lcm", True)[0]
 
 
-def euclid(ring: Any, name: str, left: bool, a: Polynomial, b: Polynomial) -> list[Polynomial]:
+def euclid(ring: SkewRing, name: str, left: bool, a: Polynomial, b: Polynomial) -> list[Polynomial]:
     """Return the results of a method of a skew ring, for left or for right divisors."""
     result = getattr(ring.opposite if left else ring, name)(a, b)
     return [result] if name in ("gcd", "lcm") else list(result)
@@ -385,10 +396,10 @@ class Operator(OperatorElement):
         (delta^2 - delta)^-1*(1/t)*D
     """
 
-    def _arguments(self) -> Any:
+    def _arguments(self) -> object:
         return [c._arguments() for c in self.list()]
 
-    def degree(self) -> Any:
+    def degree(self) -> Integer:
         r"""
         Return the degree in ``D``, which is -1 for zero.
 
@@ -401,12 +412,13 @@ class Operator(OperatorElement):
         """
         return ZZ(len(self.value) - 1)
 
-    def __getitem__(self, k: int) -> Any:
+    def __getitem__(self, power: object) -> OperatorElement:
+        k = integer(power, "a power")
         return self.parent().delay_field().wrap(term(self.value[k]) if 0 <= k < len(self.value) else ())
 
     __iter__ = None  # the powers of D never end
 
-    def leading_coefficient(self) -> Any:
+    def leading_coefficient(self) -> OperatorElement:
         r"""
         Return the coefficient of the highest power of ``D``.
 
@@ -419,7 +431,7 @@ class Operator(OperatorElement):
         """
         return self[len(self.value) - 1]
 
-    def laurent_series(self) -> Any:
+    def laurent_series(self) -> OperatorElement:
         r"""
         Return the Laurent series in the last delay of an operator that is free of ``D``.
 
@@ -432,7 +444,7 @@ class Operator(OperatorElement):
         """
         return self.parent().laurent_series_ring()(self)
 
-    def list(self) -> Any:
+    def list(self) -> builtins.list[OperatorElement]:
         r"""
         Return the coefficients of the powers of ``D``, lowest first.
 

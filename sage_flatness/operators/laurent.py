@@ -6,19 +6,22 @@ A fraction acts on a signal through its series, whose negative powers are predic
 
 from __future__ import annotations
 
-from typing import Any
-
 from sage.rings.infinity import infinity
+from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
 
+from ..coefficients import Coefficient
 from ..coefficients.printing import join_terms
 from ..coefficients.quotient import ZERO
+from ..coefficients.reading import integer
 from ..core.builds import cached_property
-from ..core.sizes import DEGREE
+from ..core.sizes import DEGREE, Limit
 from .delay_element import DelayFraction
-from .skew import term
+from .printing import TextPrinter
+from .skew import Polynomial, Scalar, term
 
 _SHOWN_TERMS = 5
+_PRECISION = Limit("the power in a Laurent series", DEGREE.most)
 
 
 class LaurentSeries(DelayFraction):
@@ -39,30 +42,30 @@ class LaurentSeries(DelayFraction):
     """
 
     @cached_property
-    def _recursion(self) -> tuple[Any, Any, int, list[Any]]:
+    def _recursion(self) -> tuple[Polynomial, Polynomial, int, dict[int, Scalar]]:
         algebra = self.parent().scalars
         den, num = algebra.split(self._scalar(), len(algebra.gens))
-        return den, num, next(i for i, c in enumerate(den) if c), []
+        return den, num, next(i for i, c in enumerate(den) if c), {}
 
-    def _term(self, n: int) -> Any:
+    def _term(self, n: int) -> Scalar:
         """Solve ``den*series = num`` for one more term at a time."""
         algebra, (den, num, low, found) = self.parent().scalars, self._recursion
         k = len(algebra.gens)
-        DEGREE.check(n)
+        _PRECISION.check(n)
         while (j := len(found)) <= n + low:
-            rest = num[j] if j < len(num) else ZERO
+            rest: Scalar = num[j] if j < len(num) else ZERO
             for i in range(low + 1, min(len(den), j + low + 1)):
                 rest = algebra.sub(rest, algebra.mul(den[i], algebra.shift(k, found[j + low - i], i)))
-            found.append(algebra.shift(k, algebra.mul(algebra.inverse(den[low]), rest), -low))
+            found[j] = algebra.shift(k, algebra.mul(algebra.inverse(den[low]), rest), -low)
         return found[n + low] if n + low >= 0 else ZERO
 
-    def __getitem__(self, n: int) -> Any:
-        ring, value = self.parent(), self._term(int(n))
+    def __getitem__(self, n: int) -> Coefficient | DelayFraction:
+        ring, value = self.parent(), self._term(integer(n, "a power"))
         return ring.coefficient_field()(value) if ring.ngens() == 1 else ring.delay_field().wrap(term(value))
 
     __iter__ = None  # a series never ends
 
-    def valuation(self) -> Any:
+    def valuation(self) -> Integer:
         r"""
         Return the lowest power that occurs. A negative one is the number of predictions.
 
@@ -76,7 +79,7 @@ class LaurentSeries(DelayFraction):
         _, num, low, _ = self._recursion
         return ZZ(next(i for i, c in enumerate(num) if c) - low) if self else infinity
 
-    def truncate(self, n: int) -> Any:
+    def truncate(self, n: int) -> DelayFraction:
         r"""
         Return the sum of the terms below the power ``n``, as a fraction that acts on expressions.
 
@@ -88,10 +91,11 @@ class LaurentSeries(DelayFraction):
             f(t - 1) + f(t)
         """
         field = self.parent().delay_field()
+        _PRECISION.check(n := integer(n, "the power"))
         powers = range(self.valuation(), n) if self else ()
         return sum((self[k] * field.gens()[-1] ** k for k in powers), field.zero())
 
-    def _printed(self, printer: Any) -> str:
+    def _printed(self, printer: TextPrinter) -> str:
         if not self:
             return "0"
         den, num, low, _ = self._recursion

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from sage.matrix.constructor import matrix
 from sage.rings.rational_field import QQ
+from sage.structure.element import Matrix
 
 from ..coefficients import CoefficientField
 from ..coefficients.points import OutsideDomain
@@ -22,7 +22,7 @@ def sign(length: Quotient) -> int:
     return int(signs.pop()) if len(signs) == 1 and all(c > 0 for c, _ in length.denominator().terms()) else 0
 
 
-def coordinates(lengths: Sequence[Quotient]) -> Any:
+def coordinates(lengths: Sequence[Quotient]) -> Matrix:
     """Return a rational matrix whose columns have the linear relations that the lengths have."""
     below = common_denominator(lengths)
     cleared = [x * below for x in lengths]

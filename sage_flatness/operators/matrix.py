@@ -8,14 +8,12 @@ columns can be transformed to an identity with zeros around it; it then has an i
 
 from __future__ import annotations
 
-from typing import Any
-
 from ..errors import InputError, NotHyperRegularError
 from . import reduction
 from .diagonal import Diagonalizer
 from .matrix_base import MatrixBase
 from .reduction import Reducer
-from .results import Reduction, chooser
+from .results import PivotRule, Reduction, chooser
 from .skew import term
 
 
@@ -32,12 +30,14 @@ class OperatorMatrix(MatrixBase):
         [     -t       1]
     """
 
-    def _reducer(self, side: str, pivot: Any = None) -> Reducer:
+    def _reducer(self, side: str, pivot: PivotRule = None) -> Reducer:
         reducer = Reducer(self.line_ring(side), self.lines(side))
         reducer.reduce(chooser(self._ring, side, pivot))
         return reducer
 
-    def _reduction(self, side: str, pivot: Any = None, trace: bool = False) -> Reduction:
+    def _reduction(
+        self, side: str, pivot: PivotRule = None, trace: bool = False
+    ) -> Reduction[OperatorMatrix]:
         reducer = self._reducer(side, pivot)
         constant = all(reduction.degree(line) <= 0 for line in reducer.lines)
         result = Reduction.of(side, self, reducer, reducer.echelonize() if constant else reducer.nonzero())
@@ -45,7 +45,7 @@ class OperatorMatrix(MatrixBase):
             print(*result.steps(), sep="\n")
         return result
 
-    def row_reduction(self, pivot: Any = None, trace: bool = False) -> Reduction:
+    def row_reduction(self, pivot: PivotRule = None, trace: bool = False) -> Reduction[OperatorMatrix]:
         r"""
         Return the reduction to rows of least degree, which is `(1; 0)` for a tall hyper-regular matrix.
 
@@ -73,7 +73,7 @@ class OperatorMatrix(MatrixBase):
         """
         return self._reduction("row", pivot, trace)
 
-    def column_reduction(self, pivot: Any = None, trace: bool = False) -> Reduction:
+    def column_reduction(self, pivot: PivotRule = None, trace: bool = False) -> Reduction[OperatorMatrix]:
         r"""
         Return the reduction to columns of least degree. The arguments are those of :meth:`row_reduction`.
 
@@ -102,7 +102,9 @@ class OperatorMatrix(MatrixBase):
         lines = [[term(c) for c in reduction.leading_vector(line)] for line in self.lines(side)]
         return self.from_lines(side, lines, width)
 
-    def echelon_form(self, transformation: bool = False) -> Any:
+    def echelon_form(
+        self, transformation: bool = False
+    ) -> OperatorMatrix | tuple[OperatorMatrix, OperatorMatrix]:
         r"""
         Return the reduced echelon form over `K(\delta)`, or the Hermite form if entries contain ``D``.
 
@@ -218,7 +220,7 @@ class OperatorMatrix(MatrixBase):
         """
         return self.nrows() == self.ncols() and self.is_hyper_regular()
 
-    def _inverse(self, side: str, pivot: Any) -> OperatorMatrix:
+    def _inverse(self, side: str, pivot: PivotRule) -> OperatorMatrix:
         result, needed = self._reduction(side, pivot), self.ncols() if side == "row" else self.nrows()
         if result.rank() < needed:
             raise NotHyperRegularError(
@@ -232,7 +234,7 @@ class OperatorMatrix(MatrixBase):
         transformation = result.transformation()
         return transformation[:needed, :] if side == "row" else transformation[:, :needed]
 
-    def left_inverse(self, pivot: Any = None) -> OperatorMatrix:
+    def left_inverse(self, pivot: PivotRule = None) -> OperatorMatrix:
         r"""
         Return a matrix `L` with `L M = 1`, where `M` is this matrix.
 
@@ -255,7 +257,7 @@ class OperatorMatrix(MatrixBase):
         """
         return self._inverse("row", pivot)
 
-    def right_inverse(self, pivot: Any = None) -> OperatorMatrix:
+    def right_inverse(self, pivot: PivotRule = None) -> OperatorMatrix:
         r"""
         Return a matrix `R` with `M R = 1`, where `M` is this matrix.
 
@@ -269,7 +271,7 @@ class OperatorMatrix(MatrixBase):
         """
         return self._inverse("column", pivot)
 
-    def inverse(self, pivot: Any = None) -> OperatorMatrix:
+    def inverse(self, pivot: PivotRule = None) -> OperatorMatrix:
         r"""
         Return the inverse of a unimodular matrix.
 

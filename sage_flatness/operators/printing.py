@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from sage.misc.latex import latex, latex_variable_name
 
@@ -56,8 +55,8 @@ class TextPrinter:
             ]
         )
 
-    def scalar(self, x: Any) -> str:
-        if not level(x):
+    def scalar(self, x: Scalar) -> str:
+        if isinstance(x, Quotient) and not level(x):
             return self.coefficient(x)
         algebra = self.algebra
         den, num = algebra.left_fraction(x)

@@ -7,16 +7,22 @@ What :meth:`~sage_flatness.operators.matrix.OperatorMatrix.row_reduction` and it
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Generic, Self, TypeAlias, TypeVar
 
 from sage.misc.latex import latex
+from sage.structure.parent import Parent
 from sage.structure.sage_object import SageObject
 
 from ..coefficients.printing import join_terms
+from ..core.expressions import is_expression
 from ..errors import InputError
-from ..storage import Immutable, stored_as
+from ..storage import Immutable, Stored, stored_as
 from . import reduction
+from .element import OperatorElement
+from .matrix_base import MatrixBase
 from .reduction import Chooser, Reducer, Step
+
+M = TypeVar("M", bound=MatrixBase)
 
 
 class ReductionStep(Immutable, SageObject):
@@ -35,10 +41,10 @@ class ReductionStep(Immutable, SageObject):
         3
     """
 
-    def __init__(self, side: str, target: int, multipliers: dict[int, Any]) -> None:
+    def __init__(self, side: str, target: int, multipliers: dict[int, OperatorElement]) -> None:
         self._side, self._target, self._multipliers = side, target, dict(sorted(multipliers.items()))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(ReductionStep, self._side, self._target, self._multipliers)
 
     def _raw(self) -> Step:
@@ -48,7 +54,7 @@ class ReductionStep(Immutable, SageObject):
         """Return the number of the row or column that is replaced."""
         return self._target
 
-    def multipliers(self) -> dict[int, Any]:
+    def multipliers(self) -> dict[int, OperatorElement]:
         """Return the operator by which each row or column enters."""
         return dict(self._multipliers)
 
@@ -73,7 +79,10 @@ class ReductionStep(Immutable, SageObject):
         return rf"{self._side[0]}_{{{self._target}}} \leftarrow " + " + ".join(terms)
 
 
-def _wrapped(ring: Any, side: str, step: Step) -> ReductionStep:
+PivotRule: TypeAlias = str | Callable[[list[ReductionStep]], ReductionStep | int] | None
+
+
+def _wrapped(ring: Parent, side: str, step: Step) -> ReductionStep:
     return ReductionStep(side, step[0], {i: ring.wrap(x) for i, x in step[1].items()})
 
 
@@ -84,7 +93,7 @@ _RULES: dict[str, Callable[[list[ReductionStep]], ReductionStep]] = {
 }
 
 
-def chooser(ring: Any, side: str, pivot: Any) -> Chooser | None:
+def chooser(ring: Parent, side: str, pivot: PivotRule) -> Chooser | None:
     """Return the function that applies a user's pivot rule."""
     if pivot is None:
         return None
@@ -96,14 +105,14 @@ def chooser(ring: Any, side: str, pivot: Any) -> Chooser | None:
         offered = [_wrapped(ring, side, step) for step in steps]
         chosen = rule(list(offered))
         for i, step in enumerate(offered):
-            if chosen is step or (not isinstance(chosen, ReductionStep) and chosen == i):
+            if chosen is step or (is_expression(chosen) and chosen == i):
                 return steps[i]
         raise InputError(f"a pivot rule must return one of the steps that it is given, not {chosen!r}")
 
     return choose
 
 
-class Reduction(Immutable, SageObject):
+class Reduction(Immutable, SageObject, Generic[M]):
     r"""
     A reduced matrix with the unimodular transformation that leads to it, which is computed on demand.
 
@@ -125,18 +134,18 @@ class Reduction(Immutable, SageObject):
         (1, column 1 := [column 0]*(-t) + [column 1])
     """
 
-    def __init__(self, side: str, matrix: Any, steps: Sequence[ReductionStep], order: Sequence[int]) -> None:
+    def __init__(self, side: str, matrix: M, steps: Sequence[ReductionStep], order: Sequence[int]) -> None:
         self._side, self._matrix, self._steps, self._order = side, matrix, list(steps), list(order)
 
     @classmethod
-    def of(cls, side: str, source: Any, reducer: Reducer, leading: list[int]) -> Reduction:
+    def of(cls, side: str, source: M, reducer: Reducer, leading: list[int]) -> Self:
         """Wrap the state of a reducer, with the lines in ``leading`` first."""
         order = leading + [i for i in range(len(reducer.lines)) if i not in leading]
         width = source.ncols() if side == "row" else source.nrows()
         matrix = source.from_lines(side, [reducer.lines[i] for i in order], width)
         return cls(side, matrix, [_wrapped(source.base_ring(), side, step) for step in reducer.steps], order)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(Reduction, self._side, self._matrix, self._steps, self._order)
 
     def _repr_(self) -> str:
@@ -145,7 +154,7 @@ class Reduction(Immutable, SageObject):
     def _latex_(self) -> str:
         return latex(self._matrix)
 
-    def matrix(self) -> Any:
+    def matrix(self) -> M:
         """Return the reduced matrix. Its zero rows or columns come last."""
         return self._matrix
 
@@ -157,13 +166,13 @@ class Reduction(Immutable, SageObject):
         """Return the number of rows or columns that are not zero."""
         return sum(map(any, self._matrix.lines(self._side)))
 
-    def transformation(self) -> Any:
+    def transformation(self) -> M:
         """Return the unimodular matrix that reduces the original."""
         n, steps = len(self._order), [step._raw() for step in self._steps]
         lines = reduction.replayed(self._matrix.line_ring(self._side), steps, reduction.identity(n))
         return self._matrix.from_lines(self._side, [lines[i] for i in self._order], n)
 
-    def inverse_transformation(self) -> Any:
+    def inverse_transformation(self) -> M:
         """Return the inverse of :meth:`transformation`."""
         n, ring = len(self._order), self._matrix.line_ring(self._side)
         units = reduction.identity(n)

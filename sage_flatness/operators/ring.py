@@ -21,16 +21,23 @@ from sage.structure.unique_representation import UniqueRepresentation
 
 from ..coefficients import CoefficientField
 from ..coefficients.quotient import ONE, ZERO, Quotient
+from ..coefficients.reading import integer
+from ..core.arrays import as_list
+from ..core.names import Spelled
+from ..core.sizes import DEGREE, Limit
 from ..errors import InputError, InputTypeError
 from ..storage import Stored, stored_as
 from .delay_element import DelayFraction, DelayPolynomial
-from .delays import DelayAlgebra, SkewRing
+from .delays import DelayAlgebra, Exponents, SkewRing
 from .element import Operator, OperatorElement
+from .grid import position, read_size
 from .laurent import LaurentSeries
 from .lengths import check_lengths
 from .matrix import OperatorMatrix
 from .printing import LatexPrinter, TextPrinter
 from .skew import Polynomial, Scalar, SkewPolynomials, term, trimmed
+
+_DELAYS = Limit("the number of delays", 100)
 
 
 @cache
@@ -119,11 +126,16 @@ class OperatorParent(UniqueRepresentation, Parent):
             return trimmed(map(self._scalar, x))
         if isinstance(x, dict):
             field = self.coefficient_field()
-            return term(self.scalars.from_terms({e: field(c).value for e, c in x.items()}))
-        if isinstance(x, tuple):
+            return term(self.scalars.from_terms({self._exponents(e): field(c).value for e, c in x.items()}))
+        if isinstance(x, tuple) and len(x) == 2:
             den, num = map(self._scalar, x)
             return term(self.scalars.mul(self.scalars.inverse(den), num))
         return term(self.coefficient_field()._element_constructor_(x).value)
+
+    def _exponents(self, key: object) -> Exponents:
+        if len(powers := as_list(key, "the powers")) > len(self.names) - 1:
+            raise InputError(f"expected a power for each of the {len(self.names) - 1} delays, not {key}")
+        return tuple(integer(k, "a power") for k in powers)
 
     def _scalar(self, x: object) -> Scalar:
         return (*OperatorParent._admitted(self.delay_field(), self.read(x)), ZERO)[0]
@@ -159,6 +171,7 @@ class OperatorParent(UniqueRepresentation, Parent):
     def random_element(self, degree: int = 1) -> OperatorElement:
         """Return a polynomial in the generators with small coefficients."""
         field = self.coefficient_field()
+        DEGREE.check(degree := integer(degree, "the degree", 0))
         monomials = (
             reduce(lambda a, g: a * g ** randint(0, degree), self.gens(), self.one())
             for _ in range(degree + 2)
@@ -191,7 +204,7 @@ class OperatorParent(UniqueRepresentation, Parent):
 
     def gen(self, i: int = 0) -> OperatorElement:
         """Return one of :meth:`gens`."""
-        return self.gens()[i]
+        return self.gens()[position(i, self.ngens())]
 
     def ngens(self) -> int:
         """Return the number of :meth:`gens`."""
@@ -276,7 +289,7 @@ class OperatorParent(UniqueRepresentation, Parent):
 
     def matrix(self, rows: object, ncols: int | None = None) -> OperatorMatrix:
         r"""
-        Return a matrix of operators from a list of rows, a Sage matrix or a NumPy array.
+        Return a matrix of operators from a list of rows, or from any other matrix or table.
 
         ``ncols`` is needed only where there is no row.
 
@@ -301,7 +314,7 @@ class OperatorParent(UniqueRepresentation, Parent):
             [1 0]
             [0 1]
         """
-        return OperatorMatrix.identity(self.operator_ring(), n)
+        return OperatorMatrix.identity(self.operator_ring(), read_size(n))
 
 
 class DelayRing(OperatorParent):
@@ -411,13 +424,17 @@ class OperatorRing(OperatorParent):
         names: Sequence[str] | str | None = None,
     ) -> OperatorRing:
         field = time if isinstance(time, CoefficientField) else CoefficientField(time)
-        lengths = tuple(field(x).value for x in (delays if isinstance(delays, list | tuple) else [delays]))
+        values = [field(x).value for x in as_list(delays, "delays")]
+        _DELAYS.check(len(values))
+        lengths = Spelled(values, map(Quotient.spelling, values))
         if names is None:
             names = [
                 "D",
                 *(["delta"] if len(lengths) == 1 else (f"delta{k + 1}" for k in range(len(lengths)))),
             ]
-        names = tuple(names.replace(",", " ").split() if isinstance(names, str) else map(str, names))
+        names = tuple(
+            names.replace(",", " ").split() if isinstance(names, str) else map(str, as_list(names, "names"))
+        )
         if (
             len(set(names)) != len(names)
             or len(names) != 1 + len(lengths)

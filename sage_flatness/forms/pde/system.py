@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
-from typing import Any
 
 from ...coefficients import elementary
 from ...coefficients.field import partial_derivation, substitution
@@ -36,7 +35,7 @@ class Equation:
         self.cost = len(self.occurrences), value.size()
         self._slopes: dict[Atom, Quotient | None] = {}
         #: The steps that have nothing more to get from this equation.
-        self.exhausted: set[Any] = set()
+        self.exhausted: set[object] = set()
 
     def slope(self, a: Atom) -> Quotient | None:
         """Return the coefficient of an occurrence, if it is linear with one that is free of unknowns."""
@@ -97,7 +96,7 @@ class System:
     def occurrences(self, x: Quotient) -> list[Atom]:
         return [a for a in x.leaves() if a.kind == "applied" and a.name in self.arguments]
 
-    def rank(self, a: Atom) -> tuple[Any, ...]:
+    def rank(self, a: Atom) -> tuple[int, int, int, tuple[int, ...]]:
         """Rank functions of more variables higher, then higher derivatives, then earlier unknowns."""
         return len(a.args), a.order, -self._position[a.name], a.orders
 

@@ -10,10 +10,10 @@ from typing import Any
 from ...coefficients.printing import expression
 from ...coefficients.quotient import Atom, generator
 from ...errors import UndecidedError
-from ...forms import InconsistentError, solve_forms
+from ...forms import InconsistentError
 from ...forms.matrix import FormMatrix, FormVector
 from ...forms.solution import FormSolution
-from ...forms.solve import general_form, is_timed, new_function_name, solvable_functions
+from ...forms.solve import NewNames, general_form, is_timed, solvable_functions, solve_within
 
 #: The highest power of ``D`` in each entry that is unknown.
 Pattern = Mapping[tuple[int, int], int]
@@ -29,7 +29,7 @@ def _ansatz(
     chart, ring = space.chart, space.operators()
     if coordinates is None:
         coordinates = chart.coordinates_of(*values) or chart.coordinates(0)
-    name, timed = partial(new_function_name, "mu" if degree else "M"), is_timed(chart, values)
+    name, timed = partial(NewNames(chart, values), "mu" if degree else "M"), is_timed(chart, values)
 
     def entry(i: int, j: int) -> Any:
         if (i, j) not in pattern:
@@ -80,7 +80,9 @@ def _solved(lhs: Any, rhs: Any, carriers: Sequence[FormMatrix], what: str, **opt
         forms = {g.origin() for terms in values for word, _ in terms for g in word if g.unknown}
         unknowns += [space.unknown_form(g.name, g.degree, g.closed) for g in sorted(forms)]
     try:
-        solution = solve_forms((lhs, rhs), unknowns, **options)
+        solution = solve_within(
+            [x.value for matrix in carriers for x in matrix.list()], (lhs, rhs), unknowns, **options
+        )
     except InconsistentError as error:
         raise UndecidedError(f"the ansatz is exhausted, as it holds no solution of {what}: {error}") from None
     if solution.is_complete():
