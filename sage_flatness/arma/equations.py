@@ -1,42 +1,42 @@
-r"""
-Recurrences and conditions as readable equations
-"""
+"""Recurrences and conditions as readable equations."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from sage.misc.latex import latex
+from sage.structure.element import Expression, Matrix
 from sage.structure.sage_object import SageObject
-from sage.symbolic.function_factory import function
 from sage.symbolic.ring import SR
 
 from ..core.latex import stacked
-from ..core.scalars import is_floating
+from ..core.names import named_function
+from ..core.scalars import is_floating, whole_number
+from ..rational.errors import PositionError
 from ..rational.scalars import symbolic
+from ..storage import Stored
 
 # A term is (coefficient, "y" or "u", component from 1, time).
-Term = tuple[Any, str, int, int]
+Term = tuple[object, str, int, int]
 TERMS_PER_LINE = 6
 
 
-def signal(letter: str, component: int, time: Any) -> Any:
+def signal(letter: str, component: int, time: int | Expression) -> Expression:
     """Return an expression such as ``u1(k + 1)``."""
-    return function(f"{letter}{component}")(time)
+    return named_function(f"{letter}{component}")(time)
 
 
-def row_terms(blocks: dict[int, Any], letter: str, row: int) -> list[Term]:
+def row_terms(blocks: dict[int, Matrix], letter: str, row: int) -> list[Term]:
     """Return the nonzero terms in one row of ``sum(blocks[t] * letter(t))``, the latest first."""
     times = sorted(blocks, reverse=True)
     return [(c, letter, j + 1, t) for t in times for j, c in enumerate(blocks[t][row]) if c]
 
 
-def boundary_terms(row: Sequence[Any], times: list[int]) -> list[Term]:
+def boundary_terms(row: Sequence[object], times: list[int]) -> list[Term]:
     """Return the nonzero terms of a row that acts on the joined boundary values, the last first."""
     r = len(row) // len(times)
     return [(row[j], "y", j % r + 1, times[j // r]) for j in reversed(range(len(row))) if row[j]]
 
 
-def show_number(x: Any) -> str:
+def show_number(x: object) -> str:
     """Print a scalar, a float with ten digits."""
     return format(x, ".10g") if is_floating(x) else str(x)
 
@@ -87,7 +87,7 @@ class SignalEquations(SageObject):
     def __init__(self, rows: Sequence[tuple[Sequence[Term], Sequence[Term]]], origin: str | None) -> None:
         self._rows, self._origin = tuple((tuple(left), tuple(right)) for left, right in rows), origin
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return SignalEquations, (self._rows, self._origin)
 
     def __eq__(self, other: object) -> bool:
@@ -99,9 +99,11 @@ class SignalEquations(SageObject):
     def __len__(self) -> int:
         return len(self._rows)
 
-    def __getitem__(self, i: int | slice) -> Any:
+    def __getitem__(self, i: int | slice) -> Expression | list[Expression]:
         if isinstance(i, slice):
             return [self[j] for j in range(len(self))[i]]
+        if not -len(self) <= (i := whole_number(i, "a position")) < len(self):
+            raise PositionError(f"there are {len(self)} equations, numbered from 0, so none is {i}")
         origin = 0 if self._origin is None else SR.symbol(self._origin)
         left, right = (
             SR(sum(symbolic(c) * signal(letter, j, origin + t) for c, letter, j, t in side))
@@ -109,7 +111,7 @@ class SignalEquations(SageObject):
         )
         return left == right
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Expression]:
         return (self[i] for i in range(len(self)))
 
     def _repr_(self) -> str:

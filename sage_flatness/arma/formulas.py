@@ -1,17 +1,14 @@
-r"""
-Formulas and conditions of ARMA systems
-"""
+"""The formulas and the conditions of an ARMA system."""
 
-from typing import Any
-
+from sage.structure.element import Matrix
 from sage.structure.sage_object import SageObject
 
 from ..core.names import fresh_name
+from ..core.scalars import whole_number
 from ..errors import InputError
 from .equations import SignalEquations, boundary_terms, row_terms
-from .model import Form, Model
-from .problem import horizon
-from .signals import integer
+from .linear_forms import Form, Model
+from .window import horizon
 
 
 class ARMAFormulas(SageObject):
@@ -25,9 +22,14 @@ class ARMAFormulas(SageObject):
         y1(10) == 55*y1(1) + 34*y1(0)
     """
 
-    _model: Model
+    _coefficients: Model
 
-    def H(self, k: int) -> Any:
+    @property
+    def _model(self) -> Model:
+        self._coefficients.domain.check_thread()
+        return self._coefficients
+
+    def H(self, k: int) -> Matrix:
         r"""
         Return `H_k`, the coefficient of `z^k` in the expansion of `A(z)^{-1}` at infinity.
 
@@ -38,9 +40,9 @@ class ARMAFormulas(SageObject):
             sage: S.H(0), S.H(-1), S.H(-11)
             ([0], [1], [1024])
         """
-        return self._model.H(integer(k, "k")).__copy__()
+        return self._model.H(whole_number(k, "k")).__copy__()
 
-    def V(self, k: int) -> Any:
+    def V(self, k: int) -> Matrix:
         r"""
         Return `V_k`, the coefficient of `z^k` in the expansion of `A(z)^{-1}` at 0.
 
@@ -51,7 +53,7 @@ class ARMAFormulas(SageObject):
             sage: S.V(-2), S.V(-1), S.V(0)
             ([0], [-1/2], [-1/4])
         """
-        return self._model.V(integer(k, "k")).__copy__()
+        return self._model.V(whole_number(k, "k")).__copy__()
 
     def _origin(self, name: str | None) -> str | None:
         return name and fresh_name(name, self._model.domain.parameters)
@@ -71,8 +73,8 @@ class ARMAFormulas(SageObject):
         ]
         return SignalEquations(rows, self._origin(origin))
 
-    def _interior(self, k: Any, N: Any) -> tuple[int, int]:
-        k, N, q = integer(k, "k"), horizon(self._model, N, 2), self._model.q
+    def _interior(self, k: object, N: object) -> tuple[int, int]:
+        k, N, q = whole_number(k, "k"), horizon(self._model, N, 2), self._model.q
         if not q <= k <= N - q:
             raise InputError(f"k must lie between the boundary values, from {q} to {N - q}, but is {k}")
         return k, N
@@ -112,7 +114,7 @@ class ARMAFormulas(SageObject):
             sage: ARMASystem([[x - 2]], [[1]]).forward_formula(2)
             y1(2) == 4*y1(0) + u1(1) + 2*u1(0)
         """
-        if (k := integer(k, "k")) < self._model.q:
+        if (k := whole_number(k, "k")) < self._model.q:
             raise InputError(f"k must come after the initial values, from {self._model.q} on, but is {k}")
         return self._formula(k, self._model.form(k, 0, None))
 
@@ -126,7 +128,7 @@ class ARMAFormulas(SageObject):
             sage: ARMASystem([[x - 2]], [[1]]).backward_formula(3, 5)
             y1(3) == 1/4*y1(5) - 1/4*u1(4) - 1/2*u1(3)
         """
-        k, N = integer(k, "k"), integer(N, "N")
+        k, N = whole_number(k, "k"), whole_number(N, "N")
         if k > N - self._model.q:
             raise InputError(f"k must come before the final values, up to {N - self._model.q}, but is {k}")
         return self._formula(k, self._model.form(k, None, N))
@@ -201,7 +203,7 @@ class ARMAFormulas(SageObject):
             sage: ARMASystem([[x]], [[1]]).backward_conditions()
             y1(N) == u1(N - 1)
         """
-        return self._conditions(None, 0, "N") if N is None else self._conditions(None, integer(N, "N"))
+        return self._conditions(None, 0, "N") if N is None else self._conditions(None, whole_number(N, "N"))
 
     def boundary_mapping(self, N: int) -> SignalEquations:
         r"""

@@ -1,210 +1,198 @@
-"""Read inputs and boundary values, and decide whether they are floating."""
+"""Reading the input and the boundary values of a problem, and choosing the exact or the floating route."""
 
-import math
 import numbers
 from collections.abc import Mapping
-from operator import index
 from typing import Any
 
+import numpy as np
 from sage.rings.integer import Integer
-from sage.rings.integer_ring import ZZ
-from sage.rings.real_double import RDF
-from sage.structure.element import Element, Matrix, Vector
-from sage.symbolic.callable import CallableSymbolicExpressionRing_class
-from sage.symbolic.expression import Expression
+from sage.structure.element import Element, Expression
 from sage.symbolic.ring import SR
 
-from ..core.scalars import is_floating
+from ..core.arrays import as_floats, as_list, as_vector, by_position, is_array
+from ..core.expressions import fold, is_relation
+from ..core.scalars import as_scalar, whole_number
+from ..core.sizes import ENTRIES, Limit
 from ..errors import InputError, InputTypeError
-from ..rational.domain import is_sequence
-from ..rational.scalars import algebraic, symbolic
+from ..rational.scalars import check_functions, symbolic
 from .equations import signal
-from .model import Model
+from .exact_problem import ExactProblem
+from .floating_problem import FloatingProblem
+from .linear_forms import EXACT_STEPS, STEPS, Model
+from .rounding import Vectors, as_array, holds_floats
+from .window import Window
+
+TOLERANCE = 1e-9
+_CALLS = Limit("the number of calls of an input function", 20_000_000)
 
 
-def integer(x: Any, name: str) -> int:
-    """Return a time as a Python integer."""
-    if isinstance(x, Element) and not is_floating(x) and x in ZZ:
-        x = ZZ(x)
-    if not isinstance(x, numbers.Integral):
-        raise InputTypeError(f"{name} must be an integer, not {x!r}")
-    return index(x)
-
-
-def is_array(x: Any) -> bool:
-    """Tell whether ``x`` is a NumPy array of numbers."""
-    return getattr(getattr(x, "dtype", None), "kind", "O") in "biufc" and x.ndim > 0
-
-
-def _holds_float(x: Any) -> bool:
-    if isinstance(x, Expression):
-        return _holds_float(x.pyobject()) if x.is_numeric() else any(map(_holds_float, x.operands()))
-    # A number with more digits than a double is read exactly instead of being rounded.
-    return is_floating(x) and (not isinstance(x, Element) or x.prec() <= 53)
-
-
-def holds_floats(vectors: Any) -> bool:
-    """Tell whether any entry of some vectors is floating."""
-    if is_array(vectors):
-        return vectors.dtype.kind in "fc"
-    return any(_holds_float(x) for vector in vectors for x in vector)
-
-
-def number(x: Any) -> complex:
-    """Round a scalar; raise ``TypeError`` if it holds a symbol."""
-    if isinstance(x, (numbers.Complex, Expression)):
-        return complex(x)
-    return complex(algebraic(x) if hasattr(x, "minpoly") else symbolic(x))
-
-
-def as_array(vectors: Any, width: int, what: str = "the values") -> Any:
-    """Return vectors as the rows of an array of real or complex floats, or ``None`` if one is symbolic."""
-    import numpy as np
-
-    if not is_array(vectors):
-        try:
-            entries = [x if type(x) is float else number(x) for vector in vectors for x in vector]
-        except TypeError:
-            return None
-        except OverflowError as error:
-            raise InputError(f"{what} are too large for floating point") from error
-        vectors = np.array(entries).reshape(len(vectors), width)
-    if vectors.dtype.kind == "c" and not vectors.imag.any():
-        vectors = vectors.real
-    array = np.asarray(vectors, dtype=complex if vectors.dtype.kind == "c" else float)
-    if not np.isfinite(array).all():
-        raise InputError(f"{what} must be finite, but hold {array[~np.isfinite(array)][0]}")
-    return array
-
-
-def _vector(x: Any, size: int, what: str) -> tuple[Any, ...]:
-    if isinstance(x, Matrix) or (is_array(x) and x.ndim == 2):
-        shape = x.dimensions() if isinstance(x, Matrix) else x.shape
-        if 1 in shape:
-            x = x.list() if isinstance(x, Matrix) else list(x.flat)
-    entries = tuple(x) if is_sequence(x) else (x,)
+def read_vector(x: object, size: int, what: str) -> list[object]:
+    """Return the numbers or expressions of a list, a row or a column."""
+    entries = as_list(x, what)
+    if len(entries) in (1, size) and any(map(is_array, entries)):
+        entries = as_vector(entries, what)
     if len(entries) != size:
         raise InputError(f"{what} must have {size} {'entry' if size == 1 else 'entries'}, not {len(entries)}")
     for entry in entries:
-        if not _is_scalar(entry):
-            raise InputTypeError(f"{what} must hold numbers or expressions, not {entry!r}")
+        if not isinstance(entry, Element | numbers.Number) or is_relation(entry):
+            raise InputTypeError(f"{what} must hold numbers or expressions, not {entry!r:.200}")
+        if isinstance(entry, Expression):
+            fold(entry, lambda part, operands: None)  # it refuses deep nesting
     return entries
 
 
-def _is_scalar(x: Any) -> bool:
-    if isinstance(x, Expression):
-        return not x.is_relational()
-    return isinstance(x, (Element, numbers.Number)) and not isinstance(x, (Matrix, Vector))
-
-
-def read_boundary(model: Model, values: Any, name: str) -> list[tuple[Any, ...]]:
+def read_boundary(model: Model, values: object, name: str) -> list[list[object]]:
     """Return the `q` vectors of initial or final values."""
-    if isinstance(values, Matrix):
-        values = values.rows()
-    values = list(values) if is_sequence(values) else [] if values is None else [values]
-    if model.q == 1 and len(values) == model.r > 1 and not any(map(is_sequence, values)):
-        values = [values]
-    if len(values) != model.q:
+    rows = [] if values is None else as_list(values, name)
+    if model.q == 1 and len(rows) == model.r > 1:
+        rows = [rows]
+    elif model.r == 1 == len(rows) < model.q:
+        rows = as_vector(rows, name)
+    if len(rows) != model.q:
         raise InputError(
             f"A has degree {model.q}, so {name} must be {model.q} vector{'s' * (model.q != 1)} "
-            f"of length {model.r} in the order of time, not {len(values)}"
+            f"of length {model.r} in the order of time, not {len(rows)}"
         )
-    return [_vector(x, model.r, f"each vector of {name}") for x in values]
+    return [read_vector(x, model.r, f"each vector of {name}") for x in rows]
 
 
-def read_input(model: Model, u: Any, times: range, start: int, floating: bool) -> Any:
-    """
-    Return the input at ``times``, as an array or a list of tuples.
-
-    ``floating`` allows expressions to be evaluated in floating point.
-    """
-    m = model.m
+def read_input(model: Model, u: Any, times: range, start: object, values: Vectors = ()) -> Vectors:
+    """Return the input at ``times``. Floating boundary ``values`` let expressions be evaluated in floats."""
+    m, first = model.m, whole_number(start, "start")
     if not (times and m):
-        return [(0,) * m] * len(times)
+        return []
+    STEPS.check(times.stop - times.start)
     if u is None:
-        return [tuple(signal("u", j + 1, k) for j in range(m)) for k in times]
-    if isinstance(u, Matrix):
-        u = u.rows()
+        EXACT_STEPS.check(len(times))
+        return [[signal("u", j + 1, k) for j in range(m)] for k in times]
     if isinstance(u, Mapping):
-        if missing := [k for k in times if k not in u]:
-            raise InputError(f"{_needed(times)}, but u({missing[0]}) is missing")
-        return [_vector(u[k], m, f"u({k})") for k in times]
-    if isinstance(u, (Element, numbers.Number)) and not is_sequence(u):
+        if (missing := next((k for k in times if k not in u), None)) is not None:
+            raise InputError(f"{_needed(times)}, but u({missing}) is missing")
+        return [read_vector(u[k], m, f"u({k})") for k in times]
+    if is_array(u):
+        u = by_position(u)
+        if (m == 1 and len(u) != 1) or any(map(is_array, u)):
+            return _from_samples(u, m, times, first)
+    elif isinstance(u := as_scalar(u), Element | numbers.Number):
         u = [u] * m if isinstance(u, numbers.Number) and u == 0 else [u]
-        return _from_expressions(model, _vector(u, m, "the input"), times, floating)
-    if not is_sequence(u):
-        if not callable(u):
-            raise InputTypeError(f"the input must be a function, a list of expressions or samples, not {u!r}")
-        return [_vector(u(Integer(k)), m, f"u({k})") for k in times]
-    scalars = not is_array(u) and not any(is_sequence(x) or isinstance(x, Matrix) for x in u)
-    if scalars and (m > 1 or len(u) == 1):
-        return _from_expressions(model, _vector(u, m, "the input"), times, floating)
-    return _from_samples(u, m, times, start)
+    elif callable(u):
+        _CALLS.check(len(times))
+        return [read_vector(u(Integer(k)), m, f"u({k})") for k in times]
+    else:
+        raise InputTypeError(
+            f"the input must be a function, a list of expressions or samples, not {u!r:.200}"
+        )
+    return _from_expressions(model, read_vector(u, m, "the input"), times, values)
 
 
 def _needed(times: range) -> str:
     return f"this needs the input u(k) for k from {times[0]} to {times[-1]}"
 
 
-def _from_samples(u: Any, m: int, times: range, start: int) -> Any:
-    if is_array(u):
-        if u.ndim == 1 and m == 1:
-            u = u[:, None]
-        elif u.ndim == 2 and u.shape[0] == m != u.shape[1]:
-            u = u.T
-        if u.ndim != 2 or u.shape[1] != m:
+def _from_samples(u: Any, m: int, times: range, start: int) -> Vectors:
+    """Only the samples at ``times`` are read, so the others may be masked or NaN."""
+    if isinstance(u, np.ndarray) and u.dtype.kind in "iufc":
+        u = u[:, None] if u.ndim == 1 else u.T if u.shape[0] == m != u.shape[1] else u
+        if u.shape[1:] != (m,):
             raise InputError(
                 f"the samples must have a row for each time and {m} columns, not shape {u.shape}"
             )
+    elif len(u) == m and all(map(is_array, u)):
+        u = list(map(by_position, u))
+        if len(set(map(len, u))) == 1 and len(u[0]) not in (1, m):
+            u = list(zip(*u))
     if times[0] < start or times[-1] >= start + len(u):
         given = f"the samples run from {start} to {start + len(u) - 1}" if len(u) else "there are no samples"
         advice = "; start= gives the time of the first" if times[0] < start else ""
         raise InputError(f"{_needed(times)}, but {given}{advice}")
-    if is_array(u):
-        return u[times[0] - start : times[-1] - start + 1]
-    return [_vector(u[k - start], m, f"u({k})") for k in times]
+    rows = u[times[0] - start : times[-1] - start + 1]
+    if m == 1 and isinstance(rows, list) and set(map(type, rows)) == {float}:
+        rows = np.array(rows)[:, None]
+    if not (isinstance(rows, np.ndarray) and rows.dtype.kind in "iufc"):
+        return [read_vector(row, m, f"u({k})") for k, row in zip(times, rows)]
+    if not (valid := np.ma.filled(np.isfinite(rows), False)).all():
+        i = int(np.argmin(valid.all(axis=1)))
+        as_floats(abs(rows[i] if m > 1 else rows[i, 0]), f"u({times[i]})")  # it names the entry
+    return np.asarray(rows)
 
 
-def _from_expressions(model: Model, entries: tuple[Any, ...], times: range, floating: bool) -> Any:
-    floating = floating or holds_floats([entries])
-    return list(zip(*(_sample(model, x, times, floating) for x in entries)))
-
-
-def _sample(model: Model, x: Any, times: range, floating: bool) -> list[Any]:
-    if isinstance(x, numbers.Number):
-        return [x] * len(times)
-    x = x if isinstance(x, Expression) else symbolic(x)
-    k = SR.symbol("k")
-    if isinstance(x.parent(), CallableSymbolicExpressionRing_class):
-        if len(x.arguments()) != 1:
+def _function(model: Model, x: object) -> tuple[Expression, Expression]:
+    """Return an input as an expression, and its symbol for the time."""
+    found, k = x if isinstance(x, Expression) else symbolic(x), SR.symbol("k")
+    if found.parent() is not SR:
+        if len(found.arguments()) != 1:
             raise InputError(f"the input {x} must be a function of the time alone")
-        x, k = SR(x(*x.arguments())), x.arguments()[0]
-    elif "k" in model.domain.parameters and x.has(k):
+        found, k = SR(found(*found.arguments())), found.arguments()[0]
+    elif "k" in model.domain.parameters and found.has(k):
         raise InputError(f"k is a parameter of the system, so {x} is ambiguous: give the input as a function")
-    if floating and not model.domain.parameters and (values := _sample_floats(x, k, times)):
-        return values
-    return [_value_at(x, k, time) for time in times]
+    return found, k
 
 
-def _value_at(x: Expression, k: Expression, time: int) -> Expression:
+def _from_expressions(model: Model, entries: list[object], times: range, values: Vectors) -> Vectors:
+    functions = [None if isinstance(x, numbers.Number) else _function(model, x) for x in entries]
+    if (
+        holds_floats([*values, entries])
+        and not model.domain.parameters
+        and as_array(values, model.r) is not None
+    ):
+        found = [_in_floats(*f, times) if f else as_array([[x]], 1) for x, f in zip(entries, functions)]
+        if len(columns := [column for column in found if column is not None]) == len(found):
+            return np.hstack([np.broadcast_to(column, (len(times), 1)) for column in columns])
+    EXACT_STEPS.check(len(times))
+    return list(
+        zip(*(_substituted(*f, times) if f else [x] * len(times) for x, f in zip(entries, functions)))
+    )
+
+
+def _substituted(x: Expression, k: Expression, times: range) -> list[Expression]:
+    check_functions(x)
+    values = []
+    for time in times:
+        try:
+            values.append(x.subs({k: time}))
+        except (ValueError, ArithmeticError):
+            values.append(None)
+        if values[-1] is None or values[-1].is_infinity():
+            raise InputError(f"the input {x} is not defined at {k} = {time}")
+    return values
+
+
+def _in_floats(x: Expression, k: Expression, times: range) -> np.ndarray | None:
+    """Return a column of the values of a real expression, or ``None`` to leave it to substitution."""
+    from ..core.evaluation import Compiled
+
+    check_functions(x)
     try:
-        value = x.subs({k: time})
-    except (ValueError, ZeroDivisionError):
-        value = None
-    if value is None or value.is_infinity():
-        raise InputError(f"the input {x} is not defined at {k} = {time}")
-    return value
-
-
-def _sample_floats(x: Expression, k: Expression, times: range) -> list[float] | None:
-    """Evaluate a real expression quickly, or return ``None`` to leave it to substitution."""
-    from sage.ext.fast_callable import fast_callable
-
-    if any(str(symbol) != str(k) for symbol in x.variables()):
+        column = Compiled([x], [k])(np.arange(times.start, times.stop, dtype=float)).T
+    except InputError:
         return None
-    try:
-        compiled = fast_callable(x, vars=[k], domain=RDF)
-        values = [float(compiled(time)) for time in times]
-    except (TypeError, ValueError, ZeroDivisionError, NotImplementedError):
-        return None
-    return values if all(map(math.isfinite, values)) else None
+    return column if np.isfinite(column).all() else None
+
+
+def pose(
+    window: Window,
+    values: Vectors,
+    u: object,
+    start: object,
+    N: int | None = None,
+    tolerance: object = TOLERANCE,
+) -> ExactProblem | FloatingProblem:
+    """Read the input and choose the route: floating if any value is, and none is symbolic."""
+    window.model.domain.check_thread()
+    model, allowed = window.model, as_floats(tolerance, "the tolerance")
+    if allowed.size != 1 or not 0 <= allowed.item() < 1:
+        raise InputError(f"the tolerance must lie between 0 and 1, but is {tolerance}")
+    STEPS.check(N or 0)
+    ENTRIES.check((N or 0) * max(model.r, model.m))
+    times = window.input_times(N)
+    inputs = read_input(model, u, times, start, values)
+    is_float_array = isinstance(u, np.ndarray) and holds_floats(u)
+    if (is_float_array or holds_floats(values) or holds_floats(inputs)) and not model.domain.parameters:
+        y, forcing = (
+            as_array(values, model.r, f"the {window.name} values"),
+            as_array(inputs, model.m, "the inputs"),
+        )
+        if y is not None and forcing is not None:
+            return FloatingProblem(window, y, times, forcing, allowed.item())
+    EXACT_STEPS.check(N or 0)
+    return ExactProblem(window, values, times, inputs)

@@ -1,33 +1,33 @@
-r"""
-Solutions of ARMA systems
-"""
+"""The solution of an ARMA system."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import DTypeLike
 from sage.matrix.constructor import matrix
 from sage.misc.latex import latex
-from sage.modules.free_module_element import vector
-from sage.rings.complex_double import CDF
-from sage.rings.real_double import RDF
+from sage.structure.element import Matrix, Vector
 from sage.structure.sage_object import SageObject
 
+from ..core.arrays import as_vector
 from ..core.latex import stacked
+from ..core.scalars import whole_number
 from ..errors import InputError
-from ..storage import Immutable, stored_as
-from . import exact
-from .model import Form
-from .signals import as_array, integer, is_array
+from ..rational.errors import PositionError
+from ..rational.scalars import same
+from ..storage import Immutable, Stored, stored_as
+from .encoding import Encoding, apply, vanishes
+from .float_solvers import convolve
+from .formulas import ARMAFormulas
+from .linear_forms import Form
+from .rounding import as_array, float_vector
+
+if TYPE_CHECKING:
+    from sage.plot.graphics import Graphics
 
 ROWS_SHOWN = 12
 MARKERS_SHOWN = 200
-
-
-def float_vector(row: Any) -> Any:
-    """Return a row of an array as an immutable Sage vector."""
-    result = vector(CDF if row.dtype.kind == "c" else RDF, row.tolist())
-    result.set_immutable()
-    return result
 
 
 class ARMASolution(Immutable, SageObject):
@@ -48,22 +48,27 @@ class ARMASolution(Immutable, SageObject):
         ((3), 5)
     """
 
-    def __init__(self, system: Any, outputs: Any, inputs: Any, floating: bool = False) -> None:
-        self._floating = floating or is_array(outputs)
+    def __init__(self, system: ARMAFormulas, outputs: Any, inputs: Any, floating: bool = False) -> None:
+        self._floating = floating or isinstance(outputs, np.ndarray)
         if floating:
-            outputs, inputs = as_array(outputs, system.noutputs()), as_array(inputs, system.ninputs())
+            outputs, inputs = (
+                as_array(outputs, system._coefficients.r),
+                as_array(inputs, system._coefficients.m),
+            )
         if not self._floating:
             for y in outputs:
                 y.set_immutable()
         self._system, self._outputs, self._inputs = system, outputs, inputs
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         # Arrays go as lists, since NumPy's own pickles do not load in its older releases.
         data = (x.tolist() if self._floating else x for x in (self._outputs, self._inputs))
         return stored_as(ARMASolution, self._system, *data, self._floating)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, ARMASolution) and self._system == other._system and list(self) == list(other)
+        if not isinstance(other, ARMASolution):
+            return False
+        return self._system == other._system and len(self) == len(other) and all(map(same, self, other))
 
     def __hash__(self) -> int:
         return hash((self._system, len(self)))
@@ -71,14 +76,14 @@ class ARMASolution(Immutable, SageObject):
     def __len__(self) -> int:
         return len(self._outputs)
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Vector]:
         return (self[k] for k in range(len(self)))
 
-    def __getitem__(self, k: Any) -> Any:
+    def __getitem__(self, k: int | slice) -> Vector | list[Vector]:
         if isinstance(k, slice):
             return [self[j] for j in range(len(self))[k]]
-        if not 0 <= (k := integer(k, "the time")) < len(self):
-            raise IndexError(f"the solution is known for k from 0 to {len(self) - 1}, not at {k}")
+        if not 0 <= (k := whole_number(k, "the time")) < len(self):
+            raise PositionError(f"the solution is known for k from 0 to {len(self) - 1}, not at {k}")
         return float_vector(self._outputs[k]) if self._floating else self._outputs[k]
 
     def _shown(self) -> list[int | None]:
@@ -90,10 +95,9 @@ class ARMASolution(Immutable, SageObject):
         return "\n".join("..." if k is None else f"y({k}) = {self[k]}" for k in self._shown())
 
     def _latex_(self) -> str:
-        lines = (r"&\vdots" if k is None else f"y({k}) &= {latex(self[k])}" for k in self._shown())
-        return stacked(lines)
+        return stacked(r"&\vdots" if k is None else f"y({k}) &= {latex(self[k])}" for k in self._shown())
 
-    def array(self) -> Any:
+    def array(self) -> np.ndarray:
         r"""
         Return the outputs as a read-only NumPy array of floats, with a row for each time.
 
@@ -103,22 +107,18 @@ class ARMASolution(Immutable, SageObject):
             sage: ARMASystem([[2*x - 1]]).forward(0, [1], 2).array().tolist()
             [[1.0], [0.5], [0.25]]
         """
-        array = (
-            self._outputs
-            if self._floating
-            else as_array(self._outputs, self._system.noutputs(), "the outputs")
-        )
+        array = self._outputs if self._floating else as_array(self._outputs, len(self[0]), "the outputs")
         if array is None:
             raise InputError("the solution holds symbols: solve again with numbers in their place")
         view = array.view()
         view.flags.writeable = False
         return view
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         array = self.array()
         return array.astype(dtype or array.dtype, copy=copy is not False)
 
-    def matrix(self) -> Any:
+    def matrix(self) -> Matrix:
         r"""
         Return the outputs as a Sage matrix, with a row for each time.
 
@@ -131,7 +131,7 @@ class ARMASolution(Immutable, SageObject):
         """
         return matrix(self._outputs.copy()) if self._floating else matrix(self._outputs)
 
-    def residual(self) -> Any:
+    def residual(self) -> Matrix | np.ndarray:
         r"""
         Return `A(\sigma) y(k) - B(\sigma) u(k)` for `k` from 0 to `N - q`, with a row for each `k`.
 
@@ -148,19 +148,15 @@ class ARMASolution(Immutable, SageObject):
         count, A = len(self) - model.q, dict(enumerate(model.A))
         B = {i: -M for i, M in enumerate(model.B)}
         if self._floating:
-            from .numeric import convolve
-
             return convolve(A, self._outputs, count, model.r) + convolve(B, self._inputs, count, model.r)
-        encoding = exact.Encoding(model, [*self._outputs, *self._inputs])
+        encoding = Encoding(model, [*self._outputs, *self._inputs])
         outputs, inputs = dict(enumerate(encoding.matrices)), dict(enumerate(encoding.matrices, -len(self)))
         zero, equation = encoding.zero(model.r), Form(A, B)
-        rows = [
-            encoding.decode(exact.apply(equation.shifted(k), outputs, inputs, zero)) for k in range(count)
-        ]
-        entries = [0 if exact.vanishes(x) else x for row in rows for x in row]
+        rows = [encoding.decode(apply(equation.shifted(k), outputs, inputs, zero)) for k in range(count)]
+        entries = [0 if vanishes(x) else x for row in rows for x in row]
         return matrix(self._outputs[0].base_ring(), count, model.r, entries)
 
-    def plot(self, outputs: Any = None, **options: Any) -> Any:
+    def plot(self, outputs: object = None, **options: object) -> "Graphics":
         r"""
         Plot the outputs against time.
 
@@ -172,24 +168,15 @@ class ARMASolution(Immutable, SageObject):
             sage: ARMASystem([[x^2 - x + 1/2]], [[1]]).forward([1], [0, 0], 20).plot()
             Graphics object consisting of 1 graphics primitive
         """
-        from sage.plot.graphics import Graphics
-        from sage.plot.line import line
+        from ..interop.plots import Curve, picture
 
-        colors = ("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#7f7f7f")
-        array, picture = self.array(), Graphics()
-        curves = []
-        for j in range(array.shape[1]) if outputs is None else outputs:
-            if not 0 <= integer(j, "an output's position") < array.shape[1]:
+        array, parts = self.array(), []
+        for given in range(array.shape[1]) if outputs is None else as_vector(outputs, "outputs"):
+            if not 0 <= (j := whole_number(given, "an output's position")) < array.shape[1]:
                 raise InputError(f"the outputs have positions 0 to {array.shape[1] - 1}, not {j}")
             name, column = f"y_{{{j + 1}}}", array[:, j]
-            parts = [(rf"\mathrm{{Re}}\,{name}", column.real), (rf"\mathrm{{Im}}\,{name}", column.imag)]
-            curves += parts if array.dtype.kind == "c" else [(name, column)]
-        for i, (name, column) in enumerate(curves):
-            style = {
-                "color": colors[i % len(colors)],
-                "legend_label": f"${name}$",
-                "axes_labels": ["$k$", ""],
-            }
-            markers = {"marker": "o", "markersize": 3} if len(self) <= MARKERS_SHOWN else {}
-            picture += line(list(enumerate(column.tolist())), **(style | markers | options))
-        return picture
+            both = [(rf"\mathrm{{Re}}\,{name}", column.real), (rf"\mathrm{{Im}}\,{name}", column.imag)]
+            parts += both if array.dtype.kind == "c" else [(name, column)]
+        times, style = np.arange(len(self), dtype=float), "marked" if len(self) <= MARKERS_SHOWN else "solid"
+        curves = [Curve(times, y, f"${name}$", i, style) for i, (name, y) in enumerate(parts)]
+        return picture(curves, ["$k$", ""], options)

@@ -1,43 +1,46 @@
-r"""
-ARMA systems
-"""
+"""An ARMA system, and its three boundary value problems."""
 
-from typing import Any
+import warnings
 
-from sage.matrix.constructor import matrix
 from sage.matrix.special import identity_matrix
 from sage.misc.latex import latex
+from sage.structure.element import Expression, Matrix
 
+from ..core.arrays import as_rows
 from ..core.names import fresh_name
 from ..errors import InputError
+from ..interop.control_systems import is_system
 from ..rational import elimination
-from ..rational.control_systems import is_control_system
-from ..rational.domain import read, table
+from ..rational.arithmetic import common_time, sampling_time
+from ..rational.domain import Table, read_matrices
+from ..rational.errors import check_algorithm
 from ..rational.matrix import RationalMatrix
 from ..rational.scalars import ingredients
+from ..storage import Stored
 from .admissible import AdmissibleSet
 from .formulas import ARMAFormulas
-from .model import Model
-from .problem import TOLERANCE, Window, horizon, pose
-from .signals import read_boundary
+from .linear_forms import Model
+from .signals import TOLERANCE, pose, read_boundary
 from .solution import ARMASolution
+from .window import Window, horizon
 
 
-def _table(M: Any) -> tuple[int, int, list[Any]]:
-    return table(M.matrix() if isinstance(M, RationalMatrix) else M)
+def _table(M: object, name: str) -> Table:
+    return as_rows(M.matrix() if isinstance(M, RationalMatrix) else M, name)
 
 
-def _require_shapes(A: tuple[int, int, Any], B: tuple[int, int, Any]) -> None:
-    if A[0] != A[1] or not A[0]:
-        raise InputError(f"A must be square and not empty, but is {A[0]} x {A[1]}")
-    if B[0] != A[0]:
-        raise InputError(f"B must have as many rows as A, which is {A[0]}, but is {B[0]} x {B[1]}")
+def _period(M: object) -> float | None:
+    return M._dt if isinstance(M, RationalMatrix) and (M._dt or 0) > 0 else None
 
 
-def _choose(algorithm: Any, choices: tuple[str, ...]) -> str:
-    if algorithm not in (None, *choices):
-        raise InputError(f"algorithm must be one of {choices}, not {algorithm!r}")
-    return algorithm or choices[0]
+def _tables(A: object, B: object) -> list[Table]:
+    rows, n = left = _table(A, "A")
+    if len(rows) != n or not n:
+        raise InputError(f"A must be square and not empty, but is {len(rows)} x {n}")
+    rows, m = right = _table([[]] * n if B is None else B, "B")
+    if len(rows) != n:
+        raise InputError(f"B must have as many rows as A, which is {n}, but is {len(rows)} x {m}")
+    return [left, right]
 
 
 class ARMASystem(ARMAFormulas):
@@ -51,9 +54,10 @@ class ARMASystem(ARMAFormulas):
     - ``B`` -- a polynomial matrix with as many rows; leave it out if there is no input
     - ``variable`` -- the symbol for `\sigma`, chosen as for a
       :class:`~sage_flatness.rational.matrix.RationalMatrix`
+    - ``dt`` -- the sampling time, if it is known, which :meth:`transfer_matrix` hands on
 
     An input ``u`` is a function of the time that returns a vector, a list of expressions in ``k``, or
-    samples: a list or an array with a row for each time from ``start`` on, or a dictionary. ``None``
+    samples: a list, an array or a table with a row for each time from ``start`` on, or a dictionary. ``None``
     stands for unknown inputs ``u1(k)``, ``u2(k)``, ... Boundary values are `q` vectors in the order of time.
 
     If any value is floating and nothing is symbolic, the solution is computed in floating point.
@@ -78,27 +82,24 @@ class ARMASystem(ARMAFormulas):
         the right side is 1; admissible_initial() gives the values that fit
     """
 
-    def __init__(self, A: Any, B: Any = None, variable: Any = None) -> None:
-        left = _table(A)
-        right = (left[0], 0, []) if B is None else _table(B)
-        _require_shapes(left, right)
-        r = left[0]
-        domain, entries = read(left[2] + right[2], variable)
-        if fraction := next((x for x in entries if domain.degree(x.denominator()) > 0), None):
+    def __init__(self, A: object, B: object = None, variable: object = None, dt: object = None) -> None:
+        self._dt = common_time(True, _period(A), _period(B)) if dt is None else sampling_time(dt)
+        if not self._dt or self._dt < 0:
+            raise InputError(f"an ARMA system is in discrete time, so dt must be positive, not {dt}")
+        domain, (left, right) = read_matrices(_tables(A, B), variable)
+        if fraction := next(
+            (x for x in left.list() + right.list() if domain.degree(x.denominator()) > 0), None
+        ):
             raise InputError(
                 f"A and B must be polynomial in {domain.variable}, but hold {fraction}; "
                 "multiply that equation by its denominator"
             )
-        A, B = (
-            matrix(domain.field, r, r, entries[: r * r]),
-            matrix(domain.field, r, right[1], entries[r * r :]),
-        )
-        elimination.require_regular(domain, elimination.clear_rows(domain, A)[0], "A is not regular")
-        self._matrices = A, B
-        self._model = Model(domain, domain.split(A)[0], domain.split(B)[0])
+        self._matrices = left, right
+        self._coefficients = Model(domain, domain.split(left)[0], domain.split(right)[0])
+        elimination.require_regular(domain, elimination.clear_rows(domain, left)[0], "A is not regular")
 
     @classmethod
-    def from_state_space(cls, A: Any, B: Any = None, E: Any = None) -> "ARMASystem":
+    def from_state_space(cls, A: object, B: object = None, E: object = None) -> "ARMASystem":
         r"""
         Return the system `E x(k + 1) = A x(k) + B u(k)`, whose outputs are the states.
 
@@ -111,25 +112,21 @@ class ARMASystem(ARMAFormulas):
             [z - 1/2      -1]
             [      0      -1]
         """
-        state = _table(A)
-        n = state[0]
-        gain = (n, 0, []) if B is None else _table(B)
-        _require_shapes(state, gain)
-        mass = _table(identity_matrix(n) if E is None else E)
-        if mass[:2] != state[:2]:
-            raise InputError(f"E must be {n} x {n} like A, but is {mass[0]} x {mass[1]}")
-        constants = mass[2] + state[2] + gain[2]
-        domain, entries = read(constants, fresh_name("z", ingredients(constants)[0]))
-        z = domain.field.gen(0)
-        pencil = matrix(domain.field, n, n, [z * e - a for e, a in zip(entries[: n * n], entries[n * n :])])
-        return cls(pencil, matrix(domain.field, n, gain[1], entries[2 * n * n :]), domain.variable)
+        tables = _tables(A, B)
+        n = tables[0][1]
+        rows, width = mass = _table(identity_matrix(n) if E is None else E, "E")
+        if (len(rows), width) != (n, n):
+            raise InputError(f"E must be {n} x {n} like A, but is {len(rows)} x {width}")
+        names, _ = ingredients(x for rows, _ in [*tables, mass] for row in rows for x in row)
+        domain, (state, gain, inertia) = read_matrices([*tables, mass], fresh_name("z", names))
+        return cls(domain.field.gen(0) * inertia - state, gain, domain.variable)
 
     @classmethod
-    def from_transfer_matrix(cls, G: Any, variable: Any = None) -> "ARMASystem":
+    def from_transfer_matrix(cls, G: object, variable: object = None) -> "ARMASystem":
         r"""
         Return the system with `A^{-1} B = G` and `A`, `B` left coprime.
 
-        ``G`` is a rational matrix or a discrete-time system of python-control.
+        ``G`` is a rational matrix or a discrete-time system of python-control, SciPy or SymPy.
 
         EXAMPLES::
 
@@ -138,14 +135,18 @@ class ARMASystem(ARMAFormulas):
             sage: ARMASystem.from_transfer_matrix([[1/(1 - 0.5/z)]]).forward_recurrence()
             y1(k) == 1/2*y1(k - 1) + u1(k)
         """
-        if is_control_system(G) and G.dt == 0:
-            raise InputError("the system is in continuous time: sample it first")
-        G = RationalMatrix(G, variable)
-        B, A = G.left_coprime_fraction()
-        return cls(A, B, G.variable())
+        transfer = RationalMatrix(G, variable)
+        if transfer._dt == 0:
+            if is_system(G):
+                raise InputError("the system is in continuous time: sample it first")
+            warnings.warn(
+                "the matrix is in continuous time, but its variable is read as a shift", stacklevel=2
+            )
+        B, A = transfer.left_coprime_fraction()
+        return cls(A, B, transfer.variable(), _period(transfer))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ARMASystem, (*self._matrices, self._model.domain.variable)
+    def __reduce__(self) -> Stored:
+        return ARMASystem, (*self._matrices, self._coefficients.domain.variable, self._dt)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ARMASystem) and self._rational() == other._rational()
@@ -154,7 +155,7 @@ class ARMASystem(ARMAFormulas):
         return hash(self._rational())
 
     def _rational(self) -> tuple[RationalMatrix, ...]:
-        return tuple(RationalMatrix(M, self._model.domain.variable) for M in self._matrices)
+        return tuple(RationalMatrix._of(self._model.domain, M, None, self._dt) for M in self._matrices)
 
     def _repr_(self) -> str:
         z = self._model.domain.variable
@@ -165,7 +166,7 @@ class ARMASystem(ARMAFormulas):
     def _latex_(self) -> str:
         return rf"{latex(self.A())} y(k) = " + (rf"{latex(self.B())} u(k)" if self.ninputs() else "0")
 
-    def A(self) -> Any:
+    def A(self) -> Matrix:
         r"""
         Return the polynomial matrix that acts on the outputs.
 
@@ -177,7 +178,7 @@ class ARMASystem(ARMAFormulas):
         """
         return self._model.polynomials[0].__copy__()
 
-    def B(self) -> Any:
+    def B(self) -> Matrix:
         r"""
         Return the polynomial matrix that acts on the inputs.
 
@@ -227,7 +228,7 @@ class ARMASystem(ARMAFormulas):
 
     def transfer_matrix(self) -> RationalMatrix:
         r"""
-        Return `A^{-1} B`. The system is causal if this is proper.
+        Return `A^{-1} B`. It is in discrete time, and proper if the system is causal.
 
         EXAMPLES::
 
@@ -238,7 +239,7 @@ class ARMASystem(ARMAFormulas):
         A, B = self._rational()
         return A.inverse() * B
 
-    def assumptions(self) -> list[Any]:
+    def assumptions(self) -> list[Expression]:
         r"""
         Return the expressions in the parameters that the fundamental sequences take to be nonzero.
 
@@ -253,13 +254,12 @@ class ARMASystem(ARMAFormulas):
         rows, denominators = elimination.clear_rows(domain, self._matrices[0])
         terms = domain.nested(elimination.polynomial_determinant(domain, rows)).coefficients()
         divisors = [domain.rational(terms[0]), domain.rational(terms[-1]), *denominators]
-        entries = [~domain.field(x) for x in divisors] + self._matrices[1].list()
-        return RationalMatrix([entries], domain.variable).assumptions()
+        return domain.assumptions([~domain.field(x) for x in divisors] + self._matrices[1].list())
 
     def forward(
         self,
-        u: Any,
-        initial: Any,
+        u: object,
+        initial: object,
         N: int,
         algorithm: str | None = None,
         *,
@@ -286,15 +286,15 @@ class ARMASystem(ARMAFormulas):
             sage: ARMASystem([[z - 1/2]], [[1]]).forward([1.0, 0.0], [0], 2)[2]
             (0.5)
         """
-        closed, N = _choose(algorithm, ("recursive", "closed")) == "closed", horizon(self._model, N, 1)
-        values = read_boundary(self._model, initial, "initial")
+        check_algorithm(algorithm, ("recursive", "closed"))
+        N, values = horizon(self._model, N, 1), read_boundary(self._model, initial, "initial")
         problem = pose(Window(self._model, 0, None), values, u, start, N, tolerance)
-        return ARMASolution(self, *problem.solve(N, closed, backward=False))
+        return ARMASolution(self, *problem.solve(N, algorithm == "closed", backward=False))
 
     def backward(
         self,
-        u: Any,
-        final: Any,
+        u: object,
+        final: object,
         N: int,
         algorithm: str | None = None,
         *,
@@ -313,16 +313,16 @@ class ARMASystem(ARMAFormulas):
             sage: ARMASystem([[x - 2]], [[1]]).backward([1], [7], 3).matrix().list()
             [0, 1, 3, 7]
         """
-        closed, N = _choose(algorithm, ("recursive", "closed")) == "closed", horizon(self._model, N, 1)
-        values = read_boundary(self._model, final, "final")
+        check_algorithm(algorithm, ("recursive", "closed"))
+        N, values = horizon(self._model, N, 1), read_boundary(self._model, final, "final")
         problem = pose(Window(self._model, None, N), values, u, start, N, tolerance)
-        return ARMASolution(self, *problem.solve(N, closed, backward=True))
+        return ARMASolution(self, *problem.solve(N, algorithm == "closed", backward=True))
 
     def symmetric(
         self,
-        u: Any,
-        initial: Any,
-        final: Any,
+        u: object,
+        initial: object,
+        final: object,
         N: int,
         algorithm: str | None = None,
         *,
@@ -346,12 +346,13 @@ class ARMASystem(ARMAFormulas):
             sage: y[3], y[4997]     # abs tol 1e-12
             ((0.25), (0.25))
         """
-        algorithm, N = _choose(algorithm, ("forward", "backward", "closed")), horizon(self._model, N, 2)
+        check_algorithm(algorithm, ("forward", "backward", "closed"))
+        N = horizon(self._model, N, 2)
         values = read_boundary(self._model, initial, "initial") + read_boundary(self._model, final, "final")
         problem = pose(Window(self._model, 0, N), values, u, start, N, tolerance)
         return ARMASolution(self, *problem.solve(N, algorithm == "closed", algorithm == "backward"))
 
-    def admissible_initial(self, u: Any = None, *, start: int = 0) -> AdmissibleSet:
+    def admissible_initial(self, u: object = None, *, start: int = 0) -> AdmissibleSet:
         r"""
         Return the initial values from which :meth:`forward` has a solution with the input ``u``.
 
@@ -363,7 +364,7 @@ class ARMASystem(ARMAFormulas):
         """
         return AdmissibleSet(self, 0, None, u, start)
 
-    def admissible_final(self, u: Any, N: int, *, start: int = 0) -> AdmissibleSet:
+    def admissible_final(self, u: object, N: int, *, start: int = 0) -> AdmissibleSet:
         r"""
         Return the final values from which :meth:`backward` has a solution with the input ``u``.
 
@@ -375,7 +376,7 @@ class ARMASystem(ARMAFormulas):
         """
         return AdmissibleSet(self, None, horizon(self._model, N, 1), u, start)
 
-    def admissible_boundary(self, u: Any, N: int, *, start: int = 0) -> AdmissibleSet:
+    def admissible_boundary(self, u: object, N: int, *, start: int = 0) -> AdmissibleSet:
         r"""
         Return the initial and final values for which :meth:`symmetric` has a solution with the input ``u``.
 

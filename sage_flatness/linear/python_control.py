@@ -1,37 +1,25 @@
-"""Linear models of python-control."""
-
-from __future__ import annotations
+"""The state equations of a linear model of python-control, SciPy or SymPy."""
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
-from ..errors import InputError, InputTypeError
+from ..core.arrays import shape_of
+from ..errors import InputError
+from ..interop.control_systems import read_system
+from ..rational import RationalMatrix
 
 
-def _names(labels: Sequence[str], stem: str) -> list[str] | None:
-    """Return labels as identifiers, or nothing if they are python-control's defaults or would clash."""
+def _names(labels: Sequence[str]) -> list[str] | None:
+    """Return labels as identifiers, or nothing if there are none or they would clash."""
     names = [re.sub(r"\W+", "_", label).strip("_") for label in labels]
-    usable = all(name.isidentifier() for name in names) and len(set(names)) == len(names)
-    return names if usable and list(labels) != [f"{stem}[{k}]" for k in range(len(labels))] else None
+    return names if names and all(map(str.isidentifier, names)) and len(set(names)) == len(names) else None
 
 
-def state_space(system: Any) -> tuple[Any, Any, list[str] | None, list[str] | None]:
+def state_space(model: object) -> tuple[object, object, list[str] | None, list[str] | None]:
     """Return A, B and the names of the states and inputs. A transfer function is realised minimally."""
-    from ..rational import RationalMatrix
-
-    kinds = {cls.__name__ for cls in type(system).__mro__ if cls.__module__.partition(".")[0] == "control"}
-    if not kinds & {"StateSpace", "TransferFunction"}:
-        raise InputTypeError(
-            f"expected a StateSpace or a TransferFunction of python-control, not a {type(system).__name__}"
-        )
-    if system.dt:
+    if (system := read_system(model)).dt:
         raise InputError("the system is in discrete time: use ARMASystem for it")
-    if "StateSpace" in kinds:
-        A, B, states = system.A, system.B, _names(system.state_labels, "x")
-    else:
-        realization = RationalMatrix(system).realization()
-        A, B, states = realization.A(), realization.B(), None
-    if not len(list(A)):
+    A, B, _, _ = system.matrices or RationalMatrix(model).realization()
+    if shape_of(A) == (0, 0):
         raise InputError("the system has no state, so there are no dynamics to plan for")
-    return A, B, states, _names(system.input_labels, "u")
+    return A, B, _names(system.states), _names(system.inputs)

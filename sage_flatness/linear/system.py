@@ -169,7 +169,7 @@ class LinearSystem(Immutable, SageObject):
     @classmethod
     def from_control(cls, system: object) -> LinearSystem:
         r"""
-        Return the state equations of a python-control model, with the names of its states and inputs.
+        Return the state equations of a model of python-control, SciPy or SymPy, with its own names.
 
         A transfer function, with any number of inputs and outputs, gets a minimal realization.
 

@@ -1,36 +1,49 @@
-r"""
-Entries and arithmetic of rational matrices
-"""
+"""The entries and the arithmetic of a rational matrix."""
 
 import math
-from operator import add, index, sub
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Mapping
+from operator import add, sub
+from typing import Self
 
+import numpy as np
 from sage.matrix.constructor import matrix
 from sage.matrix.special import identity_matrix
 from sage.misc.latex import latex
-from sage.rings.integer import Integer
-from sage.structure.element import Matrix, Vector
+from sage.rings.polynomial.polynomial_element import Polynomial
+from sage.structure.element import Matrix, RingElement, Vector
+from sage.structure.parent import Parent
 from sage.structure.sage_object import SageObject
 
-from ..errors import FlatnessError, InputError, InputTypeError
+from ..core.arrays import as_floats, as_rows, as_vector, is_array, shape_of
+from ..core.names import listed, suggestion
+from ..core.scalars import whole_number
+from ..errors import FlatnessError, InputError, InputTypeError, UndecidedError
+from ..interop.control_systems import is_system, read_system, transfer_function
+from ..storage import Stored
 from . import elimination
-from .control_systems import from_control, is_control_system, to_control
-from .domain import (
-    Domain,
-    compose,
-    evident_variable,
-    home_field,
-    is_sequence,
-    read,
-    substitute,
-    table,
-    variable_name,
-)
+from .domain import Domain, compose, evident_variable, home_field, read_matrices, substitute, variable_name
+from .errors import PositionError, check_algorithm
+from .growth import check_squares
 from .scalars import symbolic
-from .statespace import inverse_by_realization
+from .statespace import coefficient_matrix, inverse_by_realization
+from .transfer_functions import rounded_quotients, transfer_entries
 
-ALGORITHMS = (None, "fraction_free", "realization")
+
+def sampling_time(dt: object) -> float | None:
+    """Return ``None`` for any time base, 0 for continuous time, ``True`` for any period, or the period."""
+    if dt is None or dt is True or dt is np.True_:
+        return None if dt is None else True
+    if (period := as_floats(dt, "dt")).size != 1:
+        raise InputTypeError(f"dt must be one number, not {dt!r:.80}")
+    return period.item()
+
+
+def common_time(*given: float | None) -> float | None:
+    """Return the sampling time of what is made of some parts."""
+    times = [dt for dt in given if dt is not None]
+    if len(set(map(bool, times))) > 1 or len({dt for dt in times if dt is not True}) > 1:
+        raise InputError(f"the sampling times {listed(times)} differ")
+    return min(times, key=lambda dt: dt is True, default=None)
 
 
 class RationalMatrixBase(SageObject):
@@ -45,34 +58,45 @@ class RationalMatrixBase(SageObject):
         True
     """
 
-    # NumPy must leave ``array * G`` to the reflected operators.
-    __array_ufunc__ = None
+    _dt: float | None
+    # NumPy and pandas must leave ``array * G`` to the reflected operators.
+    __array_ufunc__, __pandas_priority__ = None, 5000
 
-    def __init__(self, M: Any, variable: Any = None, dt: Any = None) -> None:
+    def __init__(self, M: object, variable: object = None, dt: object = None) -> None:
         if isinstance(M, RationalMatrixBase):
-            M, variable, dt = M.matrix(), variable or M._domain.variable, M._dt if dt is None else dt
-        elif is_control_system(M):
-            M, dt = from_control(M, variable and variable_name(variable)), M.dt if dt is None else dt
-        nrows, ncols, entries = table(M)
-        domain, values = read(entries, variable)
-        self._set(domain, matrix(domain.field, nrows, ncols, values), home_field(M, domain), dt)
+            variable, dt = M._domain.variable if variable is None else variable, M._dt if dt is None else dt
+            M = M.matrix()
+        elif is_system(M):
+            system = read_system(M)
+            usual = system.variable or ("z" if system.dt else "s")
+            variable = variable_name(usual if variable is None else variable)
+            M, dt = transfer_entries(system, variable), system.dt if dt is None else dt
+        domain, (entries,) = read_matrices([as_rows(M, "M")], variable)
+        self._set(domain, entries, home_field(M, domain), sampling_time(dt))
 
-    def _set(self, domain: Domain, entries: Any, home: Any, dt: Any) -> None:
+    def _set(self, domain: Domain, entries: Matrix, home: Parent | None, dt: float | None) -> Self:
         entries.set_immutable()
-        self._domain, self._entries, self._home = domain, entries, home
-        self._dt = dt if dt is None or dt is True else float(dt)
+        self._rings, self._entries, self._home, self._dt = domain, entries, home, dt
+        return self
 
-    def _new(self, entries: Any) -> Self:
-        new = type(self).__new__(type(self))
-        new._set(self._domain, entries, self._home, self._dt)
-        return new
+    @classmethod
+    def _of(cls, domain: Domain, entries: Matrix, home: Parent | None, dt: float | None) -> Self:
+        return cls.__new__(cls)._set(domain, entries, home, dt)
 
-    def _export(self, x: Any) -> Any:
+    def _new(self, entries: Matrix) -> Self:
+        return self._of(self._domain, entries, self._home, self._dt)
+
+    @property
+    def _domain(self) -> Domain:
+        self._rings.check_thread()
+        return self._rings
+
+    def _export(self, x: RingElement) -> RingElement:
         """Move a scalar into the field of the matrix that the user gave."""
         return x if self._home is None else substitute(x, self._home)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.matrix(), self._domain.variable, self._dt)
+    def __reduce__(self) -> Stored:
+        return type(self), (self.matrix(), self._rings.variable, self._dt)
 
     def _repr_(self) -> str:
         return self._entries.str()
@@ -80,7 +104,7 @@ class RationalMatrixBase(SageObject):
     def _latex_(self) -> str:
         return str(latex(self._entries))
 
-    def matrix(self) -> Any:
+    def matrix(self) -> Matrix:
         r"""
         Return this matrix as an immutable Sage matrix over a field of fractions, in lowest terms.
 
@@ -94,11 +118,12 @@ class RationalMatrixBase(SageObject):
         """
         if self._home is None:
             return self._entries
-        M = matrix(self._home, self.nrows(), self.ncols(), [self._export(x) for x in self._entries.list()])
+        self._rings.check_thread()
+        M = matrix(self._home, self.nrows(), self.ncols(), list(map(self._export, self._entries.list())))
         M.set_immutable()
         return M
 
-    def symbolic_matrix(self) -> Any:
+    def symbolic_matrix(self) -> Matrix:
         r"""
         Return this matrix as a Sage matrix of symbolic expressions.
 
@@ -110,7 +135,7 @@ class RationalMatrixBase(SageObject):
         """
         return matrix(self.nrows(), self.ncols(), [symbolic(x) for x in self._entries.list()])
 
-    def to_control(self, dt: Any = None) -> Any:
+    def to_control(self, dt: object = None) -> object:
         r"""
         Return this matrix as a transfer function of python-control, rounded to floats.
 
@@ -124,11 +149,13 @@ class RationalMatrixBase(SageObject):
             sage: RationalMatrix(G.to_control(), x) == G    # optional - control
             True
         """
-        if dt is None:
-            dt = self._dt if self._dt is not None else self._domain.variable == "z" or 0
-        return to_control(self._domain, self._entries, dt)
+        if (period := self._dt if dt is None else sampling_time(dt)) is None:
+            period = self._domain.variable == "z" or 0
+        if period < 0:
+            raise InputError(f"the sampling time must not be negative, but is {period}")
+        return transfer_function(rounded_quotients(self._domain, self._entries), period)
 
-    def variable(self) -> Any:
+    def variable(self) -> Polynomial:
         r"""
         Return the variable, as a polynomial.
 
@@ -168,8 +195,14 @@ class RationalMatrixBase(SageObject):
     def _shape(self) -> str:
         return f"{self.nrows()} x {self.ncols()}"
 
-    def __getitem__(self, key: Any) -> Any:
-        part = self._entries[key]
+    def __getitem__(self, key: object) -> Self | Vector | RingElement:
+        self._rings.check_thread()
+        try:
+            part = self._entries[key]
+        except (IndexError, OverflowError, ValueError):
+            raise PositionError(f"a {self._shape()} matrix has nothing at {key!r}") from None
+        except TypeError:
+            raise InputTypeError(f"positions must be integers, slices or lists, not {key!r}") from None
         if isinstance(part, Vector):
             return self.matrix()[key]
         return self._new(part) if isinstance(part, Matrix) else self._export(part)
@@ -186,7 +219,7 @@ class RationalMatrixBase(SageObject):
         """
         return self._new(self._entries.transpose())
 
-    def subs(self, values: dict[Any, Any] | None = None, **named: Any) -> Self:
+    def subs(self, values: Mapping[object, object] | None = None, **named: object) -> Self:
         r"""
         Give values to parameters, or substitute for the variable.
 
@@ -197,16 +230,17 @@ class RationalMatrixBase(SageObject):
             sage: RationalMatrix([[1/(s + a)]]).subs(a=0.5)
             [1/(s + 1/2)]
         """
-        given = {variable_name(key): value for key, value in (values or {}).items()} | named
+        pairs = {} if values is None or (isinstance(values, list | tuple) and not values) else values
+        if not hasattr(pairs, "items"):
+            raise InputTypeError(f"the values must be a dictionary by symbols, not {values!r:.200}")
+        given = {variable_name(key): value for key, value in pairs.items()} | named
         names = self._domain.flat.variable_names()
         if unknown := sorted(set(given) - set(names)):
-            raise InputError(f"this matrix does not depend on {', '.join(unknown)}")
-        domain, entries = compose(self._domain, self._entries.list(), given)
-        new = type(self).__new__(type(self))
-        new._set(domain, matrix(domain.field, self.nrows(), self.ncols(), entries), None, self._dt)
-        return new
+            nearest = suggestion(unknown[0], names)
+            raise InputError(f"this matrix does not depend on {', '.join(unknown)}{nearest}")
+        return self._of(*compose(self._domain, self._entries, given), None, self._dt)
 
-    def __call__(self, value: Any) -> Any:
+    def __call__(self, value: object) -> Matrix:
         r"""
         Return the value at a point, as a Sage matrix.
 
@@ -219,50 +253,42 @@ class RationalMatrixBase(SageObject):
         result = self.subs({self._domain.variable: value})
         if not result._is_constant():
             return result.matrix()
-        N, _ = result._domain.split(result._entries)
-        return matrix(result._domain.constants, self.nrows(), self.ncols(), [x[0] for x in N.list()])
+        return coefficient_matrix(result._domain.split(result._entries)[0], 0)
 
     def _is_constant(self) -> bool:
         parts = (p for x in self._entries.list() for p in (x.numerator(), x.denominator()))
         return all(self._domain.degree(p) <= 0 for p in parts)
 
-    def _align(self, other: Any) -> tuple[Self, Self, bool]:
-        """Return both operands over one domain, and whether ``other`` is a scalar."""
-        scalar = False
-        if is_control_system(other):
-            other = type(self)(other)
-        elif not isinstance(other, RationalMatrixBase):
-            scalar = not (isinstance(other, Matrix) or is_sequence(other))
-            other, variable = [[other]] if scalar else other, self._domain.variable
-            if self._is_constant():
-                # A constant matrix has no variable of its own to impose, as in z - A.
-                variable = evident_variable(table(other)[2]) or variable
-            other = type(self)(other, variable)
-        times = [dt for dt in (self._dt, other._dt) if dt is not None]
-        if len({bool(dt) for dt in times}) > 1 or len({dt for dt in times if dt is not True}) > 1:
-            raise InputError(f"the sampling times {self._dt} and {other._dt} differ")
-        dt = min(times, key=lambda dt: dt is True, default=None)
-        domain, home, pair = self._domain, self._home, [self._entries, other._entries]
+    def _align(self, given: object) -> tuple[Self, Self, bool]:
+        """Return both operands over one domain, and whether the other one is a scalar."""
+        scalar, domain, home = False, self._domain, self._home
+        if isinstance(given, RationalMatrixBase):
+            other = given
+        elif is_system(given):
+            other = type(self)(given)
+        else:
+            scalar = not is_array(given)
+            rows, width = as_rows([[given]] if scalar else given, "the operand")
+            # A constant matrix has no variable of its own to impose, as in z - A.
+            own = evident_variable([x for row in rows for x in row]) if self._is_constant() else None
+            found, (entries,) = read_matrices([(rows, width)], own or domain.variable)
+            other = self._of(found, entries, None, None)
+        dt, pair = common_time(self._dt, other._dt), [self._entries, other._entries]
         if other._domain is not domain:
             names = {G._domain.variable for G in (self, other) if not G._is_constant()} or {domain.variable}
             if len(names) > 1:
                 raise InputError(f"cannot combine matrices in {' and in '.join(sorted(names))}")
-            domain, values = read(pair[0].list() + pair[1].list(), names.pop())
-            cut = self.nrows() * self.ncols()
-            pair = [
-                matrix(domain.field, *M.dimensions(), x) for M, x in zip(pair, (values[:cut], values[cut:]))
-            ]
+            domain, pair = read_matrices([as_rows(M, "the operand") for M in pair], names.pop())
             home = home if domain is self._domain else None
-        left, right = (type(self).__new__(type(self)) for _ in pair)
-        left._set(domain, pair[0], home, dt)
-        right._set(domain, pair[1], home, dt)
-        return left, right, scalar
+        return self._of(domain, pair[0], home, dt), self._of(domain, pair[1], home, dt), scalar
 
-    def _from_fractions(self, shape: tuple[int, int], fractions: Any) -> Self:
+    def _from_fractions(
+        self, shape: tuple[int, int], fractions: Iterable[tuple[RingElement, RingElement]]
+    ) -> Self:
         entries = [self._domain.fraction(*fraction) for fraction in fractions]
         return self._new(matrix(self._domain.field, *shape, entries))
 
-    def _sum(self, other: Any, operation: Any) -> Self:
+    def _sum(self, other: object, operation: Callable[[Matrix, Matrix], Matrix]) -> Self:
         left, right, scalar = self._align(other)
         if scalar and self.nrows() == self.ncols():
             right = right._new(right._entries[0, 0] * identity_matrix(right._domain.field, self.nrows()))
@@ -270,19 +296,17 @@ class RationalMatrixBase(SageObject):
             what = "a scalar" if scalar else f"a {right._shape()} matrix"
             raise InputError(f"cannot add {what} to a {self._shape()} matrix")
         total = operation(left._entries, right._entries)
-        return left._from_fractions(
-            total.dimensions(), ((x.numerator(), x.denominator()) for x in total.list())
-        )
+        return left._new(matrix(total.base_ring(), *total.dimensions(), left._domain.reduced(total.list())))
 
-    def __add__(self, other: Any) -> Self:
+    def __add__(self, other: object) -> Self:
         return self._sum(other, add)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> Self:
+    def __sub__(self, other: object) -> Self:
         return self._sum(other, sub)
 
-    def __rsub__(self, other: Any) -> Self:
+    def __rsub__(self, other: object) -> Self:
         return -(self - other)
 
     def __neg__(self) -> Self:
@@ -308,23 +332,24 @@ class RationalMatrixBase(SageObject):
         )
         return self._from_fractions((self.nrows(), right.ncols()), parts)
 
-    def __mul__(self, other: Any) -> Any:
-        if isinstance(other, Vector):
-            return (self * other.column()).matrix().column(0)
+    def __mul__(self, other: object) -> Self | Vector:
+        if is_array(other) and len(shape_of(other) or ()) == 1:
+            column = [[x] for x in as_vector(other, "the vector")] or matrix(0, 1)
+            return self.__mul__(column).matrix().column(0)
         left, right, scalar = self._align(other)
         return left._times(right, scalar)
 
-    def __rmul__(self, other: Any) -> Any:
-        if isinstance(other, Vector):
+    def __rmul__(self, other: object) -> Self | Vector:
+        if is_array(other) and len(shape_of(other) or ()) == 1:
             return self.transpose() * other
         right, left, scalar = self._align(other)
         return right._times(left, True) if scalar else left._times(right, False)
 
-    def __truediv__(self, other: Any) -> Self:
+    def __truediv__(self, other: object) -> Self:
         left, right, scalar = self._align(other)
         return left._times(right.inverse(), scalar)
 
-    def __rtruediv__(self, other: Any) -> Self:
+    def __rtruediv__(self, other: object) -> Self:
         return self.inverse().__rmul__(other)
 
     def __invert__(self) -> Self:
@@ -332,18 +357,19 @@ class RationalMatrixBase(SageObject):
 
     def __pow__(self, exponent: int) -> Self:
         self._require_square("powers")
-        if not hasattr(exponent, "__index__") or Integer(index(exponent)) != exponent:
-            raise InputTypeError(f"the exponent must be an integer, not {exponent!r}")
-        if exponent < 0:
+        if (exponent := whole_number(exponent, "the exponent")) < 0:
             return self.inverse() ** -exponent
-        if exponent < 2:
-            return self if exponent else self._new(identity_matrix(self._domain.field, self.nrows()))
-        half = self ** (index(exponent) // 2)
-        return half * half * self if index(exponent) % 2 else half * half
+        power = self if exponent else self._new(identity_matrix(self._domain.field, self.nrows()))
+        for bit in reversed(range(exponent.bit_length() - 1)):
+            check_squares(power._entries.list(), bit + 1)
+            power = power * power * self if exponent >> bit & 1 else power * power
+        return power
 
     def __eq__(self, other: object) -> bool:
         try:
             left, right, scalar = self._align(other)
+        except UndecidedError:
+            raise
         except FlatnessError:
             return False
         return bool(left._entries == (right._entries[0, 0] if scalar else right._entries))
@@ -366,11 +392,10 @@ class RationalMatrixBase(SageObject):
             sage: RationalMatrix([[1, x], [1/x, 1]]).rank()
             1
         """
-        return elimination.polynomial_rank(
-            self._domain, elimination.clear_rows(self._domain, self._entries)[0]
-        )
+        rows, _ = elimination.clear_rows(self._domain, self._entries)
+        return elimination.polynomial_rank(self._domain, rows)
 
-    def determinant(self) -> Any:
+    def determinant(self) -> RingElement:
         r"""
         Return the determinant.
 
@@ -412,8 +437,7 @@ class RationalMatrixBase(SageObject):
             sage: G.inverse(algorithm="realization") == G.inverse()
             True
         """
-        if algorithm not in ALGORITHMS:
-            raise InputError(f"algorithm must be one of {ALGORITHMS}, not {algorithm!r}")
+        check_algorithm(algorithm, ("fraction_free", "realization"))
         self._require_square("an inverse")
         domain = self._domain
         rows, denominators = elimination.clear_rows(domain, self._entries)

@@ -1,7 +1,5 @@
 """Products of arrays that are too small to gain from threads."""
 
-from typing import Any
-
 import numpy as np
 
 # OpenBLAS starts threads for more multiplications than this, and on a busy machine waits long for them.
@@ -9,7 +7,7 @@ SERIAL_WORK = 2**18
 FEWEST_ROWS = 4
 
 
-def thin_product(X: Any, Y: Any, out: Any = None) -> Any:
+def thin_product(X: np.ndarray, Y: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """Return ``X @ Y`` for a tall ``X`` and a small ``Y``, a slice of rows at a time."""
     if out is None:
         out = np.empty((len(X), Y.shape[1]), np.result_type(X, Y))

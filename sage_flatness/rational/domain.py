@@ -1,26 +1,32 @@
 """The rings in which a rational matrix lives, and the reading of entries into them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from itertools import islice
+from typing import TypeAlias
 
 from sage.matrix.constructor import matrix
 from sage.rings.fraction_field import FractionField_generic
 from sage.rings.fraction_field_element import FractionFieldElement
 from sage.rings.integer_ring import ZZ
 from sage.rings.number_field.number_field_base import NumberField
-from sage.rings.polynomial.multi_polynomial_ring_base import MPolynomialRing_base
+from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.rational_field import QQ
-from sage.structure.element import Matrix, Vector, parent
+from sage.structure.element import Matrix, RingElement, parent
+from sage.structure.parent import Parent
 from sage.symbolic.expression import Expression
 from sage.symbolic.ring import SR
 
-from ..errors import InputError, InputTypeError
-from .scalars import exact_scalar, ingredients, leaf_key, number_field, rebuild
+from ..core.threads import require_main_thread
+from ..errors import InputError
+from .growth import DEGREE
+from .scalars import IRRATIONAL, exact_scalar, ingredients, leaf_key, number_field, rebuild, symbolic
 
 USUAL_VARIABLES = ("s", "z", "sigma")
+#: The rows of a matrix and their length, as ``as_rows`` gives them.
+Table: TypeAlias = tuple[Sequence[Sequence[object]], int]
 
 
 class Domain:
@@ -32,7 +38,7 @@ class Domain:
     degrees or division with remainder uses ``ring``, the polynomials over the field ``constants``.
     """
 
-    def __init__(self, variable: str, parameters: tuple[str, ...], numbers: Any) -> None:
+    def __init__(self, variable: str, parameters: tuple[str, ...], numbers: Parent) -> None:
         self.variable, self.parameters, self.numbers = variable, parameters, numbers
         self.flat = PolynomialRing(numbers, (variable, *parameters))
         self.field = self.flat.fraction_field()
@@ -44,20 +50,25 @@ class Domain:
         self.ring = PolynomialRing(self.constants, variable)
         self._fraction = type(self.field.one())
 
-    def nested(self, polynomial: Any) -> Any:
+    def check_thread(self) -> None:
+        """Stand before any work in this domain: Sage's polynomials over a number field use PARI."""
+        if self.numbers is not QQ:
+            require_main_thread(IRRATIONAL)
+
+    def nested(self, polynomial: RingElement) -> RingElement:
         """Move a polynomial from ``flat`` to ``ring``."""
         if not self.parameters:
             return polynomial
-        return self.ring([substitute(c, self.constants) for c in self._coefficients(polynomial)])
+        coefficients = polynomial.polynomial(self.flat.gen(0)).list()
+        return self.ring([substitute(c, self.constants) for c in coefficients])
 
-    def _coefficients(self, polynomial: Any) -> list[Any]:
-        return polynomial.polynomial(self.flat.gen(0)).list()
-
-    def rational(self, x: Any) -> Any:
+    def rational(self, x: RingElement) -> RingElement:
         """Move an element of ``ring`` or of ``constants`` to ``field``."""
         return substitute(x, self.field) if self.parameters else self.field(x)
 
-    def fraction(self, numerator: Any, denominator: Any, coprime: bool = False) -> Any:
+    def fraction(
+        self, numerator: RingElement, denominator: RingElement, coprime: bool = False
+    ) -> RingElement:
         """Return a quotient of two elements of ``flat`` in lowest terms, with a monic denominator."""
         if not numerator:
             return self.field.zero()
@@ -67,15 +78,19 @@ class Domain:
             numerator, denominator = numerator * ~lead, denominator * ~lead
         return self._fraction(self.field, numerator, denominator, coerce=False, reduce=False)
 
-    def degree(self, polynomial: Any) -> int:
+    def reduced(self, entries: Iterable[RingElement], coprime: bool = False) -> list[RingElement]:
+        """Return elements of ``field`` as :meth:`fraction` writes them."""
+        return [self.fraction(x.numerator(), x.denominator(), coprime) for x in entries]
+
+    def degree(self, polynomial: RingElement) -> int:
         """Return the degree in the variable of an element of ``flat``."""
         return polynomial.degree(self.flat.gen(0)) if self.parameters else polynomial.degree()
 
-    def lead(self, polynomial: Any) -> Any:
+    def lead(self, polynomial: RingElement) -> RingElement:
         """Return the leading number of an element of ``flat``."""
         return polynomial.lc() if self.parameters else polynomial.leading_coefficient()
 
-    def common_denominator(self, entries: Sequence[Any]) -> tuple[list[Any], Any]:
+    def common_denominator(self, entries: Sequence[RingElement]) -> tuple[list[RingElement], RingElement]:
         """Write elements of ``field`` over their least common denominator, in ``flat``."""
         distinct = dict.fromkeys(x.denominator() for x in entries)
         common = self.flat.one()
@@ -85,7 +100,7 @@ class Domain:
         factors = {denominator: common // denominator for denominator in distinct}
         return [x.numerator() * factors[x.denominator()] for x in entries], common
 
-    def split(self, M: Any) -> tuple[Any, Any]:
+    def split(self, M: Matrix) -> tuple[Matrix, Polynomial]:
         """Write a matrix over ``field`` as a matrix over ``ring`` and its monic common denominator."""
         numerators, common = self.common_denominator(M.list())
         denominator = self.nested(common)
@@ -93,48 +108,50 @@ class Domain:
         entries = [self.nested(x) * scale for x in numerators]
         return matrix(self.ring, M.nrows(), M.ncols(), entries), denominator * scale
 
-    def join(self, N: Any, denominator: Any = 1) -> Any:
+    def join(self, N: Matrix, denominator: Polynomial | int = 1) -> Matrix:
         """Divide a matrix over ``ring`` or ``constants`` by a polynomial, giving a matrix over ``field``."""
         divisor = self.rational(denominator)
         quotients = (self.rational(x) / divisor for x in N.list())
-        entries = [self.fraction(x.numerator(), x.denominator(), coprime=True) for x in quotients]
-        return matrix(self.field, N.nrows(), N.ncols(), entries)
+        return matrix(self.field, *N.dimensions(), self.reduced(quotients, coprime=True))
 
-    def factors(self, polynomial: Any) -> list[tuple[Any, int]]:
+    def factors(self, polynomial: RingElement) -> list[tuple[RingElement, int]]:
         """Return the monic irreducible factors in ``ring`` of an element of ``flat``, with their powers."""
-        found = [(self.nested(factor), power) for factor, power in polynomial.factor()]
+        if self.numbers is QQ and not self.parameters:
+            # Singular takes the place of PARI, and so works in any thread.
+            polynomial = PolynomialRing(QQ, 1, self.variable)(polynomial)
+        found = [(self.nested(self.flat(factor)), power) for factor, power in polynomial.factor()]
         return [(factor.monic(), power) for factor, power in found if factor.degree() > 0]
+
+    def assumptions(self, entries: Sequence[RingElement]) -> list[Expression]:
+        """Return the factors, free of the variable, of the denominators of elements of ``field``."""
+        factors = self.common_denominator(entries)[1].factor() if self.parameters else []
+        return sorted((symbolic(f) for f, _ in factors if self.degree(f) == 0), key=str)
 
 
 get_domain = lru_cache(maxsize=128)(Domain)
 
 
-def substitute(x: Any, target: Any) -> Any:
+def substitute(x: RingElement, target: Parent) -> RingElement:
     """Move ``x`` into a ring that has generators of the same names; other names must not occur in it."""
     generators = _generators(target)
     return target(rebuild(x, lambda name: generators.get(name, 0), target))
 
 
 @lru_cache(maxsize=128)
-def _generators(ring: Any) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _generators(ring: Parent) -> dict[str, RingElement]:
+    found: dict[str, RingElement] = {}
     level = ring
-    while isinstance(_polynomials(level).an_element(), Polynomial) or _is_multivariate(level):
-        level = _polynomials(level)
+    while isinstance((level := _polynomials(level)).an_element(), Polynomial | MPolynomial):
         found = {name: ring(g) for name, g in zip(level.variable_names(), level.gens())} | found
         level = level.base_ring()
     return found
 
 
-def _polynomials(ring: Any) -> Any:
+def _polynomials(ring: Parent) -> Parent:
     return ring.ring() if isinstance(ring, FractionField_generic) else ring
 
 
-def _is_multivariate(ring: Any) -> bool:
-    return isinstance(_polynomials(ring), MPolynomialRing_base)
-
-
-def home_field(M: Any, domain: Domain) -> Any:
+def home_field(M: object, domain: Domain) -> Parent | None:
     """Return the field of fractions of the ring of a Sage matrix, if it can hold results with parameters."""
     if not (domain.parameters and isinstance(M, Matrix) and M.base_ring().is_exact()):
         return None
@@ -142,31 +159,14 @@ def home_field(M: Any, domain: Domain) -> Any:
     return M.base_ring().fraction_field() if names == {domain.variable, *domain.parameters} else None
 
 
-def table(M: Any) -> tuple[int, int, list[Any]]:
-    """Return the shape and the entries, row by row, of a matrix, an array or a list of rows."""
-    if isinstance(M, Matrix):
-        return M.nrows(), M.ncols(), M.list()
-    if not is_sequence(M) or not all(map(is_sequence, M)):
-        raise InputTypeError(f"expected a matrix or a list of rows, not {M!r}")
-    rows = [list(row) for row in M]
-    if len({len(row) for row in rows}) > 1:
-        raise InputError(f"the rows must have equal lengths, but have {[len(row) for row in rows]}")
-    return len(rows), len(rows[0]) if rows else 0, [x for row in rows for x in row]
-
-
-def is_sequence(x: Any) -> bool:
-    """Tell whether ``x`` is a list, a tuple, a range, an array or a Sage vector."""
-    return isinstance(x, (list, tuple, range, Vector)) or getattr(x, "ndim", 0) > 0
-
-
-def variable_name(variable: Any) -> str:
+def variable_name(variable: object) -> str:
     """Return the name of a symbol, of a generator or of a string that is an identifier."""
     if not (str(variable).isidentifier() and str(variable)[0].isalpha()):
-        raise InputError(f"the variable must be a symbol or its name, not {variable!r}")
+        raise InputError(f"a variable must be a symbol or a name that starts with a letter, not {variable!r}")
     return str(variable)
 
 
-def _choose_variable(names: set[str], rings: set[Any]) -> str:
+def _choose_variable(names: set[str], rings: set[Parent]) -> str:
     outermost = {ring.variable_name() for ring in rings if isinstance(ring.an_element(), Polynomial)}
     for candidates in (outermost & set(USUAL_VARIABLES), names & set(USUAL_VARIABLES), outermost, names):
         if len(candidates) == 1:
@@ -176,7 +176,7 @@ def _choose_variable(names: set[str], rings: set[Any]) -> str:
     raise InputError(f"say which of {', '.join(sorted(names))} is the variable, with variable=...")
 
 
-def evident_variable(entries: Sequence[Any]) -> str | None:
+def evident_variable(entries: Sequence[object]) -> str | None:
     """Return the name in ``entries`` that is a variable by custom or by their ring, if there is just one."""
     names = ingredients(entries)[0]
     generators = {x.variable_name() for x in entries if isinstance(x, Polynomial)}
@@ -184,14 +184,20 @@ def evident_variable(entries: Sequence[Any]) -> str | None:
     return candidates.pop() if len(candidates) == 1 else None
 
 
-def read(entries: Sequence[Any], variable: Any = None) -> tuple[Domain, list[Any]]:
+def read(entries: Sequence[object], variable: object = None) -> tuple[Domain, list[RingElement]]:
     """Find the smallest domain for ``entries``, and return it with the entries in its ``field``."""
     name = None if variable is None else variable_name(variable)
     entries = [exact_scalar(x) if isinstance(x, (int, float)) else x for x in entries]
     parents = {parent(x) for x in entries} - {ZZ, QQ}
     rings = {_polynomials(ring) for ring in parents if not isinstance(ring, type)}
     if not any(isinstance(ring, type) for ring in parents) and (domain := _ready_domain(rings, name)):
-        flat, one = domain.flat, domain.flat.one()
+        ring, one = domain.flat, domain.flat.one()
+
+        def flat(x: object) -> Polynomial:
+            if isinstance(x, Polynomial):  # it may be sparse
+                DEGREE.check(x.degree())
+            return ring(x)
+
         return domain, [
             domain.fraction(flat(x.numerator()), flat(x.denominator()))
             if isinstance(x, FractionFieldElement)
@@ -206,21 +212,28 @@ def read(entries: Sequence[Any], variable: Any = None) -> tuple[Domain, list[Any
         if name in map(str, x.variables()):
             raise InputError(f"entries must be rational in {name}, but {x} is not")
     numbers, images = number_field(leaves, names | {name})
-    domain = get_domain(name, tuple(sorted(names - {name})), numbers)
-    flat, known = domain.flat, {leaf_key(x): image for x, image in zip(leaves, images)}
-    generators = flat.gens_dict()
+    domain = get_domain(name, tuple(sorted(map(variable_name, names - {name}))), numbers)
+    known, generators = dict(zip(map(leaf_key, leaves), images)), domain.flat.gens_dict()
 
-    def leaf(x: Any) -> Any:
-        return flat(x if x.parent() is QQ else known[leaf_key(x)])
+    def leaf(x: RingElement) -> RingElement:
+        return domain.flat(x if x.parent() is QQ else known[leaf_key(x)])
 
     try:
-        values = [domain.field(rebuild(x, generators.__getitem__, leaf)) for x in entries]
+        return domain, domain.reduced(domain.field(rebuild(x, generators.__getitem__, leaf)) for x in entries)
     except ZeroDivisionError as error:
         raise InputError("an entry divides by an expression that is identically zero") from error
-    return domain, [domain.fraction(x.numerator(), x.denominator()) for x in values]
 
 
-def _ready_domain(rings: set[Any], name: str | None) -> Domain | None:
+def read_matrices(tables: Sequence[Table], variable: object = None) -> tuple[Domain, list[Matrix]]:
+    """Return one domain for some matrices, and each of them over its ``field``."""
+    domain, values = read([x for rows, _ in tables for row in rows for x in row], variable)
+    rest = iter(values)
+    return domain, [
+        matrix(domain.field, len(rows), n, list(islice(rest, len(rows) * n))) for rows, n in tables
+    ]
+
+
+def _ready_domain(rings: set[Parent], name: str | None) -> Domain | None:
     """Recognise entries that are already univariate over the rationals or a number field."""
     if not rings:
         return get_domain(name or "s", (), QQ)
@@ -231,23 +244,25 @@ def _ready_domain(rings: set[Any], name: str | None) -> Domain | None:
         return None
     base = QQ if ring.base_ring() is ZZ else ring.base_ring()
     if isinstance(base, NumberField) and base.is_absolute():
+        if base is not QQ:
+            require_main_thread(IRRATIONAL)
         return get_domain(ring.variable_name(), (), base)
     return None
 
 
-def compose(domain: Domain, entries: list[Any], values: dict[str, Any]) -> tuple[Domain, list[Any]]:
-    """Substitute ``values`` for names in elements of the domain's field, and return them as ``read`` does."""
+def compose(domain: Domain, G: Matrix, values: Mapping[str, object]) -> tuple[Domain, Matrix]:
+    """Substitute ``values`` for names in a matrix over the domain's field, and give the result its domain."""
     names = domain.flat.variable_names()
     images = [values.get(name, SR.symbol(name)) for name in names]
     target, (generator, *images) = read([domain.numbers.gen(), *images], domain.variable)
     by_name = dict(zip(names, images))
 
-    def leaf(x: Any) -> Any:
+    def leaf(x: RingElement) -> RingElement:
         return target.field(x if x.parent() is QQ else x.polynomial()(generator))
 
     try:
-        results = [rebuild(x, by_name.__getitem__, leaf) for x in entries]
+        results = [rebuild(x, by_name.__getitem__, leaf) for x in G.list()]
     except ZeroDivisionError as error:
         where = ", ".join(f"{name} = {value}" for name, value in values.items())
         raise InputError(f"the matrix has a pole at {where}") from error
-    return target, [target.fraction(x.numerator(), x.denominator()) for x in results]
+    return target, matrix(target.field, *G.dimensions(), target.reduced(results))

@@ -1,61 +1,41 @@
 """Rank, determinant, kernel and the default inverse of a matrix over a domain's field."""
 
 import math
-from typing import Any, NamedTuple
+from typing import TypeAlias
 
+import numpy as np
 from sage.matrix.constructor import matrix
 from sage.modules.free_module_element import vector
 from sage.rings.integer_ring import ZZ
 from sage.rings.rational_field import QQ
+from sage.structure.element import Matrix, RingElement, Vector
 
+from ..core.fraction_free import Echelon
 from .domain import Domain
 from .errors import SingularMatrixError
+from .modular import adjugate
 
 # Below this size, or above this degree of the determinant, FLINT's polynomial arithmetic wins.
 MODULAR_SIZE = 6
 MODULAR_DEGREE = 1500
 LONGEST_VECTOR_SHOWN = 300
+#: A matrix over a domain's ``flat``.
+Rows: TypeAlias = list[list[RingElement]]
 
 
-class Echelon(NamedTuple):
-    """A reduced echelon form times ``minor``, which is the minor of the pivots up to ``sign``."""
-
-    rows: list[list[Any]]
-    pivots: list[int]
-    minor: Any
-    sign: int
-
-
-def eliminate(domain: Domain, rows: list[list[Any]], reduced: bool = True) -> Echelon:
-    """Run Bareiss's fraction-free elimination on polynomials, above the pivots too if ``reduced``."""
-    rows, minor, sign = list(rows), domain.flat.one(), 1
-    pivots: list[int] = []
+def echelon(domain: Domain, rows: Rows, width: int) -> Echelon[RingElement]:
     size = (lambda x: x.number_of_terms()) if domain.parameters else (lambda x: x.degree())
-    for j in range(len(rows[0]) if rows else 0):
-        k = len(pivots)
-        candidates = [(size(rows[i][j]), i) for i in range(k, len(rows)) if rows[i][j]]
-        if not candidates:
-            continue
-        if (best := min(candidates)[1]) != k:
-            rows[k], rows[best], sign = rows[best], rows[k], -sign
-        top = rows[k]
-        for i in range(0 if reduced else k, len(rows)):
-            if i != k:
-                pivot, factor = top[j], rows[i][j]
-                rows[i] = [(pivot * x - factor * y) // minor if x or y else x for x, y in zip(rows[i], top)]
-        pivots.append(j)
-        minor = top[j]
-    return Echelon(rows, pivots, minor, sign)
+    return Echelon(rows, width, domain.flat.one(), size)
 
 
-def clear_rows(domain: Domain, M: Any) -> tuple[list[list[Any]], list[Any]]:
+def clear_rows(domain: Domain, M: Matrix) -> tuple[Rows, list[RingElement]]:
     """Return the rows of ``M`` as polynomials, and the denominator of each."""
     entries, width = M.list(), M.ncols()
     cleared = [domain.common_denominator(entries[i * width : (i + 1) * width]) for i in range(M.nrows())]
     return [row for row, _ in cleared], [denominator for _, denominator in cleared]
 
 
-def polynomial_rank(domain: Domain, rows: list[list[Any]]) -> int:
+def polynomial_rank(domain: Domain, rows: Rows) -> int:
     """Return the rank. The value at one point proves a full rank; any other takes elimination."""
     if not rows or not rows[0]:
         return 0
@@ -63,23 +43,22 @@ def polynomial_rank(domain: Domain, rows: list[list[Any]]) -> int:
     rank = matrix(domain.numbers, [[x(*point) for x in row] for row in rows]).rank()
     if rank == min(len(rows), len(rows[0])):
         return rank
-    return len(eliminate(domain, rows, reduced=False).pivots)
+    return len(echelon(domain, rows, len(rows[0])).pivots)
 
 
-def kernel_vector(domain: Domain, rows: list[list[Any]]) -> Any:
-    """Return a primitive polynomial vector in the right kernel, which must not be zero."""
-    echelon = eliminate(domain, rows)
-    free = next(j for j in range(len(rows[0])) if j not in echelon.pivots)
-    entries = [domain.flat.zero()] * len(rows[0])
-    entries[free] = common = echelon.minor
-    for row, j in zip(echelon.rows, echelon.pivots):
-        entries[j] = -row[free]
-        common = common.gcd(row[free])
-    common *= domain.lead(echelon.minor // common)
+def kernel_vector(domain: Domain, rows: Rows) -> Vector:
+    """Return a primitive polynomial vector in the kernel of a singular square matrix."""
+    found = echelon(domain, rows, len(rows))
+    free = next(j for j in range(len(rows)) if j not in found.pivots)
+    entries = [domain.flat.zero()] * len(rows)
+    entries[free] = common = found.minor
+    for j, weight in zip(found.pivots, found.coordinates(free)):
+        entries[j], common = -weight, common.gcd(weight)
+    common *= domain.lead(found.minor // common)
     return vector(domain.flat, [x // common for x in entries])
 
 
-def require_regular(domain: Domain, rows: list[list[Any]], complaint: str) -> None:
+def require_regular(domain: Domain, rows: Rows, complaint: str) -> None:
     """Raise an error with the rank and a kernel vector if a square matrix is singular."""
     if (rank := polynomial_rank(domain, rows)) < len(rows):
         kernel = kernel_vector(domain, rows)
@@ -88,7 +67,9 @@ def require_regular(domain: Domain, rows: list[list[Any]], complaint: str) -> No
         raise SingularMatrixError(message, rank, kernel)
 
 
-def _modular_adjugate(domain: Domain, rows: list[list[Any]]) -> tuple[list[Any], Any, Any] | None:
+def _modular_adjugate(
+    domain: Domain, rows: Rows
+) -> tuple[list[RingElement], RingElement, RingElement] | None:
     """Return ``(X, d, c)`` with inverse `X/d` and determinant `c d`, where the modular method pays."""
     if domain.parameters or domain.numbers is not QQ or len(rows) < MODULAR_SIZE:
         return None
@@ -96,11 +77,6 @@ def _modular_adjugate(domain: Domain, rows: list[list[Any]]) -> tuple[list[Any],
     degree = int(min(sum(map(max, degrees)), sum(map(max, zip(*degrees)))))
     if degree > MODULAR_DEGREE:
         return None
-
-    import numpy as np
-
-    from .modular import adjugate
-
     size, length, flat = len(rows), int(max(map(max, degrees))) + 1, domain.flat
     scales = [math.lcm(*(int(x.denominator()) for x in row)) for row in rows]
     coefficients = [
@@ -117,28 +93,29 @@ def _modular_adjugate(domain: Domain, rows: list[list[Any]]) -> tuple[list[Any],
     return numerators, denominator.monic(), lead / math.prod(scales)
 
 
-def polynomial_determinant(domain: Domain, rows: list[list[Any]]) -> Any:
+def polynomial_determinant(domain: Domain, rows: Rows) -> RingElement:
     """Return the determinant of a square matrix of polynomials."""
     if polynomial_rank(domain, rows) < len(rows):
         return domain.flat.zero()
     if found := _modular_adjugate(domain, rows):
         return found[1] * found[2]
-    echelon = eliminate(domain, rows, reduced=False)
-    return echelon.sign * echelon.minor
+    form = echelon(domain, rows, len(rows))
+    return form.sign * form.minor
 
 
-def inverse(domain: Domain, rows: list[list[Any]], denominators: list[Any], modular: bool = True) -> Any:
+def inverse(domain: Domain, rows: Rows, denominators: list[RingElement], modular: bool) -> Matrix:
     """Invert the nonsingular matrix whose rows are ``rows`` over ``denominators``."""
     size, flat = len(rows), domain.flat
     irreducible = False
     if modular and (found := _modular_adjugate(domain, rows)):
         numerators, common, _ = found
         # One factorisation replaces a greatest common divisor for each entry.
-        irreducible = common.degree() < size * size and common.is_irreducible()
+        irreducible = common.degree() < size * size and domain.factors(common) == [(common, 1)]
     else:
         augmented = [row + [flat(int(i == j)) for j in range(size)] for i, row in enumerate(rows)]
-        echelon = eliminate(domain, augmented)
-        numerators, common = [x for row in echelon.rows for x in row[size:]], echelon.minor
+        form = echelon(domain, augmented, size)
+        columns = [form.coordinates(size + j) for j in range(size)]
+        numerators, common = [x for row in zip(*columns) for x in row], form.minor
     if any(d != 1 for d in denominators):
         numerators = [x * d for x, d in zip(numerators, denominators * size)]
     entries = [domain.fraction(x, common, irreducible and x.degree() < common.degree()) for x in numerators]

@@ -1,10 +1,23 @@
-r"""
-The error for a singular rational matrix
-"""
+"""The errors of rational matrices and ARMA systems."""
 
-from typing import Any
+from sage.structure.element import Vector
 
-from ..errors import NotInvertibleError
+from ..core.names import suggestion
+from ..errors import InputError, NotInvertibleError
+
+
+class PositionError(InputError, IndexError):
+    r"""
+    An index is out of range.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: RationalMatrix([[x]])[0, 1]
+        Traceback (most recent call last):
+        ...
+        PositionError: a 1 x 1 matrix has nothing at (0, 1)
+    """
 
 
 class SingularMatrixError(NotInvertibleError):
@@ -24,7 +37,13 @@ class SingularMatrixError(NotInvertibleError):
         1 (-s, 1)
     """
 
-    def __init__(self, message: str, rank: int | None = None, kernel_vector: Any = None) -> None:
+    def __init__(self, message: str, rank: int | None = None, kernel_vector: Vector | None = None) -> None:
         super().__init__(message)
         self.rank = rank
         self.kernel_vector = kernel_vector
+
+
+def check_algorithm(algorithm: object, choices: tuple[str, ...]) -> None:
+    if algorithm is not None and not (isinstance(algorithm, str) and algorithm in choices):
+        nearest = suggestion(str(algorithm), choices)
+        raise InputError(f"algorithm must be None or one of {choices}, not {algorithm!r}{nearest}")

@@ -1,19 +1,17 @@
-r"""
-Rational matrices
-"""
+"""Realizations, fractions, poles, zeros and series of a rational matrix."""
 
 import math
-from typing import Any
 
 from sage.matrix.constructor import matrix
 from sage.rings.infinity import Infinity
 from sage.rings.integer import Integer
+from sage.rings.polynomial.polynomial_element import Polynomial
+from sage.structure.element import Element, Expression, Matrix
 
 from ..core.builds import cached_property
 from . import statespace, structure
 from .arithmetic import RationalMatrixBase
 from .results import ColumnReduction, MatrixFraction, Realization
-from .scalars import symbolic
 from .series import MatrixLaurentSeries, localize
 
 
@@ -23,8 +21,8 @@ class RationalMatrix(RationalMatrixBase):
 
     INPUT:
 
-    - ``M`` -- a dense or sparse Sage matrix or a list of rows, whose entries are numbers, polynomials,
-      fractions or expressions; or a transfer function or a state-space system of python-control
+    - ``M`` -- a matrix, an array, a table or a list of rows, whose entries are numbers, polynomials,
+      fractions or expressions; or a linear system of python-control, SciPy or SymPy
     - ``variable`` -- the variable or its name; by default `s`, `z` or `\sigma` if just one of them
       occurs, else the generator of the entries' polynomial ring, else the only symbol
     - ``dt`` -- a sampling time, which is only handed on to python-control
@@ -52,12 +50,12 @@ class RationalMatrix(RationalMatrixBase):
     """
 
     @cached_property
-    def _split(self) -> tuple[Any, Any]:
+    def _split(self) -> tuple[Matrix, Polynomial]:
         N, d = self._domain.split(self._entries)
         N.set_immutable()
         return N, d
 
-    def numerator(self) -> Any:
+    def numerator(self) -> Matrix:
         r"""
         Return the polynomial matrix `N` for which this matrix is `N/d`, where `d` is its denominator.
 
@@ -69,7 +67,7 @@ class RationalMatrix(RationalMatrixBase):
         """
         return self._split[0]
 
-    def denominator(self) -> Any:
+    def denominator(self) -> Polynomial:
         r"""
         Return the monic least common denominator of the entries.
 
@@ -81,7 +79,7 @@ class RationalMatrix(RationalMatrixBase):
         """
         return self._split[1]
 
-    def assumptions(self) -> list[Any]:
+    def assumptions(self) -> list[Expression]:
         r"""
         Return the irreducible expressions in the parameters that must not vanish for the entries to exist.
 
@@ -92,13 +90,9 @@ class RationalMatrix(RationalMatrixBase):
             sage: RationalMatrix([[a*s, b], [s, 1]]).inverse().assumptions()
             [a - b]
         """
-        domain = self._domain
-        if not domain.parameters:
-            return []
-        factors = domain.common_denominator(self._entries.list())[1].factor()
-        return sorted((symbolic(f) for f, _ in factors if domain.degree(f) == 0), key=str)
+        return self._domain.assumptions(self._entries.list())
 
-    def _excess(self) -> Any:
+    def _excess(self) -> int:
         N, d = self._split
         return max((x.degree() - d.degree() for x in N.list() if x), default=-1)
 
@@ -206,16 +200,16 @@ class RationalMatrix(RationalMatrixBase):
         return ColumnReduction(R if d.degree() == 0 else R / d, U)
 
     @cached_property
-    def _structure(self) -> list[tuple[Any, list[int]]]:
+    def _structure(self) -> list[tuple[Polynomial, list[int]]]:
         return structure.finite_structure(self._domain, self._entries, self.rank())
 
     @cached_property
-    def _pole_factors(self) -> list[tuple[Any, int]]:
+    def _pole_factors(self) -> structure.Factors:
         primes = self._domain.factors(self._domain.common_denominator(self._entries.list())[1])
         return [(prime, structure.pole_order(*self._split, prime)) for prime, _ in primes]
 
     @property
-    def _zero_factors(self) -> list[tuple[Any, int]]:
+    def _zero_factors(self) -> structure.Factors:
         return [
             (prime, sum(max(0, k) for k in orders)) for prime, orders in self._structure if orders[-1] > 0
         ]
@@ -223,7 +217,7 @@ class RationalMatrix(RationalMatrixBase):
     def _poles_at_infinity(self) -> int:
         return structure.pole_order(*structure.at_reciprocal(*self._split), self.variable())
 
-    def smith_mcmillan_form(self, transformation: bool = False) -> Any:
+    def smith_mcmillan_form(self, transformation: bool = False) -> "RationalMatrix | tuple[Matrix, ...]":
         r"""
         Return the Smith-McMillan form `S` of this matrix `G`.
 
@@ -252,13 +246,11 @@ class RationalMatrix(RationalMatrixBase):
             return U * N * V / d, U, V
         S = matrix(domain.field, self.nrows(), self.ncols())
         for i in range(self.rank()):
-            x = domain.field(
-                math.prod(domain.rational(prime) ** orders[i] for prime, orders in self._structure)
-            )
-            S[i, i] = domain.fraction(x.numerator(), x.denominator(), coprime=True)
+            x = math.prod(domain.rational(prime) ** orders[i] for prime, orders in self._structure)
+            (S[i, i],) = domain.reduced([domain.field(x)], coprime=True)
         return self._new(S)
 
-    def structural_indices(self, at: Any) -> list[int]:
+    def structural_indices(self, at: object) -> list[int]:
         r"""
         Return the orders of the Smith-McMillan form at a point or at infinity, in rising order.
 
@@ -271,7 +263,7 @@ class RationalMatrix(RationalMatrixBase):
             sage: G.structural_indices(0), G.structural_indices(oo)
             ([0, 0], [-2, 2])
         """
-        N, d = localize(self, at)
+        _, N, d = localize(self, at)
         return structure.local_orders(N, d, d.parent().gen(), self.rank())
 
     def mcmillan_degree(self) -> Integer:
@@ -289,7 +281,7 @@ class RationalMatrix(RationalMatrixBase):
         finite = sum(prime.degree() * power for prime, power in self._pole_factors)
         return Integer(finite + self._poles_at_infinity())
 
-    def pole_polynomial(self) -> Any:
+    def pole_polynomial(self) -> Polynomial:
         r"""
         Return the monic polynomial whose roots are the finite poles.
 
@@ -301,7 +293,7 @@ class RationalMatrix(RationalMatrixBase):
         """
         return self._domain.ring(math.prod(prime**power for prime, power in self._pole_factors))
 
-    def zero_polynomial(self) -> Any:
+    def zero_polynomial(self) -> Polynomial:
         r"""
         Return the monic polynomial whose roots are the finite transmission zeros.
 
@@ -313,7 +305,7 @@ class RationalMatrix(RationalMatrixBase):
         """
         return self._domain.ring(math.prod(prime**power for prime, power in self._zero_factors))
 
-    def poles(self, infinite: bool = True) -> list[tuple[Any, int]]:
+    def poles(self, infinite: bool = True) -> list[tuple[Element, int]]:
         r"""
         Return the poles as pairs of a point and its multiplicity.
 
@@ -330,7 +322,7 @@ class RationalMatrix(RationalMatrixBase):
         order = self._poles_at_infinity() if infinite else 0
         return finite + [(Infinity, order)] * (order > 0)
 
-    def zeros(self, infinite: bool = True) -> list[tuple[Any, int]]:
+    def zeros(self, infinite: bool = True) -> list[tuple[Element, int]]:
         r"""
         Return the transmission zeros, in the form that :meth:`poles` has.
 
@@ -347,7 +339,7 @@ class RationalMatrix(RationalMatrixBase):
         order = sum(max(0, k) for k in self.structural_indices(Infinity)) if infinite else 0
         return finite + [(Infinity, order)] * (order > 0)
 
-    def laurent_series(self, at: Any = 0) -> MatrixLaurentSeries:
+    def laurent_series(self, at: object = 0) -> MatrixLaurentSeries:
         r"""
         Return the Laurent expansion about a number, a parameter or infinity.
 

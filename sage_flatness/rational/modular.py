@@ -3,21 +3,20 @@ The adjugate and the determinant of a matrix of integer polynomials, by evaluati
 
 The primes have roots of unity of the order needed, so that evaluation and interpolation are both
 products with a Fourier matrix. Hadamard's bound fixes their number: the result is certain.
+The elimination runs on all points at once in NumPy, which one on a field's elements cannot.
 """
 
 import math
 from collections.abc import Iterator
-from itertools import accumulate
-from typing import Any
+from itertools import accumulate, count
 
 import numpy as np
-from sage.arith.misc import primitive_root
 from sage.rings.integer import Integer
 
 from .blas import thin_product
 
 
-def adjugate(coefficients: Any, degree: int) -> tuple[list[list[int]], list[int]]:
+def adjugate(coefficients: np.ndarray, degree: int) -> tuple[list[list[int]], list[int]]:
     """
     Return the coefficients of the adjugate's entries, row by row, and those of the determinant.
 
@@ -49,29 +48,30 @@ def _primes(size: int, points: int) -> Iterator[int]:
     return (p for p in candidates if Integer(p).is_prime())
 
 
-def _powers(x: int, count: int, p: int) -> Any:
-    return np.array(list(accumulate(range(count - 1), lambda power, _: power * x % p, initial=1)))
+def _powers(x: int, length: int, p: int) -> np.ndarray:
+    return np.array(list(accumulate(range(length - 1), lambda power, _: power * x % p, initial=1)))
 
 
-def _reduce(X: Any, p: int) -> Any:
+def _reduce(X: np.ndarray, p: int) -> np.ndarray:
     # NumPy vectorises floor division by a scalar, but not the remainder.
     return X - X // p * p
 
 
-def _product(X: Any, Y: Any, p: int) -> Any:
+def _product(X: np.ndarray, Y: np.ndarray, p: int) -> np.ndarray:
     """Multiply modulo ``p`` in floating point, with ``Y`` cut into halves of 14 bits."""
     X = X.astype(float)
     high, low = (thin_product(X, half.astype(float)).astype(np.int64) for half in (Y >> 14, Y & 0x3FFF))
     return _reduce((_reduce(high, p) << 14) + low, p)
 
 
-def _adjugate_modulo(coefficients: Any, points: int, p: int) -> Any:
+def _adjugate_modulo(coefficients: np.ndarray, points: int, p: int) -> np.ndarray | None:
     """Return the adjugate's entries and the determinant as rows, or ``None`` for an unlucky prime."""
     size, _, length = coefficients.shape
-    generator = int(primitive_root(p, check=False))
-    roots = _powers(pow(generator, (p - 1) // points, p), points, p)
+    # Sage's primitive_root needs PARI, and so the main thread.
+    candidates = (_powers(pow(g, (p - 1) // points, p), points, p) for g in count(2))
+    roots = next(powers for powers in candidates if 1 not in powers[1:])
     # The points are a coset of the roots of unity, since 1 and -1 are often roots of the determinant.
-    offset = pow(generator, 1234577, p)
+    offset = pow(3, 1234577, p)
     exponents = np.outer(np.arange(points), np.arange(points))
     evaluation = roots[exponents[:length] % points] * _powers(offset, length, p)[:, None] % p
     values = _product(coefficients.reshape(-1, length), evaluation, p)
@@ -82,7 +82,7 @@ def _adjugate_modulo(coefficients: Any, points: int, p: int) -> Any:
     return _product(adjugates, _reduce(roots[-exponents % points] * scale, p), p)
 
 
-def _reciprocals(values: list[int], p: int) -> Any:
+def _reciprocals(values: list[int], p: int) -> np.ndarray:
     """Invert all ``values`` with one modular inversion."""
     prefixes = [1]
     for x in values:
@@ -93,7 +93,7 @@ def _reciprocals(values: list[int], p: int) -> Any:
     return np.array(prefixes) * np.array(suffixes[::-1]) % p
 
 
-def _adjugates(A: Any, p: int) -> Any:
+def _adjugates(A: np.ndarray, p: int) -> np.ndarray | None:
     """Run Gauss-Jordan elimination in place on all ``A[:, :, point]``, reducing only what is multiplied."""
     size, _, points = A.shape
     determinant = np.ones(points, dtype=np.int64)
@@ -117,16 +117,16 @@ def _adjugates(A: Any, p: int) -> Any:
     return np.vstack([_reduce(inverse * determinant, p), determinant])
 
 
-def _chinese_remainder(images: list[Any], primes: list[int]) -> Any:
+def _chinese_remainder(images: list[np.ndarray], primes: list[int]) -> np.ndarray:
     """Return the integers of least size with the given residues, through their mixed-radix digits."""
-    digits: list[Any] = []
+    digits: list[np.ndarray] = []
     for digit, p in zip(images, primes):
         for earlier, radix in zip(digits, primes):
             digit = _reduce((digit - earlier) * pow(radix, -1, p), p)
         digits.append(digit - p * (digit > p // 2))
-    total = None
+    total = np.zeros((), object)
     # Two digits fit a machine word, which halves the work on Python integers.
     for i in reversed(range(0, len(digits), 2)):
         word = (digits[i] + primes[i] * digits[i + 1] if i + 1 < len(digits) else digits[i]).astype(object)
-        total = word if total is None else total * (primes[i] * primes[i + 1]) + word
+        total = total * (primes[i] * primes[i + 1]) + word if total.ndim else word
     return total

@@ -1,14 +1,12 @@
-r"""
-Realizations, matrix fractions and column reductions
-
-Each of these results unpacks into its matrices, and has a named accessor for each.
-"""
+"""Realizations, matrix fractions and column reductions. Each unpacks into its matrices."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from sage.misc.latex import latex
+from sage.structure.element import Matrix
 from sage.structure.sage_object import SageObject
+
+from ..storage import Stored
 
 
 class _Matrices(SageObject):
@@ -17,15 +15,15 @@ class _Matrices(SageObject):
     _title: str
     _names: tuple[str, ...]
 
-    def __init__(self, *matrices: Any) -> None:
+    def __init__(self, *matrices: Matrix) -> None:
         self._matrices = tuple(M.__copy__() for M in matrices)
         for M in self._matrices:
             M.set_immutable()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return type(self), self._matrices
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Matrix]:
         return iter(self._matrices)
 
     def __eq__(self, other: object) -> bool:
@@ -59,7 +57,7 @@ class Realization(_Matrices):
     _title = "Minimal realization"
     _names = ("A", "B", "C", "D")
 
-    def A(self) -> Any:
+    def A(self) -> Matrix:
         r"""
         Return the state matrix.
 
@@ -71,7 +69,7 @@ class Realization(_Matrices):
         """
         return self._matrices[0]
 
-    def B(self) -> Any:
+    def B(self) -> Matrix:
         r"""
         Return the input matrix.
 
@@ -83,7 +81,7 @@ class Realization(_Matrices):
         """
         return self._matrices[1]
 
-    def C(self) -> Any:
+    def C(self) -> Matrix:
         r"""
         Return the output matrix.
 
@@ -95,7 +93,7 @@ class Realization(_Matrices):
         """
         return self._matrices[2]
 
-    def D(self) -> Any:
+    def D(self) -> Matrix:
         r"""
         Return the feedthrough matrix.
 
@@ -135,7 +133,7 @@ class MatrixFraction(_Matrices):
     _title = "Coprime matrix fraction"
     _names = ("N", "D")
 
-    def numerator(self) -> Any:
+    def numerator(self) -> Matrix:
         r"""
         Return `N`.
 
@@ -147,7 +145,7 @@ class MatrixFraction(_Matrices):
         """
         return self._matrices[0]
 
-    def denominator(self) -> Any:
+    def denominator(self) -> Matrix:
         r"""
         Return `D`.
 
@@ -175,7 +173,7 @@ class ColumnReduction(_Matrices):
     _title = "Column reduction"
     _names = ("R", "U")
 
-    def matrix(self) -> Any:
+    def matrix(self) -> Matrix:
         r"""
         Return `R`.
 
@@ -187,7 +185,7 @@ class ColumnReduction(_Matrices):
         """
         return self._matrices[0]
 
-    def transformation(self) -> Any:
+    def transformation(self) -> Matrix:
         r"""
         Return `U`.
 

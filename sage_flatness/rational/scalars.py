@@ -2,10 +2,9 @@
 
 import math
 import numbers
-import operator
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable, Iterable
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 from sage.rings.fraction_field_element import FractionFieldElement
 from sage.rings.integer_ring import ZZ
@@ -17,30 +16,48 @@ from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.rings.qqbar import AA, AlgebraicNumber_base, QQbar, number_field_elements_from_algebraics
 from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
-from sage.structure.element import Element
+from sage.structure.element import Element, RingElement
+from sage.structure.parent import Parent
 from sage.symbolic.expression import Expression
-from sage.symbolic.operators import add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
+from ..core.expressions import arbitrary_call, fold, head, is_rational_operation, subexpressions
 from ..core.names import fresh_name
-from ..core.scalars import exact_number, is_floating
+from ..core.scalars import as_scalar, exact_number, is_floating
+from ..core.threads import require_main_thread
 from ..errors import InputError, InputTypeError
+from .growth import check_power
+
+IRRATIONAL = "Exact work with irrational or complex numbers"
+# Sage evaluates these functions without PARI and Maxima.
+_ELEMENTARY = {"", "+", "*", "^", "exp", "log", "abs", "erf", "heaviside", "unit_step", "kronecker_delta"}
+_ELEMENTARY |= {arc + name + h for arc in ("", "arc") for name in ("sin", "cos", "tan") for h in ("", "h")}
 
 
-def exact_scalar(x: Any) -> Any:
+def exact_scalar(x: Any) -> RingElement:
     """Return ``x`` as a rational or an algebraic number; a decimal is the number it prints as."""
-    if isinstance(x, (NumberFieldElement, AlgebraicNumber_base)):
+    if isinstance(x, (Rational, NumberFieldElement, AlgebraicNumber_base)):
         return x
     if (number := exact_number(x)) is not None:
         return number
     if not is_floating(x):
         where = f" in {x.parent()}" if isinstance(x, Element) else ""
-        raise InputTypeError(f"{x!r}{where} is not a rational, algebraic or decimal number")
+        raise InputTypeError(f"{x!r:.200}{where} is not a rational, algebraic or decimal number")
     real, imaginary = map(exact_number, (x.real(), x.imag()) if isinstance(x, Element) else (x.real, x.imag))
     return real + imaginary * QuadraticField(-1, "I").gen() if imaginary else real
 
 
-def rebuild(x: Any, symbol: Callable[[str], Any], leaf: Callable[[Any], Any]) -> Any:
+def _power(x: RingElement, exponent: int) -> RingElement:
+    if exponent == 1:
+        return x
+    check_power(x, exponent)
+    try:
+        return x**exponent
+    except OverflowError:
+        raise InputError(f"the exponent {exponent} is above Sage's limit for several symbols") from None
+
+
+def rebuild(x: object, symbol: Callable[[str], RingElement], leaf: Callable[[Element], Element]) -> Element:
     """
     Redo the sums, products and integer powers in ``x`` on other operands.
 
@@ -48,58 +65,65 @@ def rebuild(x: Any, symbol: Callable[[str], Any], leaf: Callable[[Any], Any]) ->
     that cannot be taken apart.
     """
 
-    def walk(x: Any) -> Any:
-        if isinstance(x, Polynomial):
-            total, generator = leaf(QQ.zero()), symbol(x.variable_name())
-            for coefficient in reversed(x.list()):
-                total = total * generator + walk(coefficient)
-            return total
+    def combine(x: Expression, operands: list[Element]) -> Element:
+        if not operands:
+            return symbol(str(x)) if x.is_symbol() else walk(x.pyobject()) if x.is_numeric() else leaf(x)
+        if head(x) == "^":
+            return _power(operands[0], ZZ(x.operands()[1].pyobject()))
+        return x.operator()(*operands)
+
+    def walk(x: object) -> Element:
         if isinstance(x, FractionFieldElement):
             return walk(x.numerator()) / walk(x.denominator())
-        if isinstance(x, (MPolynomial, LaurentPolynomial)):
-            generators = [symbol(name) for name in x.parent().variable_names()]
-            total = leaf(QQ.zero())
+        if isinstance(x, (Polynomial, MPolynomial, LaurentPolynomial)):
+            generators, total = list(map(symbol, x.parent().variable_names())), leaf(QQ.zero())
             for key, coefficient in x.dict().items():
-                powers = [key] if isinstance(key, numbers.Integral) else key
-                total += math.prod((g**e for g, e in zip(generators, powers) if e), start=walk(coefficient))
+                powers = zip(generators, [key] if isinstance(key, numbers.Integral) else key)
+                total += math.prod((_power(g, int(e)) for g, e in powers if e), start=walk(coefficient))
             return total
-        if not isinstance(x, Expression):
-            return leaf(exact_scalar(x))
-        if x.is_symbol():
-            return symbol(str(x))
-        if x.is_numeric():
-            return walk(x.pyobject())
-        if x.operator() in (add_vararg, mul_vararg):
-            return x.operator()(*map(walk, x.operands()))
-        if x.operator() is operator.pow:
-            base, exponent = x.operands()
-            if exponent.is_numeric() and (power := exact_number(exponent.pyobject())) in ZZ:
-                return walk(base) ** ZZ(power)
-        return leaf(x)
+        return fold(x, combine, is_rational_operation) if isinstance(x, Expression) else leaf(exact_scalar(x))
 
-    return walk(x)
+    return walk(as_scalar(x))
+
+
+def check_functions(x: Expression) -> None:
+    """Stand before each evaluation of an expression, since special functions can need PARI or Maxima."""
+    if not all(arbitrary_call(part) or head(part) in _ELEMENTARY for part in subexpressions(x)):
+        require_main_thread(f"The value of {x}")
+
+
+def same(first: Iterable[object], second: Iterable[object]) -> bool:
+    """Compare the scalars of two lists of one length. Only Maxima can say more than that they look alike."""
+    for x, y in zip(first, second):
+        if isinstance(equal := x == y, Expression) and not equal.lhs().is_trivially_equal(equal.rhs()):
+            require_main_thread(f"Comparing {x} with {y}")
+        if not equal:
+            return False
+    return True
 
 
 class _Absorbing:
     """An operand that swallows all arithmetic, so that ``rebuild`` only visits."""
 
-    def _absorb(self, other: Any) -> "_Absorbing":
+    def _absorb(self, other: object) -> Self:
         return self
 
     __add__ = __mul__ = __truediv__ = __pow__ = _absorb
 
 
-def ingredients(scalars: Collection[Any]) -> tuple[set[str], list[Any]]:
+def ingredients(scalars: Iterable[object]) -> tuple[set[str], list[Element]]:
     """Return the names of the variables in ``scalars``, and the leaves that are not rational numbers."""
     names: set[str] = set()
-    leaves: dict[Any, Any] = {}
+    leaves: dict[Hashable, Element] = {}
     nothing = _Absorbing()
 
     def symbol(name: str) -> _Absorbing:
         names.add(name)
         return nothing
 
-    def leaf(x: Any) -> _Absorbing:
+    def leaf(x: Element) -> _Absorbing:
+        if isinstance(x, Expression):
+            fold(x, lambda part, operands: None)  # Sage's own conversions have no limit on nesting
         if not isinstance(x, Rational):
             leaves[leaf_key(x)] = x
         return nothing
@@ -109,15 +133,16 @@ def ingredients(scalars: Collection[Any]) -> tuple[set[str], list[Any]]:
     return names, list(leaves.values())
 
 
-def leaf_key(x: Any) -> Any:
+def leaf_key(x: Element) -> Hashable:
     """Return a dictionary key for a leaf, without the costly or unsound comparisons of its own ring."""
     if isinstance(x, AlgebraicNumber_base):
         return id(x)
     return (x.parent(), str(x))
 
 
-def algebraic(x: Any) -> Any:
+def algebraic(x: Element) -> AlgebraicNumber_base:
     """Return a leaf as an element of ``QQbar``."""
+    require_main_thread(IRRATIONAL)
     if isinstance(x, NumberFieldElement):
         if x.is_rational():
             return QQbar(QQ(x))
@@ -132,10 +157,23 @@ def algebraic(x: Any) -> Any:
         ) from error
 
 
-def number_field(leaves: list[Any], taken: Collection[str]) -> tuple[Any, list[Any]]:
+def rounded(x: object) -> complex:
+    """Round a scalar; raise ``TypeError`` if it holds a symbol."""
+    if isinstance(x, Expression):
+        check_functions(x)
+    elif not isinstance(x, numbers.Complex):
+        return complex(algebraic(x)) if hasattr(x, "minpoly") else rounded(symbolic(x))
+    try:
+        return complex(x)
+    except OverflowError:
+        raise InputError(f"a number of {len(str(x))} digits is too large for floating point") from None
+
+
+def number_field(leaves: list[Element], taken: Collection[str]) -> tuple[Parent, list[Element]]:
     """Return a field that holds ``leaves``, and their images. A new generator avoids the names ``taken``."""
     if not leaves:
         return QQ, []
+    require_main_thread(IRRATIONAL)
     field = leaves[0].parent()
     shared = all(isinstance(x, NumberFieldElement) and x.parent() is field for x in leaves)
     if shared and field.is_absolute() and field.variable_name() not in taken:
@@ -160,23 +198,18 @@ def number_field(leaves: list[Any], taken: Collection[str]) -> tuple[Any, list[A
 
 
 @lru_cache(maxsize=32)
-def _symbolic_generator(field: Any) -> Expression:
+def _symbolic_generator(field: Parent) -> Expression:
     return SR(algebraic(field.gen()).radical_expression())
 
 
-def _symbolic_leaf(x: Any) -> Expression:
+def _symbolic_leaf(x: Element) -> Expression:
     if isinstance(x, NumberFieldElement):
         if x.is_rational():
             return SR(QQ(x))
         return SR(x.polynomial()(_symbolic_generator(x.parent()))).expand()
-    return SR(x.radical_expression() if isinstance(x, AlgebraicNumber_base) else x)
+    return SR(algebraic(x).radical_expression() if isinstance(x, AlgebraicNumber_base) else x)
 
 
-def symbolic(x: Any) -> Expression:
+def symbolic(x: object) -> Expression:
     """Return a scalar as a symbolic expression, with decimals read exactly."""
-    if isinstance(x, Polynomial):
-        generator = SR.symbol(x.variable_name())
-        return SR(sum(symbolic(c) * generator**e for e, c in x.dict().items()))
-    if isinstance(x, FractionFieldElement):
-        return symbolic(x.numerator()) / symbolic(x.denominator())
     return rebuild(x, SR.symbol, _symbolic_leaf)

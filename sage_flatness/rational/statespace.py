@@ -3,23 +3,28 @@
 import math
 from collections.abc import Iterator
 from itertools import count, islice
-from typing import Any
 
 from sage.matrix.constructor import matrix
 from sage.matrix.special import diagonal_matrix, identity_matrix
+from sage.rings.polynomial.polynomial_element import Polynomial
+from sage.structure.element import Matrix
+from sage.structure.parent import Parent
+
+from ..core.sizes import STATES
+from .domain import Domain
 
 
-def coefficient_matrix(N: Any, power: int) -> Any:
+def coefficient_matrix(N: Matrix, power: int) -> Matrix:
     """Return the constant matrix at one power of the variable in a polynomial matrix."""
     return matrix(N.base_ring().base_ring(), N.nrows(), N.ncols(), [x[power] for x in N.list()])
 
 
-def column_degrees(N: Any) -> list[int]:
+def column_degrees(N: Matrix) -> list[int]:
     """Return the degree of each column, with -1 for a zero column."""
     return [max((N[i, j].degree() for i in range(N.nrows())), default=-1) for j in range(N.ncols())]
 
 
-def reduce_columns(N: Any) -> tuple[Any, Any]:
+def reduce_columns(N: Matrix) -> tuple[Matrix, Matrix]:
     """Return ``(N U, U)`` with `U` unimodular and the nonzero columns of `N U` column reduced."""
     ring = N.base_ring()
     N, U = N.__copy__(), identity_matrix(ring, N.ncols()).__copy__()
@@ -41,9 +46,10 @@ def reduce_columns(N: Any) -> tuple[Any, Any]:
                         U.add_multiple_of_column(j, columns[pivot], multiple)
 
 
-def _controller_form(N: Any, denominators: list[Any]) -> tuple[Any, Any, Any]:
+def _controller_form(N: Matrix, denominators: list[Polynomial]) -> tuple[Matrix, Matrix, Matrix]:
     """Realize the strictly proper part of each column, over its monic denominator, by a companion matrix."""
     field, order = N.base_ring().base_ring(), sum(d.degree() for d in denominators)
+    STATES.check(order)
     A, B, C = matrix(field, order, order), matrix(field, order, N.ncols()), matrix(field, N.nrows(), order)
     first = 0
     for j, d in enumerate(denominators):
@@ -61,7 +67,7 @@ def _controller_form(N: Any, denominators: list[Any]) -> tuple[Any, Any, Any]:
     return A, B, C
 
 
-def _krylov(C: Any, A: Any, blocks: int) -> Any:
+def _krylov(C: Matrix, A: Matrix, blocks: int) -> Matrix:
     """Stack `C, C A, C A^2, ...`."""
     entries = []
     for _ in range(blocks):
@@ -70,7 +76,7 @@ def _krylov(C: Any, A: Any, blocks: int) -> Any:
     return matrix(A.base_ring(), blocks * C.nrows(), C.ncols(), entries)
 
 
-def minimal_realization(domain: Any, G: Any) -> tuple[Any, Any, Any, Any]:
+def minimal_realization(domain: Domain, G: Matrix) -> tuple[Matrix, Matrix, Matrix, Matrix]:
     """Return ``(A, B, C, D)`` with `G = C (s - A)^{-1} B + D`, `A` smallest and `D` polynomial."""
     N, denominators = matrix(domain.ring, G.nrows(), G.ncols()), []
     for j in range(G.ncols()):
@@ -93,7 +99,7 @@ def minimal_realization(domain: Any, G: Any) -> tuple[Any, Any, Any, Any]:
         blocks, rank = 2 * blocks, len(states)
 
 
-def transfer(ring: Any, A: Any, B: Any, C: Any, D: Any) -> tuple[Any, Any]:
+def transfer(ring: Parent, A: Matrix, B: Matrix, C: Matrix, D: Matrix) -> tuple[Matrix, Polynomial]:
     """Return ``(W, chi)`` with `C (s - A)^{-1} B + D = W/chi`, where `chi = det(s - A)`."""
     chi = ring(A.charpoly(ring.variable_name()).list()) if A.nrows() else ring.one()
     # Horner's rule gives the coefficients of adj(s - A) B from the highest power down.
@@ -105,7 +111,7 @@ def transfer(ring: Any, A: Any, B: Any, C: Any, D: Any) -> tuple[Any, Any]:
     return matrix(ring, D.nrows(), D.ncols(), entries), chi
 
 
-def right_denominator(ring: Any, A: Any, B: Any) -> Any:
+def right_denominator(ring: Parent, A: Matrix, B: Matrix) -> Matrix:
     """
     Return the denominator, in Popov form, of the right coprime fractions of a minimal realization.
 
@@ -128,7 +134,7 @@ def right_denominator(ring: Any, A: Any, B: Any) -> Any:
     return D
 
 
-def _regular_points(N: Any, d: Any) -> Iterator[int]:
+def _regular_points(N: Matrix, d: Polynomial) -> Iterator[int]:
     """Yield the integers that are neither roots of ``d`` nor of the determinant of ``N``."""
     field = N.base_ring().base_ring()
     for size in count():
@@ -138,7 +144,7 @@ def _regular_points(N: Any, d: Any) -> Iterator[int]:
                 yield point
 
 
-def inverse_by_realization(domain: Any, P: Any) -> Any:
+def inverse_by_realization(domain: Domain, P: Matrix) -> Matrix:
     """
     Invert a nonsingular matrix by the method of Lin, Yang and Hsieh.
 

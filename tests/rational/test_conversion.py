@@ -116,7 +116,7 @@ def test_bad_entries(entry, error, message):
 
 def test_bad_shapes_and_operands():
     G = RationalMatrix([[1, s]])
-    with pytest.raises(InputError, match="equal lengths"):
+    with pytest.raises(InputError, match="row 1 of M has 1 entries, but should have 2"):
         RationalMatrix([[1, s], [1]])
     with pytest.raises(InputTypeError, match="list of rows"):
         RationalMatrix([1, s])

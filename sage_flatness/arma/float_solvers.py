@@ -1,14 +1,15 @@
 """Solutions in floating point, in time and memory linear in the horizon."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from sage.structure.element import Matrix
 
 from ..rational.blas import thin_product
-from .model import Form, Model
-from .signals import as_array
+from .linear_forms import Form, Model
+from .rounding import as_array
 
 # The relative mismatch between consecutive blocks of a recurrence beyond which it is run step by step.
 SEAM_TOLERANCE = 1e-12
@@ -16,12 +17,14 @@ SEAM_TOLERANCE = 1e-12
 LOCAL_TOLERANCE = 1e-12
 
 
-def floats(M: Any) -> Any:
+def floats(M: Matrix) -> np.ndarray:
     """Round a Sage matrix."""
-    return as_array(M.rows(), M.ncols(), "the system's coefficients")
+    array = as_array(M.rows(), M.ncols(), "the system's coefficients")
+    assert array is not None
+    return array
 
 
-def convolve(terms: dict[int, Any], signal: Any, count: int, width: int) -> Any:
+def convolve(terms: dict[int, Matrix], signal: np.ndarray, count: int, width: int) -> np.ndarray:
     """Return the rows ``sum(terms[t] * signal[k + t])`` for ``k`` below ``count``."""
     total = None
     for t, M in terms.items():
@@ -30,12 +33,12 @@ def convolve(terms: dict[int, Any], signal: Any, count: int, width: int) -> Any:
     return np.zeros((count, width)) if total is None else total
 
 
-def _side_by_side(terms: dict[int, Any], times: range, shape: tuple[int, int]) -> Any:
+def _side_by_side(terms: dict[int, Matrix], times: range, shape: tuple[int, int]) -> np.ndarray:
     blocks = [floats(terms[t]) if t in terms else np.zeros(shape) for t in times]
     return np.hstack([np.zeros((shape[0], 0)), *blocks])
 
 
-def _advance(R: Any, starts: Any, y: Any) -> None:
+def _advance(R: np.ndarray, starts: np.ndarray, y: np.ndarray) -> None:
     """Add the recurrence to the forcing in ``y[run, time]``, for all runs at once."""
     (runs, length, r), size = y.shape, R.shape[1]
     flat, transposed = y.reshape(runs, -1), R.T.copy()
@@ -44,7 +47,7 @@ def _advance(R: Any, starts: Any, y: Any) -> None:
         flat[:, k : k + r] += window @ transposed
 
 
-def _block_starts(R: Any, S: Any, initial: Any, inputs: Any) -> Any:
+def _block_starts(R: np.ndarray, S: np.ndarray, initial: np.ndarray, inputs: np.ndarray) -> np.ndarray:
     """Return the `q` outputs before each block, given ``inputs[block, time]``."""
     (blocks, length, _), (r, size) = inputs.shape, R.shape
     free = np.zeros((size, length, r), R.dtype)
@@ -61,7 +64,7 @@ def _block_starts(R: Any, S: Any, initial: Any, inputs: Any) -> Any:
     return starts
 
 
-def recur(model: Model, step: Form, initial: Any, u: Any, count: int) -> Any:
+def recur(model: Model, step: Form, initial: np.ndarray, u: np.ndarray, count: int) -> np.ndarray:
     """
     Return ``initial`` and ``count`` more outputs of the recurrence ``step``.
 
@@ -73,7 +76,7 @@ def recur(model: Model, step: Form, initial: Any, u: Any, count: int) -> Any:
     R, S = _side_by_side(step.outputs, range(-q, 0), (r, r)), _side_by_side(step.inputs, lags, (r, m))
     dtype = np.result_type(R, S, initial, u)
 
-    def run(length: int) -> tuple[Any, bool]:
+    def run(length: int) -> tuple[np.ndarray, bool]:
         blocks = -(-count // length)
         inputs = np.zeros((blocks * length, len(lags) * m), dtype)
         for i in range(len(lags)):
@@ -106,11 +109,11 @@ def recur(model: Model, step: Form, initial: Any, u: Any, count: int) -> Any:
 class _Spans(NamedTuple):
     """The equations ``left x[i] + right x[j] = w`` for each ``i``, ``j``, ``w`` in the other fields."""
 
-    left: Any
-    right: Any
-    starts: Any
-    ends: Any
-    forcing: Any
+    left: np.ndarray
+    right: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+    forcing: np.ndarray
 
     def pick(self, part: slice) -> "_Spans":
         return _Spans(self.left, self.right, self.starts[part], self.ends[part], self.forcing[part])
@@ -125,7 +128,7 @@ class BandedSystem:
     ``boundary * (x[0], x[-1]) = target`` remains. Nothing is propagated, so no mode grows.
     """
 
-    def __init__(self, model: Model, forcing: Any) -> None:
+    def __init__(self, model: Model, forcing: np.ndarray) -> None:
         r, size = model.r, model.q * model.r
         A = np.array([floats(M) for M in model.A])
         rows = np.exp2(-np.round(np.log2(np.abs(A).max(axis=(0, 2)))))
@@ -141,7 +144,7 @@ class BandedSystem:
         w = np.zeros((len(forcing), size), self._dtype)
         w[:, -r:] = forcing * rows
         self._forcing_size = np.abs(w).max()
-        self._eliminated: list[tuple[Any, ...]] = []
+        self._eliminated: list[tuple[np.ndarray, np.ndarray, _Spans]] = []
         spans = _Spans(left, right, np.arange(len(w)), np.arange(1, len(w) + 1), w)
         tail = None
         while len(spans.starts):
@@ -165,7 +168,7 @@ class BandedSystem:
         self._eliminated.append((triangle[:n], first.ends, upper))
         return _Spans(left[n:], right[n:], first.starts, second.ends, w[:, n:])
 
-    def solve(self, values: Any) -> tuple[Any, float]:
+    def solve(self, values: np.ndarray) -> tuple[np.ndarray, float]:
         """Return the outputs between the boundary ``values``, and the size of the scaled problem's terms."""
         from scipy.linalg import solve_triangular
 
@@ -179,7 +182,7 @@ class BandedSystem:
         y[: size // r] = values[: size // r]
         return y, float(np.abs(x).max() + self._forcing_size)
 
-    def refine(self, y: Any) -> Any:
+    def refine(self, y: np.ndarray) -> np.ndarray:
         """
         Make ``y`` accurate where it is far below its largest values.
 
@@ -200,7 +203,7 @@ class BandedSystem:
             y, previous = y + correction.solve(np.zeros((2 * model.q, model.r)))[0], worst
 
 
-def solved_for_pivots(boundary: Any, target: Any) -> tuple[Any, Any, list[int]]:
+def solved_for_pivots(boundary: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """Rewrite independent equations so that each gives one unknown in terms of the rest."""
     from scipy.linalg import qr
 

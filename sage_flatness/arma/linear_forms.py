@@ -9,25 +9,33 @@ time on the boundary.
 """
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sage.matrix.constructor import matrix
 from sage.matrix.special import identity_matrix
 from sage.rings.infinity import Infinity
+from sage.structure.element import Matrix
 
 from ..core.builds import cached_property
+from ..core.sizes import ENTRIES, Limit
+from ..rational.domain import Domain
 from ..rational.matrix import RationalMatrix
+from ..rational.series import MatrixLaurentSeries
 from ..rational.statespace import coefficient_matrix
 
 # So many terms of a sequence are stored; further ones come from the Laurent series, which can jump.
 STORED_TERMS = 500
+STEPS = Limit("the number of steps", ENTRIES.most)
+EXACT_STEPS = Limit("the number of steps with exact or symbolic values", 2_000_000)
+_DEGREE = Limit("the degree of A or B", 100_000)
+BOUNDARY = Limit("the number of boundary values", 4_000)
 
 
 class Form(NamedTuple):
     """The sum of ``outputs[t] * y(t)`` and ``inputs[t] * u(t)``, with no zero matrices."""
 
-    outputs: dict[int, Any]
-    inputs: dict[int, Any]
+    outputs: dict[int, Matrix]
+    inputs: dict[int, Matrix]
 
     def shifted(self, steps: int) -> "Form":
         """Return the same form, ``steps`` later."""
@@ -42,8 +50,8 @@ class Conditions(NamedTuple):
     ``pivots[i]``, where the other rows have 0.
     """
 
-    outputs: Any
-    inputs: dict[int, Any]
+    outputs: Matrix
+    inputs: dict[int, Matrix]
     pivots: list[int]
 
 
@@ -53,28 +61,29 @@ class FundamentalSequence:
     def __init__(self, model: "Model", sign: int) -> None:
         self._model, self._sign = model, sign
         self._coefficients = model.A[::sign]
-        self._terms: list[Any] = []
+        self._terms: dict[int, Matrix] = {}
         if self._coefficients[0].rank() == model.r:
             # The recurrence can then be solved for its newest term, with no polynomial inverse.
-            self._terms.append(self._coefficients[0].inverse())
+            self._terms[0] = self._coefficients[0].inverse()
             self.leading = 0 if sign > 0 else -model.q
         else:
             self.leading = int(self._series.leading_exponent())
-        self._known: dict[int, Any] = {}
+        self._known: dict[int, Matrix] = {}
 
     @cached_property
-    def _series(self) -> Any:
+    def _series(self) -> MatrixLaurentSeries:
         return self._model.inverse.laurent_series(0 if self._sign > 0 else Infinity)
 
-    def __call__(self, k: int) -> Any:
+    def __call__(self, k: int) -> Matrix:
         position, terms = self._sign * (k - self.leading), self._terms
         zero = self._coefficients[0].parent().zero()
         if position < 0:
             return zero
         if terms and position < len(terms) + STORED_TERMS:
-            while len(terms) <= position:
-                earlier = zip(self._coefficients[1:], reversed(terms))
-                terms.append(-terms[0] * sum((A * F for A, F in earlier), zero))
+            # Each term goes to its own place, so that neither an interrupt nor a thread can misplace one.
+            for n in range(len(terms), position + 1):
+                earlier = zip(self._coefficients[1:], range(n - 1, -1, -1))
+                terms[n] = -terms[0] * sum((A * terms[i] for A, i in earlier), zero)
             return terms[position]
         if k not in self._known:
             self._known[k] = self._series[k]
@@ -84,12 +93,11 @@ class FundamentalSequence:
 class Model:
     """The coefficients of a regular system with ``r`` outputs and ``m`` inputs, and its formulas."""
 
-    def __init__(self, domain: Any, A: Any, B: Any) -> None:
+    def __init__(self, domain: Domain, A: Matrix, B: Matrix) -> None:
         self.domain, self.field, self.polynomials = domain, domain.constants, (A, B)
-        self.A, self.B = (
-            [coefficient_matrix(M, i) for i in range(max([0, *(x.degree() for x in M.list())]) + 1)]
-            for M in (A, B)
-        )
+        degrees = [max([0, *(x.degree() for x in M.list())]) for M in (A, B)]
+        _DEGREE.check(max(degrees))
+        self.A, self.B = ([coefficient_matrix(M, i) for i in range(n + 1)] for M, n in zip((A, B), degrees))
         self.r, self.m, self.q = A.nrows(), B.ncols(), len(self.A) - 1
 
     @cached_property
@@ -115,12 +123,13 @@ class Model:
         else:
             horizon = k + self.H.leading
             F, times = self.H, range(first - self.q, (horizon if last is None else min(last, horizon)) + 1)
+        EXACT_STEPS.check(times.stop - times.start)
 
         def inside(t: int) -> bool:
             return (first is None or first <= t) and (last is None or t <= last)
 
-        outputs: dict[int, Any] = {}
-        inputs: dict[int, Any] = {}
+        outputs: dict[int, Matrix] = {}
+        inputs: dict[int, Matrix] = {}
         for j in times:
             forced = inside(j) and inside(j + self.q)
             terms, weight = inputs if forced else outputs, F(j - k)
@@ -147,9 +156,10 @@ class Model:
     def conditions(self, first: int | None, last: int | None) -> Conditions:
         """Return the conditions on the boundary values of a window, solved for the last ones."""
         times = self.boundary_times(first, last)
-        forms, size = [self.form(k, first, last) for k in times], len(times) * self.r
+        BOUNDARY.check(size := len(times) * self.r)
+        forms = [self.form(k, first, last) for k in times]
 
-        def stack(blocks: Iterable[Any], width: int) -> Any:
+        def stack(blocks: Iterable[Matrix], width: int) -> Matrix:
             zeros = [0] * (self.r * width)
             entries = [x for M in blocks for x in (zeros if M is None else M.list())]
             return matrix(self.field, size, width, entries)

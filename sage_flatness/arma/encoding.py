@@ -5,30 +5,30 @@ The system is linear, so a symbolic vector is kept as a matrix over the system's
 for each distinct term that occurs in the data. No symbolic arithmetic happens while solving.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 from sage.matrix.constructor import matrix
 from sage.modules.free_module_element import vector
 from sage.rings.complex_interval_field import ComplexIntervalField
 from sage.rings.rational_field import QQ
-from sage.structure.element import Element
+from sage.structure.element import Element, Matrix, Vector
 from sage.symbolic.expression import Expression
-from sage.symbolic.function import SymbolicFunction
-from sage.symbolic.operators import add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
+from ..core.expressions import arbitrary_call, head
 from ..core.scalars import is_floating
+from ..core.threads import require_main_thread
 from ..errors import InputError, UndecidedError
 from ..rational.domain import read, substitute
-from ..rational.scalars import exact_scalar, ingredients, symbolic
-from .model import Form, Model
+from ..rational.scalars import check_functions, exact_scalar, ingredients, symbolic
+from .linear_forms import Form, Model
+from .rounding import Vectors
 
 
 class Encoding:
     """A basis of terms for some vectors, and ``matrices``, the coordinates of each vector in it."""
 
-    def __init__(self, model: Model, vectors: Sequence[Sequence[Any]]) -> None:
+    def __init__(self, model: Model, vectors: Vectors) -> None:
         self._field, self._parameters = model.field, set(model.domain.parameters)
         self._terms = [SR.one()]
         self._columns = {(hash(SR.one()), "1"): 0}
@@ -41,11 +41,11 @@ class Encoding:
                     M[i, j] += c
             self.matrices.append(M)
 
-    def zero(self, size: int) -> Any:
+    def zero(self, size: int) -> Matrix:
         """Return the coordinates of a zero vector."""
         return matrix(self._field, size, len(self._terms))
 
-    def _coordinates(self, x: Any) -> Iterator[tuple[int, Any]]:
+    def _coordinates(self, x: Element) -> Iterator[tuple[int, Element]]:
         if not isinstance(x, Element) or is_floating(x):
             x = exact_scalar(x)
         if x.parent() is QQ or self._field.has_coerce_map_from(x.parent()):
@@ -57,8 +57,8 @@ class Encoding:
             yield 0, substitute(x, self._field)
             return
         x = x.expand()
-        for term in x.operands() if x.operator() is add_vararg else [x]:
-            factors = term.operands() if term.operator() is mul_vararg else [term]
+        for term in x.operands() if head(x) == "+" else [x]:
+            factors = term.operands() if head(term) == "*" else [term]
             c = next((QQ(f) for f in factors if f.is_numeric() and f.pyobject() in QQ), QQ.one())
             if c:
                 rest = term / c
@@ -67,22 +67,19 @@ class Encoding:
                     self._terms.append(rest)
                 yield column, self._field(c)
 
-    def decode(self, M: Any) -> Any:
+    def decode(self, M: Matrix) -> Vector:
         """Return the immutable vector that has these coordinates."""
         if len(self._terms) == 1 and not self._parameters:
-            result = vector(self._field, M.nrows(), M.list())
-        else:
-            result = vector(SR, M.nrows(), [self._expression(row) for row in M.rows()])
-        result.set_immutable()
-        return result
+            return vector(self._field, M.nrows(), M.list(), immutable=True)
+        return vector(SR, M.nrows(), list(map(self._expression, M.rows())), immutable=True)
 
-    def _expression(self, row: Any) -> Expression:
+    def _expression(self, row: Vector) -> Expression:
         terms = [symbolic(c) * self._terms[j] for j, c in row.dict().items()]
         total = SR.zero().add(*terms)
         return total if self._field is QQ or self._parameters else total.expand()
 
 
-def apply(form: Form, outputs: dict[int, Any], inputs: dict[int, Any], zero: Any) -> Any:
+def apply(form: Form, outputs: dict[int, Matrix], inputs: dict[int, Matrix], zero: Matrix) -> Matrix:
     """Evaluate a form. An input that was not read is one on which the solution does not depend."""
     total = zero
     for t, M in form.outputs.items():
@@ -93,31 +90,28 @@ def apply(form: Form, outputs: dict[int, Any], inputs: dict[int, Any], zero: Any
     return total
 
 
-def vanishes(x: Any) -> bool:
+def vanishes(x: Element) -> bool:
     """Decide whether a scalar is zero for all values of its symbols."""
     if not isinstance(x, Expression):
         return not x
     x = x.expand()
     if x.is_trivial_zero():
         return True
+    check_functions(x)
     if _is_nonzero_somewhere(x):
         return False
     try:
         return not read([x], "s")[1][0]
     except InputError:
+        require_main_thread(f"Deciding whether {x} is zero")
         if x.simplify_full().is_trivial_zero():
             return True
     raise UndecidedError(f"cannot decide whether {x} is zero")
 
 
 def _is_nonzero_somewhere(x: Expression) -> bool:
-    samples = [
-        leaf
-        for leaf in ingredients([x])[1]
-        if isinstance(leaf, Expression)
-        and isinstance(leaf.operator(), SymbolicFunction)
-        and all(argument.is_numeric() for argument in leaf.operands())
-    ]
+    calls = (leaf for leaf in ingredients([x])[1] if isinstance(leaf, Expression) and arbitrary_call(leaf))
+    samples = [leaf for leaf in calls if all(argument.is_numeric() for argument in leaf.operands())]
     values = [QQ((3 + 7 * i**3, 11 + i)) for i in range(len(samples) + len(x.variables()))]
     try:
         value = x.subs(dict(zip(samples, values))).subs(dict(zip(x.variables(), reversed(values))))
@@ -125,15 +119,3 @@ def _is_nonzero_somewhere(x: Expression) -> bool:
     except (TypeError, ValueError, ZeroDivisionError):
         return False
     return not (enclosure.contains_zero() or enclosure.is_NaN())
-
-
-def adjoint(model: Model, M: Any) -> Any:
-    """Return the conjugate transpose, taking parameters to be real."""
-    numbers = model.domain.numbers
-    if numbers is QQ or numbers.is_totally_real() or all(x in QQ for x in M.list()):
-        return M.transpose()
-    if numbers.coerce_embedding() is not None and complex(numbers.gen()).imag == 0:
-        return M.transpose()
-    if numbers.is_CM() and not model.domain.parameters:
-        return M.apply_map(numbers.complex_conjugation()).transpose()
-    raise UndecidedError(f"there is no exact complex conjugate in {model.field}; give the values as floats")
