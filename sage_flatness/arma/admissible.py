@@ -23,7 +23,7 @@ from .exact_problem import ExactProblem
 from .floating_problem import FloatingProblem
 from .formulas import ARMAFormulas
 from .rounding import Vectors
-from .signals import pose, read_boundary, read_input, read_vector
+from .signals import TOLERANCE, pose, read_boundary, read_input, read_vector
 from .window import Window
 
 Member: TypeAlias = list[Vector] | tuple[list[Vector], list[Vector]]
@@ -78,7 +78,7 @@ class AdmissibleSet(Immutable, SageObject):
         return hash(tuple(self._window.times))
 
     def _pose(self, values: Vectors) -> ExactProblem | FloatingProblem:
-        return pose(self._window, values, self._inputs, self._start)
+        return pose(self._window, values, self._inputs, self._start, None, TOLERANCE)
 
     def _read(self, values: Sequence[object] | np.ndarray) -> Vectors:
         names = ("initial", "final") if self._window.symmetric else (self._window.name,)

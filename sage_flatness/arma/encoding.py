@@ -46,6 +46,8 @@ class Encoding:
         return matrix(self._field, size, len(self._terms))
 
     def _coordinates(self, x: Element) -> Iterator[tuple[int, Element]]:
+        if isinstance(x, Expression) and x.is_numeric():
+            x = x.pyobject()
         if not isinstance(x, Element) or is_floating(x):
             x = exact_scalar(x)
         if x.parent() is QQ or self._field.has_coerce_map_from(x.parent()):

@@ -21,13 +21,12 @@ from ..core.sizes import ENTRIES, Limit
 from ..rational.domain import Domain
 from ..rational.matrix import RationalMatrix
 from ..rational.series import MatrixLaurentSeries
-from ..rational.statespace import coefficient_matrix
+from ..rational.statespace import coefficient_matrix, column_degrees
 
 # So many terms of a sequence are stored; further ones come from the Laurent series, which can jump.
 STORED_TERMS = 500
 STEPS = Limit("the number of steps", ENTRIES.most)
 EXACT_STEPS = Limit("the number of steps with exact or symbolic values", 2_000_000)
-_DEGREE = Limit("the degree of A or B", 100_000)
 BOUNDARY = Limit("the number of boundary values", 4_000)
 
 
@@ -95,8 +94,7 @@ class Model:
 
     def __init__(self, domain: Domain, A: Matrix, B: Matrix) -> None:
         self.domain, self.field, self.polynomials = domain, domain.constants, (A, B)
-        degrees = [max([0, *(x.degree() for x in M.list())]) for M in (A, B)]
-        _DEGREE.check(max(degrees))
+        degrees = [max([0, *column_degrees(M)]) for M in (A, B)]
         self.A, self.B = ([coefficient_matrix(M, i) for i in range(n + 1)] for M, n in zip((A, B), degrees))
         self.r, self.m, self.q = A.nrows(), B.ncols(), len(self.A) - 1
 

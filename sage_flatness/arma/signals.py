@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 from sage.rings.integer import Integer
+from sage.rings.real_double import RDF
 from sage.structure.element import Element, Expression
 from sage.symbolic.ring import SR
 
 from ..core.arrays import as_floats, as_list, as_vector, by_position, is_array
-from ..core.expressions import fold, is_relation
+from ..core.expressions import is_relation
 from ..core.scalars import as_scalar, whole_number
 from ..core.sizes import ENTRIES, Limit
 from ..errors import InputError, InputTypeError
-from ..rational.scalars import check_functions, symbolic
+from ..rational.scalars import check_functions, check_nesting, symbolic
 from .equations import signal
 from .exact_problem import ExactProblem
 from .floating_problem import FloatingProblem
@@ -28,6 +29,9 @@ _CALLS = Limit("the number of calls of an input function", 20_000_000)
 
 def read_vector(x: object, size: int, what: str) -> list[object]:
     """Return the numbers or expressions of a list, a row or a column."""
+    plain = list(x) if isinstance(x, (list, tuple)) else [x]
+    if len(plain) == size and all(isinstance(e, (float, int, Integer)) and e == e for e in plain):
+        return plain
     entries = as_list(x, what)
     if len(entries) in (1, size) and any(map(is_array, entries)):
         entries = as_vector(entries, what)
@@ -36,8 +40,7 @@ def read_vector(x: object, size: int, what: str) -> list[object]:
     for entry in entries:
         if not isinstance(entry, Element | numbers.Number) or is_relation(entry):
             raise InputTypeError(f"{what} must hold numbers or expressions, not {entry!r:.200}")
-        if isinstance(entry, Expression):
-            fold(entry, lambda part, operands: None)  # it refuses deep nesting
+        check_nesting(entry)
     return entries
 
 
@@ -71,7 +74,8 @@ def read_input(model: Model, u: Any, times: range, start: object, values: Vector
         return [read_vector(u[k], m, f"u({k})") for k in times]
     if is_array(u):
         u = by_position(u)
-        if (m == 1 and len(u) != 1) or any(map(is_array, u)):
+        is_column = len(u) == m > 1 and all(isinstance(x, list | np.ndarray) and len(x) == 1 for x in u)
+        if (m == 1 and len(u) != 1) or (any(map(is_array, u)) and not is_column):
             return _from_samples(u, m, times, first)
     elif isinstance(u := as_scalar(u), Element | numbers.Number):
         u = [u] * m if isinstance(u, numbers.Number) and u == 0 else [u]
@@ -79,9 +83,7 @@ def read_input(model: Model, u: Any, times: range, start: object, values: Vector
         _CALLS.check(len(times))
         return [read_vector(u(Integer(k)), m, f"u({k})") for k in times]
     else:
-        raise InputTypeError(
-            f"the input must be a function, a list of expressions or samples, not {u!r:.200}"
-        )
+        raise InputTypeError(f"the input must be a function, expressions or samples, not {u!r:.200}")
     return _from_expressions(model, read_vector(u, m, "the input"), times, values)
 
 
@@ -94,9 +96,7 @@ def _from_samples(u: Any, m: int, times: range, start: int) -> Vectors:
     if isinstance(u, np.ndarray) and u.dtype.kind in "iufc":
         u = u[:, None] if u.ndim == 1 else u.T if u.shape[0] == m != u.shape[1] else u
         if u.shape[1:] != (m,):
-            raise InputError(
-                f"the samples must have a row for each time and {m} columns, not shape {u.shape}"
-            )
+            raise InputError(f"samples need a row for each time and {m} columns, not the shape {u.shape}")
     elif len(u) == m and all(map(is_array, u)):
         u = list(map(by_position, u))
         if len(set(map(len, u))) == 1 and len(u[0]) not in (1, m):
@@ -106,8 +106,6 @@ def _from_samples(u: Any, m: int, times: range, start: int) -> Vectors:
         advice = "; start= gives the time of the first" if times[0] < start else ""
         raise InputError(f"{_needed(times)}, but {given}{advice}")
     rows = u[times[0] - start : times[-1] - start + 1]
-    if m == 1 and isinstance(rows, list) and set(map(type, rows)) == {float}:
-        rows = np.array(rows)[:, None]
     if not (isinstance(rows, np.ndarray) and rows.dtype.kind in "iufc"):
         return [read_vector(row, m, f"u({k})") for k, row in zip(times, rows)]
     if not (valid := np.ma.filled(np.isfinite(rows), False)).all():
@@ -130,18 +128,13 @@ def _function(model: Model, x: object) -> tuple[Expression, Expression]:
 
 def _from_expressions(model: Model, entries: list[object], times: range, values: Vectors) -> Vectors:
     functions = [None if isinstance(x, numbers.Number) else _function(model, x) for x in entries]
-    if (
-        holds_floats([*values, entries])
-        and not model.domain.parameters
-        and as_array(values, model.r) is not None
-    ):
-        found = [_in_floats(*f, times) if f else as_array([[x]], 1) for x, f in zip(entries, functions)]
+    pairs, floating = list(zip(entries, functions)), holds_floats([*values, entries])
+    if floating and not model.domain.parameters and as_array(values, model.r) is not None:
+        found = [_in_floats(*f, times) if f else as_array([[x]], 1) for x, f in pairs]
         if len(columns := [column for column in found if column is not None]) == len(found):
             return np.hstack([np.broadcast_to(column, (len(times), 1)) for column in columns])
     EXACT_STEPS.check(len(times))
-    return list(
-        zip(*(_substituted(*f, times) if f else [x] * len(times) for x, f in zip(entries, functions)))
-    )
+    return list(zip(*(_substituted(*f, times) if f else [x] * len(times) for x, f in pairs)))
 
 
 def _substituted(x: Expression, k: Expression, times: range) -> list[Expression]:
@@ -159,27 +152,27 @@ def _substituted(x: Expression, k: Expression, times: range) -> list[Expression]
 
 def _in_floats(x: Expression, k: Expression, times: range) -> np.ndarray | None:
     """Return a column of the values of a real expression, or ``None`` to leave it to substitution."""
+    from sage.ext.fast_callable import fast_callable
+
     from ..core.evaluation import Compiled
 
     check_functions(x)
     try:
-        column = Compiled([x], [k])(np.arange(times.start, times.stop, dtype=float)).T
-    except InputError:
-        return None
-    return column if np.isfinite(column).all() else None
+        column = Compiled([x], [k])(np.arange(times.start, times.stop, dtype=float))[0]
+    except InputError:  # it lacks steps such as floor, where substitution takes 50 times as long as this
+        try:
+            column = np.fromiter(map(fast_callable(x, vars=[k], domain=RDF), times), float)
+        except (TypeError, ValueError, ZeroDivisionError, NotImplementedError):
+            return None
+    return column[:, None] if np.isfinite(column).all() else None
 
 
 def pose(
-    window: Window,
-    values: Vectors,
-    u: object,
-    start: object,
-    N: int | None = None,
-    tolerance: object = TOLERANCE,
+    window: Window, values: Vectors, u: object, start: object, N: int | None, tolerance: object
 ) -> ExactProblem | FloatingProblem:
     """Read the input and choose the route: floating if any value is, and none is symbolic."""
-    window.model.domain.check_thread()
     model, allowed = window.model, as_floats(tolerance, "the tolerance")
+    model.domain.check_thread()
     if allowed.size != 1 or not 0 <= allowed.item() < 1:
         raise InputError(f"the tolerance must lie between 0 and 1, but is {tolerance}")
     STEPS.check(N or 0)
@@ -188,10 +181,8 @@ def pose(
     inputs = read_input(model, u, times, start, values)
     is_float_array = isinstance(u, np.ndarray) and holds_floats(u)
     if (is_float_array or holds_floats(values) or holds_floats(inputs)) and not model.domain.parameters:
-        y, forcing = (
-            as_array(values, model.r, f"the {window.name} values"),
-            as_array(inputs, model.m, "the inputs"),
-        )
+        y = as_array(values, model.r, f"the {window.name} values")
+        forcing = as_array(inputs, model.m, "the inputs")
         if y is not None and forcing is not None:
             return FloatingProblem(window, y, times, forcing, allowed.item())
     EXACT_STEPS.check(N or 0)

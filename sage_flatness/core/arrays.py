@@ -46,10 +46,10 @@ _YIELDED = Limit("the number of items read from an iterator", 2_000_000)
 
 def is_array(x: object) -> bool:
     """Return whether this is a list, an iterator, a vector, a matrix or a table, and not one item."""
+    if isinstance(x, (Element, float, int, type)):
+        return isinstance(x, (Vector, Matrix))
     if isinstance(x, _SEQUENCES):
         return True
-    if isinstance(x, Element | type):
-        return False
     return bool(getattr(x, "shape", ())) and any(
         hasattr(x, way) for way in ("__array__", "toarray", "tolist")
     )
@@ -109,6 +109,8 @@ def unpacked(x: object, what: str, position: tuple[int, ...] = ()) -> Any:
     if isinstance(items := by_position(x), np.ndarray) and items.dtype.kind in "iufc":
         _refuse(np.asarray(np.ma.getmask(items)), what, position, "masked")
         _refuse(np.isnan(items := np.asarray(items)), what, position, "NaN")
+        return items
+    if isinstance(x, Matrix) and x.base_ring().is_exact():
         return items
     return [
         item if type(item) in _REALS and item == item else unpacked(item, what, (*position, i))

@@ -26,6 +26,7 @@ from .sizes import Limit
 Exact: TypeAlias = Rational | Expression
 
 _LIBRARIES = ("astropy", "control", "pandas", "pint", "scipy", "sympy")
+_SAGE_FLOATS = (RealNumber, RealDoubleElement, ComplexNumber, ComplexDoubleElement)
 _EXPONENT = Limit("the exponent of a decimal", 100_000)
 
 
@@ -60,7 +61,7 @@ def in_seconds(x: object) -> object:
 
 def as_scalar(x: object) -> object:
     """Return a number or an expression of another library as one of Python, NumPy or Sage."""
-    if isinstance(x, Element | int | float | str):
+    if isinstance(x, (Element, int, float, str)):
         return x
     if library(x) == "sympy" and hasattr(x, "_sage_"):
         try:
@@ -80,13 +81,9 @@ def as_scalar(x: object) -> object:
 def is_nan(x: object) -> bool:
     if isinstance(x, Expression):
         return is_nan(x.pyobject()) if x.is_numeric() else x.is_constant() and str(x) == "NaN"
-    if isinstance(x, RealNumber | RealDoubleElement):
-        return bool(x.is_NaN())
-    if isinstance(x, Decimal):
-        return x.is_nan()
-    if isinstance(x, ComplexNumber | ComplexDoubleElement):
-        return is_nan(x.real()) or is_nan(x.imag())
-    return isinstance(x, float | complex | np.inexact) and bool(x != x)
+    if isinstance(x, _SAGE_FLOATS):
+        return bool(x.real().is_NaN() or x.imag().is_NaN())
+    return x.is_nan() if isinstance(x, Decimal) else isinstance(x, (float, complex, np.inexact)) and x != x
 
 
 def is_floating(x: object) -> bool:
@@ -100,11 +97,11 @@ def exact_number(value: object) -> Rational | None:
     """Return a real number as a rational, a decimal being the number that it prints as; else ``None``."""
     if isinstance(value := as_scalar(value), Rational):
         return value
-    if isinstance(value, numbers.Integral):
+    if isinstance(value, (Integer, numbers.Integral)):
         return QQ(int(value))
     if isinstance(value, numbers.Rational):
         return QQ((int(value.numerator), int(value.denominator)))
-    if not isinstance(value, RealNumber | RealDoubleElement | Decimal | numbers.Real):
+    if not isinstance(value, (float, RealNumber, RealDoubleElement, Decimal, numbers.Real)):
         return None
     written = getattr(value, "literal", None) if getattr(value, "base", 10) == 10 else None
     try:
@@ -114,7 +111,8 @@ def exact_number(value: object) -> Rational | None:
     if not decimal.is_finite():
         raise InputError(f"expected a finite number, not {value}")
     _EXPONENT.check(abs(decimal.adjusted()))
-    return QQ(tuple(map(ZZ, decimal.as_integer_ratio())))
+    numerator, denominator = decimal.as_integer_ratio()
+    return Integer(numerator) / denominator
 
 
 def whole_number(value: object, what: str, least: int | None = None) -> int:

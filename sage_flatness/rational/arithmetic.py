@@ -59,8 +59,8 @@ class RationalMatrixBase(SageObject):
     """
 
     _dt: float | None
-    # NumPy and pandas must leave ``array * G`` to the reflected operators.
-    __array_ufunc__, __pandas_priority__ = None, 5000
+    # NumPy, pandas and SymPy must leave ``array * G`` to the reflected operators.
+    __array_ufunc__, __pandas_priority__, _op_priority = None, 5000, 100
 
     def __init__(self, M: object, variable: object = None, dt: object = None) -> None:
         if isinstance(M, RationalMatrixBase):

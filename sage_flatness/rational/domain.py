@@ -228,9 +228,7 @@ def read_matrices(tables: Sequence[Table], variable: object = None) -> tuple[Dom
     """Return one domain for some matrices, and each of them over its ``field``."""
     domain, values = read([x for rows, _ in tables for row in rows for x in row], variable)
     rest = iter(values)
-    return domain, [
-        matrix(domain.field, len(rows), n, list(islice(rest, len(rows) * n))) for rows, n in tables
-    ]
+    return domain, [matrix(domain.field, len(M), n, list(islice(rest, len(M) * n))) for M, n in tables]
 
 
 def _ready_domain(rings: set[Parent], name: str | None) -> Domain | None:

@@ -11,7 +11,7 @@ from sage.rings.rational import Rational
 
 from ..core.sizes import Limit
 
-DEGREE = Limit("the degree of an entry", 1_000_000)
+DEGREE = Limit("the degree of an entry", 100_000)
 _NUMBER = Limit("the estimated number of digits of a coefficient", 10_000_000)
 _ENTRY = Limit("the estimated number of digits of an entry", 200_000_000)
 # Powers that grow only polynomially, as those of a Jordan block do, stay below this many digits.
@@ -24,8 +24,8 @@ def _digits(x: object) -> float:
         return math.log10(int(x.height()))
     if isinstance(x, FractionFieldElement):
         return max(_digits(x.numerator()), _digits(x.denominator()))
-    if isinstance(x, Polynomial | MPolynomial) and x:
-        return max(map(_digits, x.coefficients())) + math.log10(len(x.coefficients()))
+    if isinstance(x, Polynomial | MPolynomial) and (terms := x.coefficients()):
+        return max(map(_digits, terms)) + math.log10(len(terms))
     return max(map(_digits, x.list())) if isinstance(x, NumberFieldElement) else 0
 
 

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Collection, Hashable, Iterable
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any
 
 from sage.rings.fraction_field_element import FractionFieldElement
 from sage.rings.integer_ring import ZZ
@@ -48,7 +48,7 @@ def exact_scalar(x: Any) -> RingElement:
 
 
 def _power(x: RingElement, exponent: int) -> RingElement:
-    if exponent == 1:
+    if exponent == 1 or isinstance(x, float):
         return x
     check_power(x, exponent)
     try:
@@ -86,6 +86,11 @@ def rebuild(x: object, symbol: Callable[[str], RingElement], leaf: Callable[[Ele
     return walk(as_scalar(x))
 
 
+def check_nesting(x: object) -> None:
+    if isinstance(x, Expression):
+        fold(x, lambda part, operands: None)
+
+
 def check_functions(x: Expression) -> None:
     """Stand before each evaluation of an expression, since special functions can need PARI or Maxima."""
     if not all(arbitrary_call(part) or head(part) in _ELEMENTARY for part in subexpressions(x)):
@@ -102,31 +107,20 @@ def same(first: Iterable[object], second: Iterable[object]) -> bool:
     return True
 
 
-class _Absorbing:
-    """An operand that swallows all arithmetic, so that ``rebuild`` only visits."""
-
-    def _absorb(self, other: object) -> Self:
-        return self
-
-    __add__ = __mul__ = __truediv__ = __pow__ = _absorb
-
-
 def ingredients(scalars: Iterable[object]) -> tuple[set[str], list[Element]]:
     """Return the names of the variables in ``scalars``, and the leaves that are not rational numbers."""
     names: set[str] = set()
     leaves: dict[Hashable, Element] = {}
-    nothing = _Absorbing()
 
-    def symbol(name: str) -> _Absorbing:
+    def symbol(name: str) -> float:
         names.add(name)
-        return nothing
+        return math.nan  # it swallows all arithmetic, so that ``rebuild`` only visits
 
-    def leaf(x: Element) -> _Absorbing:
-        if isinstance(x, Expression):
-            fold(x, lambda part, operands: None)  # Sage's own conversions have no limit on nesting
+    def leaf(x: Element) -> float:
         if not isinstance(x, Rational):
+            check_nesting(x)
             leaves[leaf_key(x)] = x
-        return nothing
+        return math.nan
 
     for x in scalars:
         rebuild(x, symbol, leaf)
