@@ -75,6 +75,13 @@ def rebuild(x: object, symbol: Callable[[str], RingElement], leaf: Callable[[Ele
     def walk(x: object) -> Element:
         if isinstance(x, FractionFieldElement):
             return walk(x.numerator()) / walk(x.denominator())
+        if isinstance(x, Polynomial) and isinstance(point := symbol(x.variable_name()), FractionFieldElement):
+            # Horner's rule saves most of the greatest common divisors.
+            check_power(point, degree := x.degree())
+            total = leaf(QQ.zero())
+            for k, coefficient in sorted(({0: 0} | x.dict()).items(), reverse=True):
+                total, degree = total * point ** max(degree - k, 0) + walk(coefficient), k
+            return total
         if isinstance(x, (Polynomial, MPolynomial, LaurentPolynomial)):
             generators, total = list(map(symbol, x.parent().variable_names())), leaf(QQ.zero())
             for key, coefficient in x.dict().items():
