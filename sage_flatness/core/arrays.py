@@ -67,9 +67,14 @@ def shape_of(x: object) -> tuple[int, ...] | None:
     return tuple(shape) if isinstance(shape := getattr(x, "shape", None), tuple) else None
 
 
+class _NotRealError(InputError, InputTypeError):
+    """A complex entry is of the wrong type to some callers, and of the wrong value to others."""
+
+
 def _refusal(what: str, position: Iterable[int], kind: str) -> InputError:
     place = ", ".join(map(str, position))
-    return InputError(f"{what}{f'[{place}]' * bool(place)} is {kind}: every entry must be a finite number")
+    error = _NotRealError if kind == "not real" else InputError
+    return error(f"{what}{f'[{place}]' * bool(place)} is {kind}: every entry must be a finite number")
 
 
 def _refuse(bad: NDArray[np.bool_], what: str, position: tuple[int, ...], kind: str) -> None:

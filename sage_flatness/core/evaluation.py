@@ -1,41 +1,42 @@
 """Evaluating symbolic expressions on NumPy arrays."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import reduce
-from typing import Any
 
-import numpy
+import numpy as np
+from numpy.typing import ArrayLike
+from sage.structure.element import Expression
 from sage.symbolic.ring import SR
 from scipy import special
 
 from ..errors import InputError
-from .expressions import head, identity
+from .arrays import Floats
+from .expressions import fold, head, identity
 
 
-def _hermite(n: Any, x: Any) -> Any:
+def _hermite(n: Floats, x: Floats) -> Floats:
     even = special.hyp1f1(-n / 2, 0.5, x * x) * special.rgamma((1 - n) / 2)
     odd = 2 * x * special.hyp1f1((1 - n) / 2, 1.5, x * x) * special.rgamma(-n / 2)
-    return 2.0**n * numpy.sqrt(numpy.pi) * (even - odd)
+    return 2.0**n * np.sqrt(np.pi) * (even - odd)
 
 
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_FUNCTIONS: dict[str, Callable[..., ArrayLike]] = {
     "+": lambda *terms: reduce(operator.add, terms),
     "*": lambda *factors: reduce(operator.mul, factors),
-    "^": numpy.power,
-    **{name: getattr(numpy, name) for name in ("exp", "log", "abs", "arctan2")},
+    "^": np.power,
+    **{name: getattr(np, name) for name in ("exp", "log", "abs", "arctan2")},
     **{
-        prefix + name + suffix: getattr(numpy, prefix + name + suffix)
+        prefix + name + suffix: getattr(np, prefix + name + suffix)
         for prefix in ("", "arc")
         for name in ("sin", "cos", "tan")
         for suffix in ("", "h")
     },
-    "sec": lambda x: 1 / numpy.cos(x),
-    "csc": lambda x: 1 / numpy.sin(x),
-    "cot": lambda x: 1 / numpy.tan(x),
-    "sech": lambda x: 1 / numpy.cosh(x),
+    "sec": lambda x: 1 / np.cos(x),
+    "csc": lambda x: 1 / np.sin(x),
+    "cot": lambda x: 1 / np.tan(x),
+    "sech": lambda x: 1 / np.cosh(x),
     "erf": special.erf,
     "erfc": special.erfc,
     "gamma": special.gamma,
@@ -59,39 +60,77 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+def _on_cuts(function: np.ufunc) -> Callable[[np.ndarray], ArrayLike]:
+    """Return a function that takes the cut right of 1 from below, as Sage does."""
+    return lambda x: function(np.where((x.real > 1) & (x.imag == 0), x.conj(), x))
+
+
+_COMPLEX: dict[object, Callable[..., ArrayLike]] = {
+    **{function: _on_cuts(function) for function in (np.arcsin, np.arccos, np.arctanh)},
+    np.arctan2: lambda y, x: -1j * np.log((x + 1j * y) / np.sqrt(x * x + y * y)),
+    np.power: lambda x, y: np.sqrt(x) ** (2 * y),  # a square root stays exactly on its axis
+}
+
+
 class Compiled:
-    """Expressions as one function of arrays, which computes each shared part once."""
+    """Expressions in some symbols as one function of arrays, which computes each shared part once.
 
-    def __init__(self, expressions: Sequence[Any], arguments: Sequence[Any]) -> None:
-        self._slots = {identity(argument): i for i, argument in enumerate(arguments)}
-        self._steps: list[tuple[Callable[..., Any], list[int]]] = []
-        self._first = len(arguments)
-        self._results = [self._slot(SR(expression)) for expression in expressions]
+    With ``through_complex``, a real result counts even if a part of it is not real, as in cos(sqrt(-4)).
+    """
 
-    def _slot(self, expression: Any) -> int:
-        key = identity(expression)
-        if key not in self._slots:
-            if not expression.variables():
-                try:
-                    value = numpy.float64(float(expression))
-                except TypeError:
-                    raise InputError(f"samples need a real model, but it contains {expression}") from None
-                self._steps.append((lambda: value, []))
-            elif head(expression) in _FUNCTIONS:
-                operands = [self._slot(operand) for operand in expression.operands()]
-                self._steps.append((_FUNCTIONS[head(expression)], operands))
-            else:
-                raise InputError(f"{expression} cannot be evaluated on samples")
-            self._slots[key] = self._first + len(self._steps) - 1
-        return self._slots[key]
+    def __init__(
+        self,
+        expressions: Sequence[Expression],
+        arguments: Sequence[Expression],
+        through_complex: bool = False,
+    ) -> None:
+        slots: dict[object, int] = {identity(argument): i for i, argument in enumerate(arguments)}
+        self._steps: list[tuple[Callable[..., ArrayLike], list[int]]] = []
+        self._through_complex = through_complex
 
-    def __call__(self, *arguments: Any) -> numpy.ndarray:
-        """Return the values, stacked along a new first axis. Where there is none, it is NaN."""
+        def slot(x: Expression, operands: list[int]) -> int:
+            key = (head(x), *operands) if operands else identity(x)
+            if key not in slots:
+                self._steps.append((_FUNCTIONS[head(x)] if operands else _constant(x), operands))
+                slots[key] = len(arguments) + len(self._steps) - 1
+            return slots[key]
+
+        def opens(x: Expression) -> bool:
+            return head(x) in _FUNCTIONS and bool(x.variables())
+
+        self._results = [fold(SR(expression), slot, opens) for expression in expressions]
+
+    def _run(self, arguments: Sequence[ArrayLike], kind: type) -> np.ndarray:
         values = list(arguments)
-        result = numpy.empty((len(self._results), *numpy.broadcast_shapes(*map(numpy.shape, arguments))))
-        with numpy.errstate(all="ignore"):
-            for function, operands in self._steps:
-                values.append(function(*(values[i] for i in operands)))
+        result: np.ndarray = np.empty(
+            (len(self._results), *np.broadcast_shapes(*map(np.shape, values))), kind
+        )
+        for function, operands in self._steps:
+            given = [values[i] for i in operands]
+            if kind is complex:  # the sum makes each zero positive, which picks the side of a cut
+                function, given = _COMPLEX.get(function, function), [np.add(x, 0j) for x in given]
+            values.append(function(*given))
         for row, slot in enumerate(self._results):
             result[row] = values[slot]
         return result
+
+    def __call__(self, *arguments: ArrayLike) -> Floats:
+        """Return the values, stacked along a new first axis. Where there is none, it is NaN."""
+        with np.errstate(all="ignore"):
+            result = self._run(arguments, float)
+            if self._through_complex and (gaps := np.isnan(result).any(axis=0)).any():
+                with suppress(TypeError):  # some special functions take no complex index
+                    found = self._run([np.broadcast_to(x, gaps.shape)[gaps] for x in arguments], complex)
+                    is_real = abs(found.imag) <= 1e-9 * abs(found.real)
+                    result[:, gaps] = np.where(is_real, found.real, np.nan)
+        return result
+
+
+def _constant(x: Expression) -> Callable[[], ArrayLike]:
+    if x.variables():
+        raise InputError(f"{x} cannot be evaluated on samples")
+    try:
+        value = np.float64(float(x))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"samples need a real model, but it contains {x}") from None
+    return lambda: value

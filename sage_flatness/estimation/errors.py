@@ -1,11 +1,16 @@
-"""The error for unknowns that no data can determine."""
-
-from __future__ import annotations
+"""The errors of estimation."""
 
 from collections.abc import Iterable
-from typing import Any
+
+from sage.structure.element import Expression
 
 from ..errors import InputError
+
+
+class MissingKeyError(InputError, KeyError):
+    """A result has no such unknown."""
+
+    __str__ = Exception.__str__
 
 
 class UnidentifiableError(InputError):
@@ -23,6 +28,6 @@ class UnidentifiableError(InputError):
         (a, b)
     """
 
-    def __init__(self, message: str, unknowns: Iterable[Any] = ()) -> None:
+    def __init__(self, message: str, unknowns: Iterable[Expression] = ()) -> None:
         super().__init__(message)
         self.unknowns = tuple(unknowns)

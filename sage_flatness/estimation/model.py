@@ -5,42 +5,55 @@ A :class:`SignalModel` says what form a measurement has. From it come closed for
 and values for them from samples, with no starting guess.
 """
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sage.misc.latex import latex
-from sage.rings.integer_ring import ZZ
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
-from sage.symbolic.ring import SR
 
+from ..core.arrays import as_vector, is_array
 from ..core.builds import cached_property
-from ..core.names import fresh_name
-from ..errors import InputError
-from ..storage import Immutable, stored_as
-from .algebraic.annihilators import as_signal, family_operator, primitive
-from .algebraic.equation import Equation
+from ..core.expressions import as_symbol
+from ..core.scalars import exact_number
+from ..core.sizes import Limit
+from ..errors import InputError, InputTypeError
+from ..operators.element import Operator
+from ..storage import Immutable, Stored, stored_as
+from .algebraic.annihilators import primitive
 from .algebraic.estimator import Estimator
 from .algebraic.laplace import LaplaceImage
-from .algebraic.polynomials import Polynomials, fresh_symbol, symbols_of
-from .algebraic.terms import Terms
-from .algebraic.weyl import as_operator, coefficients_of, operator_ring, time_of
-from .separation import separate
+from .algebraic.polynomials import Polynomials
+from .algebraic.weyl import as_operator, coefficients_of, time_of
+from .fitting.fits import Estimate, Fit, Track
+from .structure import Structure
+from .symbols import as_signal, symbols_of
 
 if TYPE_CHECKING:
-    from .fitting.curves import Curve
-    from .fitting.fits import Estimate, Fit, Track
-    from .fitting.regression import Regression
+    from .fitting.fitter import Fitter
+
+_POWER = Limit("the power of a perturbation", 1000)
 
 
-def _powers(perturbation: Any) -> tuple[int, ...]:
-    given = [] if perturbation is None else perturbation
-    given = list(given) if isinstance(given, list | tuple | set | range) else [given]
-    for r in given:
-        if isinstance(r, bool | str) or r not in ZZ or r < 0:
-            raise InputError(f"a perturbation c*t^r is given by r, a natural number, not by {r!r}")
-    return tuple(sorted({int(r) for r in given}))
+def _powers(perturbation: object) -> list[int]:
+    given = list(perturbation) if isinstance(perturbation, set) else perturbation
+    powers = set()
+    for r in [] if given is None else as_vector(given, "perturbation"):
+        number = (
+            None
+            if isinstance(r, bool)
+            else exact_number(r.pyobject() if isinstance(r, Expression) and r.is_numeric() else r)
+        )
+        if number is None or number < 0 or not number.is_integer():
+            raise InputError(f"a perturbation c*t^r is given by r, a natural number, not by {r!r:.80}")
+        _POWER.check(number)
+        powers.add(int(number))
+    return sorted(powers)
+
+
+def _check_flag(value: object, name: str) -> None:
+    if is_array(value) or value not in (None, True, False):
+        raise InputTypeError(f"{name} must be True or False, not {value!r:.80}")
 
 
 class SignalModel(SageObject, Immutable):
@@ -69,25 +82,20 @@ class SignalModel(SageObject, Immutable):
     """
 
     def __init__(
-        self, expression: Any, t: Any, perturbation: Any = None, *, require_ode: bool = True
+        self, expression: object, t: object, perturbation: object = None, *, require_ode: bool = True
     ) -> None:
-        signal = as_signal(expression, t)
-        self._set_up(signal, None, t, symbols_of([signal], t), perturbation)
+        _check_flag(require_ode, "require_ode")
+        time, signal = as_symbol(t, "the time"), as_signal(expression)
+        self._structure = Structure(signal, None, time, _powers(perturbation), symbols_of([signal], time))
         self._require_ode = require_ode
-        if require_ode and not self._has_ode:
+        if require_ode and not self._structure.has_ode:
             try:
-                self._read()
+                self._structure.terms()
             except InputError as error:
                 raise InputError(f"{error}; to fit it nevertheless, pass require_ode=False") from None
 
-    def _set_up(
-        self, signal: Any, operator: Any, t: Any, symbols: tuple[Any, ...], perturbation: Any
-    ) -> None:
-        self._signal, self._operator, self._t, self._symbols = signal, operator, t, symbols
-        self._sizes = {r: fresh_symbol(f"c{r}", [t, *symbols]) for r in _powers(perturbation)}
-
     @staticmethod
-    def from_ode(operator: Any, perturbation: Any = None) -> SignalModel:
+    def from_ode(operator: object, perturbation: object = None) -> "SignalModel":
         r"""
         Return the model of all solutions of ``operator(x) = 0``.
 
@@ -102,25 +110,29 @@ class SignalModel(SageObject, Immutable):
             sage: model.unknowns()
             [k, vartheta0, vartheta1, c0]
         """
-        operator = as_operator(operator)
-        t, coefficients = time_of(operator), [c.expression() for c in coefficients_of(operator)]
+        given = as_operator(operator)
+        t, coefficients = time_of(given), [c.expression() for c in coefficients_of(given)]
         if len(coefficients) < 2:
             raise InputError(f"the equation must have order 1 or more, but its operator is {operator}")
         for atom in Polynomials(coefficients).atoms:
             if atom.has(t) and not atom.is_symbol():
                 raise InputError(f"the coefficients must be rational in {t}, but they contain {atom}")
         model = SignalModel.__new__(SignalModel)
-        model._set_up(None, primitive(operator), t, symbols_of(coefficients, t), perturbation)
+        model._structure = Structure(
+            None, primitive(given), t, _powers(perturbation), symbols_of(coefficients, t)
+        )
         return model
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        if self._signal is None:
-            return stored_as(SignalModel.from_ode, self._operator, list(self._sizes))
+    def __reduce__(self) -> Stored:
+        own = self._structure
+        if own.signal is None:
+            return stored_as(SignalModel.from_ode, own.operator, list(own.sizes))
         constructor = SignalModel if self._require_ode else partial(SignalModel, require_ode=False)
-        return stored_as(constructor, self._signal, self._t, list(self._sizes))
+        return stored_as(constructor, own.signal, own.t, list(own.sizes))
 
-    def _key(self) -> tuple[Any, ...]:
-        return str(self._signal), str(self._operator), str(self._t), tuple(self._sizes)
+    def _key(self) -> tuple[object, ...]:
+        own = self._structure
+        return str(own.signal), str(own.operator), str(own.t), tuple(own.sizes)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SignalModel) and self._key() == other._key()
@@ -128,70 +140,13 @@ class SignalModel(SageObject, Immutable):
     def __hash__(self) -> int:
         return hash(self._key())
 
-    def _read(self) -> tuple[Terms, list[Any]]:
-        """Return the signals whose combinations make up the model."""
-        terms, parts = Terms(self._t, self._symbols), separate(self._signal, self._t, self._symbols)
-        signals = [terms.read(part) for part in (parts.offset, *parts.columns)]
-        if not any(terms.span(signal) for signal in signals):
-            raise InputError(f"the signal {self._signal} is zero")
-        return terms, signals
-
     @cached_property
-    def _has_ode(self) -> bool:
-        try:
-            return self._signal is None or bool(self._read())
-        except InputError:
-            return False
+    def _fitter(self) -> "Fitter":
+        from .fitting.fitter import Fitter  # SciPy loads slowly
 
-    def _has_constant_ode(self) -> bool:
-        if not self._has_ode:
-            return False
-        terms, signals = self._read()
-        return all(map(terms.is_exponential_polynomial, signals))
+        return Fitter(self._structure)
 
-    @cached_property
-    def _equation(self) -> Equation:
-        operator = self._operator
-        if operator is None:
-            operator = family_operator(operator_ring(self._t, self._symbols), *self._read())
-        return Equation(operator, self._symbols, list(self._sizes))
-
-    def _perturbation(self) -> Any:
-        return SR.sum(size * self._t**r for r, size in self._sizes.items())
-
-    @cached_property
-    def _expression_curve(self) -> Curve:
-        from .fitting.curves import ExpressionCurve
-
-        return ExpressionCurve(self._signal + self._perturbation(), self._t, self.unknowns())
-
-    def _curve(self, times: Any) -> Curve:
-        from .fitting.curves import SolutionCurve
-
-        if self._signal is not None:
-            return self._expression_curve
-        coefficients = [c.expression() for c in coefficients_of(self._operator)]
-        initial, anchor = self.initial_conditions(), float(times[len(times) // 8])
-        return SolutionCurve(coefficients, self._t, self._symbols, initial, self._sizes, anchor)
-
-    @cached_property
-    def _roles(self) -> list[Any]:
-        from .fitting.starting_values import roles
-
-        if self._signal is not None:
-            return roles(self._signal, self._t, self._expression_curve.shape)
-        balance = sum(c.expression() / self._t**i for i, c in enumerate(coefficients_of(self._operator)))
-        return roles(balance, self._t, self._symbols, is_signal=False)
-
-    @cached_property
-    def _regression(self) -> Regression:
-        from .fitting.regression import Regression
-
-        return Regression(
-            self._equation, self._symbols if self._signal is None else self._expression_curve.shape
-        )
-
-    def time(self) -> Any:
+    def time(self) -> Expression:
         r"""
         Return the symbol for time.
 
@@ -202,9 +157,9 @@ class SignalModel(SageObject, Immutable):
             sage: SignalModel(exp(-k*t), t).time()
             t
         """
-        return self._t
+        return self._structure.t
 
-    def unknowns(self) -> list[Any]:
+    def unknowns(self) -> list[Expression]:
         r"""
         Return the unknowns: the keys of what :meth:`estimate` and :meth:`fit` return.
 
@@ -215,10 +170,9 @@ class SignalModel(SageObject, Immutable):
             sage: SignalModel(A*exp(-k*t), t, perturbation=[0, 1]).unknowns()
             [A, k, c0, c1]
         """
-        initial = self.initial_conditions() if self._signal is None else []
-        return [*self._symbols, *initial, *self._sizes.values()]
+        return self._structure.unknowns()
 
-    def initial_conditions(self) -> list[Any]:
+    def initial_conditions(self) -> list[Expression]:
         r"""
         Return the symbols for `x(0), x'(0), \dots`, where `x` is the signal without the perturbation.
 
@@ -229,12 +183,9 @@ class SignalModel(SageObject, Immutable):
             sage: SignalModel(sin(omega*t), t).initial_conditions()
             [vartheta0, vartheta1]
         """
-        taken, orders = [self._t, *self._symbols], range(self._equation.order)
-        return [
-            SR.symbol(fresh_name(f"vartheta{k}", taken), latex_name=rf"\vartheta_{{{k}}}") for k in orders
-        ]
+        return self._structure.initial_conditions()
 
-    def ode(self) -> Any:
+    def ode(self) -> Operator:
         r"""
         Return the operator that sends the signal to zero, whatever its amplitudes and phases.
 
@@ -245,7 +196,7 @@ class SignalModel(SageObject, Immutable):
             sage: SignalModel((a + b*t)*exp(-k*t), t).ode()
             D^2 + 2*k*D + k^2
         """
-        return self._equation.operator
+        return self._structure.equation.operator
 
     def laplace_image(self) -> LaplaceImage:
         r"""
@@ -259,7 +210,7 @@ class SignalModel(SageObject, Immutable):
             sage: image.P(), image.S()
             (omega^2 + s^2, [-s, -1])
         """
-        return LaplaceImage(self.ode(), self.initial_conditions(), self._sizes, self.unknowns())
+        return LaplaceImage(self.ode(), self.initial_conditions(), self._structure.sizes, self.unknowns())
 
     @cached_property
     def _estimator(self) -> Estimator:
@@ -280,7 +231,7 @@ class SignalModel(SageObject, Immutable):
         """
         return self._estimator
 
-    def estimate(self, times: Any, z: Any) -> Estimate:
+    def estimate(self, times: object, z: object) -> Estimate:
         r"""
         Return the algebraic estimate of each unknown from samples.
 
@@ -297,15 +248,14 @@ class SignalModel(SageObject, Immutable):
             mu = 51
             sigma = 2
         """
-        from .fitting.fitter import estimate
+        return Estimate(self, *self._fitter.estimate(times, z))
 
-        return estimate(self, times, z)
-
-    def fit(self, times: Any, z: Any, *, replicates: bool | None = None) -> Fit:
+    def fit(self, times: object, z: object, *, replicates: bool | None = None) -> Fit:
         r"""
         Return the least-squares values of the unknowns, with standard errors and residuals.
 
-        It starts from the algebraic estimate and from a seeded search, so it takes no guess.
+        It starts from the algebraic estimate and from a seeded search, so it takes no guess. It warns if it
+        ends on the edge of the values for which the model is real.
 
         INPUT:
 
@@ -320,11 +270,10 @@ class SignalModel(SageObject, Immutable):
             K = 3.048809 +/- 0.18
             V = 10.0628 +/- 0.2
         """
-        from .fitting.fitter import fit
+        _check_flag(replicates, "replicates")
+        return Fit(self, *self._fitter.fit(times, z, replicates))
 
-        return fit(self, times, z, replicates)
-
-    def track(self, times: Any, z: Any, window: Any = None, at: Any = None) -> Track:
+    def track(self, times: object, z: object, window: object = None, at: object = None) -> Track:
         r"""
         Return the algebraic estimate as a function of time, each from the samples up to that time.
 
@@ -341,18 +290,18 @@ class SignalModel(SageObject, Immutable):
             sage: SignalModel(A*exp(-k*t), t).track(times, z, window=1, at=[1.5, 3.5])[k]
             array([1., 3.])
         """
-        from .fitting.fitter import track
-
-        return track(self, times, z, window, at)
+        return Track(self.time(), *self._fitter.track(times, z, window, at))
 
     def _repr_(self) -> str:
-        if self._signal is not None:
-            return f"Signal model {self._signal + self._perturbation()}"
-        extra = f" + {self._perturbation()}" if self._sizes else ""
-        return f"Signal model x{extra}, where x is annihilated by {self._operator}"
+        own = self._structure
+        if own.signal is not None:
+            return f"Signal model {own.signal + own.perturbation}"
+        extra = f" + {own.perturbation}" if own.sizes else ""
+        return f"Signal model x{extra}, where x is annihilated by {own.operator}"
 
     def _latex_(self) -> str:
-        if self._signal is not None:
-            return f"z = {latex(self._signal + self._perturbation())}"
-        extra = f" + {latex(self._perturbation())}" if self._sizes else ""
-        return rf"z = x{extra}, \quad \left({latex(self._operator)}\right) x = 0"
+        own = self._structure
+        if own.signal is not None:
+            return f"z = {latex(own.signal + own.perturbation)}"
+        extra = f" + {latex(own.perturbation)}" if own.sizes else ""
+        return rf"z = x{extra}, \quad \left({latex(own.operator)}\right) x = 0"

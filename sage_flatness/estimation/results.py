@@ -2,22 +2,27 @@ r"""
 Mappings from unknowns to what is known about them
 """
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NoReturn, TypeVar
 
 from sage.misc.latex import latex
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
 from ..core.latex import aligned
-from ..core.names import listed
-from ..storage import Immutable, stored_as
+from ..core.names import listed, suggestion
+from ..errors import InputTypeError
+from ..storage import Immutable, Stored, stored_as
+from .errors import MissingKeyError
+
+V = TypeVar("V")
 
 
-class Values(SageObject, Immutable, Mapping[Any, Any]):
+class Values(SageObject, Immutable, Mapping[Expression, V], dict[Expression, V]):  # type: ignore[misc]
     r"""
     An immutable mapping from unknowns to values. A key may also be given by its name.
+
+    It is a dictionary, so ``subs`` takes it.
 
     EXAMPLES::
 
@@ -28,30 +33,44 @@ class Values(SageObject, Immutable, Mapping[Any, Any]):
         vartheta0 = 5
         sage: values[k], values["vartheta0"]
         (2, 5)
+        sage: exp(-k*t).subs(values)
+        e^(-2*t)
     """
 
-    def __init__(self, values: Any, undetermined: Iterable[Any] = ()) -> None:
+    def __init__(
+        self,
+        values: Mapping[Expression, V] | Iterable[tuple[Expression, V]],
+        undetermined: Iterable[Expression] = (),
+    ) -> None:
         pairs = values.items() if isinstance(values, Mapping) else values
         self._items = {str(key): (key, value) for key, value in pairs}
         self._undetermined = tuple(undetermined)
+        dict.update(self, self._items.values())
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def _refuse(self, *arguments: object, **options: object) -> NoReturn:
+        raise InputTypeError("a result cannot be changed: copy it with dict(...)")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> Stored:
         return stored_as(type(self), list(self.items()), self._undetermined)
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: object) -> V:
         if str(key) in self._items:
             return self._items[str(key)][1]
         if str(key) in map(str, self._undetermined):
-            raise KeyError(f"{key} is not determined")
-        raise KeyError(f"{key} is not among {', '.join(self._items)}")
+            raise MissingKeyError(f"{key} is not determined")
+        raise MissingKeyError(
+            f"{key} is not among {', '.join(self._items)}{suggestion(str(key), self._items)}"
+        )
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Expression]:
         return (key for key, _ in self._items.values())
 
     def __len__(self) -> int:
         return len(self._items)
 
-    def undetermined(self) -> list[Any]:
+    def undetermined(self) -> list[Expression]:
         r"""
         Return the unknowns for which no value could be found.
 
@@ -64,10 +83,10 @@ class Values(SageObject, Immutable, Mapping[Any, Any]):
         """
         return list(self._undetermined)
 
-    def _text(self, key: Any, as_latex: bool) -> str:
+    def _text(self, key: Expression, as_latex: bool) -> str:
         return latex(self[key]) if as_latex else str(self[key])
 
-    def _rows(self, as_latex: bool) -> list[tuple[Any, str]]:
+    def _rows(self, as_latex: bool) -> list[tuple[Expression, str]]:
         return [(key, self._text(key, as_latex)) for key in self]
 
     def _repr_(self) -> str:
@@ -81,7 +100,7 @@ class Values(SageObject, Immutable, Mapping[Any, Any]):
         return aligned((latex(key), text) for key, text in rows)
 
 
-class Formulas(Values):
+class Formulas(Values[Expression]):
     r"""
     Closed forms, each a symbolic expression. They print in short, with their integrals named below.
 
@@ -96,20 +115,20 @@ class Formulas(Values):
 
     def __init__(
         self,
-        values: Mapping[Any, Any],
-        undetermined: Iterable[Any],
-        names: Mapping[Any, Any],
-        origin: tuple[Any, ...],
+        values: Mapping[Expression, Expression],
+        undetermined: Iterable[Expression],
+        names: Mapping[Expression, Expression],
+        origin: tuple[Callable[..., object], object],
     ) -> None:
         super().__init__(values, undetermined)
         self._names, self._origin = dict(names), origin
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(*self._origin)  # rebuilding an integral would set Sage to evaluate it
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: object) -> Expression:
         return super().__getitem__(key).subs(self._names)
 
-    def _rows(self, as_latex: bool) -> list[tuple[Any, str]]:
+    def _rows(self, as_latex: bool) -> list[tuple[Expression, str]]:
         rows = [*self._items.values(), *self._names.items()]
         return [(key, latex(value) if as_latex else str(value)) for key, value in rows]

@@ -1,40 +1,36 @@
 """Splitting a signal into amplitudes, on which it depends linearly, and shapes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
+from sage.structure.element import Expression
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..core.expressions import head, subexpressions
-from .algebraic.polynomials import mentions
+from .symbols import mentions
 
 
-@dataclass(frozen=True)
-class Phasor:
-    """A term `amplitude*sin(... + rate*phase)`, which takes the columns `index` and `index + 1`."""
+class Phasor(NamedTuple):
+    """A term `amplitude*sin(... + rate*phase)`, which takes the columns `column` and the next."""
 
-    amplitude: Any
-    phase: Any
-    rate: Any
-    index: int
+    amplitude: Expression
+    phase: Expression
+    rate: Expression
+    column: int
 
 
-@dataclass(frozen=True)
-class Separation:
+class Separation(NamedTuple):
     """The signal `offset + sum(weight*column)`, whose parts depend only on time and the `shape` unknowns."""
 
-    shape: tuple[Any, ...]
-    offset: Any
-    columns: tuple[Any, ...]
-    amplitudes: dict[Any, int]  # the unknowns that are the weight of one column
+    shape: tuple[Expression, ...]
+    offset: Expression
+    columns: tuple[Expression, ...]
+    amplitudes: dict[Expression, int]  # the unknowns that are the weight of one column
     phasors: tuple[Phasor, ...]
 
 
-def derivative(expression: Any, symbol: Any) -> Any:
+def derivative(expression: Expression, symbol: Expression) -> Expression | None:
     """Return the partial derivative, or None where Sage has none, as for the order of a function."""
     try:
         result = expression.diff(symbol)
@@ -43,19 +39,20 @@ def derivative(expression: Any, symbol: Any) -> Any:
     return None if any(head(part).startswith("D[") for part in subexpressions(result)) else result
 
 
-def separate(signal: Any, t: Any, unknowns: Sequence[Any]) -> Separation:
+def separate(signal: Expression, t: Expression, unknowns: Sequence[Expression]) -> Separation:
     """Return the signal with as many unknowns as possible taken out as linear weights."""
-    linear: dict[Any, Any] = {}
+    linear: dict[Expression, Expression] = {}
     # A factor common to a whole term should win over a coefficient inside it, so larger columns go first.
-    slopes = [(unknown, derivative(signal, unknown)) for unknown in unknowns]
-    slopes = [(u, slope) for u, slope in slopes if slope is not None and not slope.has(u)]
+    slopes = [
+        (u, slope) for u in unknowns if (slope := derivative(signal, u)) is not None and not slope.has(u)
+    ]
     for unknown, slope in sorted(slopes, key=lambda pair: -len(pair[1].variables())):
         if not mentions(slope, linear):
             linear[unknown] = slope
     linear = {unknown: linear[unknown] for unknown in unknowns if unknown in linear}
     offset = signal.subs(dict.fromkeys(linear, SR.zero()))
     shape = [unknown for unknown in unknowns if unknown not in linear]
-    columns: list[Any] = []
+    columns: list[Expression] = []
     amplitudes, phasors = {}, []
     for unknown, column in linear.items():
         others = [offset, *(c for u, c in linear.items() if u is not unknown), *columns]
@@ -71,7 +68,9 @@ def separate(signal: Any, t: Any, unknowns: Sequence[Any]) -> Separation:
     return Separation(tuple(shape), offset, tuple(columns), amplitudes, tuple(phasors))
 
 
-def _quadratures(column: Any, t: Any, phase: Any) -> tuple[Any, Any, Any] | None:
+def _quadratures(
+    column: Expression, t: Expression, phase: Expression
+) -> tuple[Expression, Expression, Expression] | None:
     """Return (k, f, g) such that the column is f*cos(k*phase) + g*sin(k*phase), if it has that form."""
     factors = column.operands() if head(column) == "*" else [column]
     holders = [factor for factor in factors if factor.has(phase)]

@@ -171,7 +171,7 @@ def test_elements_of_sages_weyl_algebra():
         (lambda: weyl_factor(D, ["D"]), InputTypeError, "expected an operator"),
         (lambda: weyl_factor(OperatorRing(t, delays=[1]).gen(), [D]), InputError, "no delays"),
         (lambda: weyl_left_kernel([[s]]), InputError, "name the variable"),
-        (lambda: weyl_left_kernel([[D], [D, D]]), InputError, "one length"),
+        (lambda: weyl_left_kernel([[D], [D, D]]), InputError, "row 1 of the matrix has 2 entries"),
     ],
 )
 def test_bad_input(call, error, text):

@@ -4,47 +4,24 @@ Annihilators
 The operators that send a signal to zero.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import Any
 
-from sage.matrix.constructor import matrix
-from sage.symbolic.ring import SR
+from sage.structure.element import Expression
 
-from ...coefficients import CoefficientField
-from ...core.expressions import is_expression
-from ...core.scalars import exact_number
-from ...errors import InputError, InputTypeError
+from ...coefficients import Coefficient
+from ...core.expressions import as_symbol
+from ...errors import InputError
+from ...operators import OperatorRing
+from ...operators.element import Operator
+from ..symbols import as_signal, symbols_of
 from .closure import closure
-from .polynomials import Polynomials, common_denominator, content, symbols_of
+from .polynomials import Polynomials, common_denominator, content, echelon
 from .terms import Sum, Term, Terms
-from .weyl import coefficients_of, from_coefficients, operator_ring, weyl_left_kernel
+from .weyl import coefficients_of, operator_ring, weyl_left_kernel
 
 
-def as_signal(expression: Any, t: Any) -> Any:
-    """Return a user's signal as a symbolic expression in `t`."""
-    CoefficientField(t)  # refuses a time that is not a symbol
-    if not (is_expression(expression) or hasattr(expression, "_symbolic_")):
-        raise InputTypeError(f"a signal must be a symbolic expression in {t}, not {expression!r}")
-    signal = SR(expression)
-    if signal.is_relational():
-        raise InputError(f"a signal must be an expression, but {signal} is a relation")
-    return _exact(signal)
-
-
-def _exact(x: Any) -> Any:
-    """Return an expression with each decimal replaced by the number that it prints as."""
-    if x.is_numeric():
-        number = exact_number(x.pyobject())
-        return x if number is None else SR(number)
-    operands = [_exact(operand) for operand in x.operands()]
-    is_same = all(str(new) == str(old) for new, old in zip(operands, x.operands()))
-    return x if is_same else SR(x.operator()(*operands))
-
-
-def primitive(operator: Any) -> Any:
+def primitive(operator: Operator) -> Operator:
     """Return the multiple of an operator whose coefficients are polynomials with no common factor."""
     t = operator.parent().coefficient_field().time()
     expressions = [c.expression() for c in coefficients_of(operator)]
@@ -55,23 +32,24 @@ def primitive(operator: Any) -> Any:
     common = reduce(lambda a, b: a.gcd(b), polynomials)
     polynomials = [p // common for p in polynomials]
     unit = content(*polynomials)
-    return from_coefficients(operator.parent(), [algebra.expression(p / unit) for p in polynomials])
+    return operator.parent()([algebra.expression(p / unit) for p in polynomials])
 
 
-def _least_operator(ring: Any, terms: Terms, group: Sum) -> Any:
+def _least_operator(ring: OperatorRing, terms: Terms, group: Sum) -> Operator:
     """Return the first linear relation among the derivatives of a sum."""
     span = sorted(terms.span(group))
     derivatives = terms.derivatives(group, len(span))
-    reduced = matrix(terms.field, [[d.get(term, 0) for d in derivatives] for term in span]).rref()
-    order = len(reduced.pivots())
-    return from_coefficients(ring, [*(-terms.expression(reduced[i, order]) for i in range(order)), 1])
+    rows = echelon(
+        ([d.get(term, terms.field.zero()) for term in span] for d in derivatives), terms.field.one()
+    )[1]
+    return ring([*(-terms.expression(row[len(rows)]) for row in rows), 1])
 
 
-def _common_multiple(ring: Any, operators: Iterable[Any]) -> Any:
+def _common_multiple(ring: OperatorRing, operators: Iterable[Operator]) -> Operator:
     return primitive(reduce(lambda a, b: a.left_lcm(b), operators, ring.one()))
 
 
-def family_operator(ring: Any, terms: Terms, signals: Sequence[Sum]) -> Any:
+def family_operator(ring: OperatorRing, terms: Terms, signals: Sequence[Sum]) -> Operator:
     """Return an operator that annihilates each signal, with constant coefficients where that is possible."""
     t, D = terms.t, ring.gen()
     multiplicities: dict[Term, int] = {}
@@ -91,7 +69,7 @@ def family_operator(ring: Any, terms: Terms, signals: Sequence[Sum]) -> Any:
     return _common_multiple(ring, [constant, *others])
 
 
-def polynomial_annihilator(ring: Any, polynomial: Any) -> list[Any]:
+def polynomial_annihilator(ring: OperatorRing, polynomial: Coefficient) -> list[Operator]:
     """Return the two generators of Proposition 3.3, or the one that a constant needs."""
     D, top, degree = ring.gen(), polynomial, 0
     while top.derivative():
@@ -99,20 +77,20 @@ def polynomial_annihilator(ring: Any, polynomial: Any) -> list[Any]:
     return [ring(polynomial) * D**degree - ring(top), D ** (degree + 1)] if degree else [D]
 
 
-def _by_syzygies(ring: Any, polynomial: Any) -> list[Any]:
+def _by_syzygies(ring: OperatorRing, polynomial: Coefficient) -> list[Operator]:
     column = [polynomial]
     while column[-1]:
         column.append(column[-1].derivative())
     kernel = weyl_left_kernel([[ring(entry)] for entry in column])
-    return [_cleared(from_coefficients(ring, row)) for row in reversed(kernel)]
+    return [_cleared(ring(row)) for row in reversed(kernel)]
 
 
-def _cleared(operator: Any) -> Any:
+def _cleared(operator: Operator) -> Operator:
     """Return an operator with the constant denominators of its coefficients cleared."""
     return operator.parent()(common_denominator(coefficients_of(operator))) * operator
 
 
-def annihilator(expression: Any, t: Any, algorithm: str | None = None) -> list[Any]:
+def annihilator(expression: object, t: Expression, algorithm: str | None = None) -> list[Operator]:
     r"""
     Return generators of the operators with polynomial coefficients that send ``expression`` to zero.
 
@@ -142,9 +120,9 @@ def annihilator(expression: Any, t: Any, algorithm: str | None = None) -> list[A
         sage: annihilator(t^2 + omega^2, t, algorithm="syzygies")
         [t*D^2 - D, omega^2*D^2 + t*D - 2, D^3]
     """
-    if algorithm not in (None, "explicit", "syzygies", "minimal"):
+    if not isinstance(algorithm, str | None) or algorithm not in (None, "explicit", "syzygies", "minimal"):
         raise InputError(f"algorithm must be 'explicit', 'syzygies' or 'minimal', not {algorithm!r}")
-    signal = as_signal(expression, t)
+    t, signal = as_symbol(t, "the time"), as_signal(expression)
     symbols = symbols_of([signal], t)
     ring, terms = operator_ring(t, symbols), Terms(t, symbols)
     parts = terms.read(signal)

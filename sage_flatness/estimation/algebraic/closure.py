@@ -6,21 +6,21 @@ A left multiple `U L` may have coefficients that are all divisible by a polynomi
 quotients and `L` generate all such operators, and the exponents of `L` bound the order of `U`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import Any
+from functools import reduce
 
 from sage.arith.misc import falling_factorial
-from sage.matrix.constructor import matrix
-from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
+from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.rational_field import QQ
 
-from .polynomials import Polynomials, fresh_symbol, powers_of
-from .weyl import coefficients_of, from_coefficients, time_of
+from ...coefficients import Coefficient, CoefficientField
+from ...operators.element import Operator
+from ..symbols import fresh_symbol
+from .polynomials import Polynomials, echelon, factors, powers_of
+from .weyl import coefficients_of, time_of
 
 
-def closure(operator: Any) -> list[Any]:
+def closure(operator: Operator) -> list[Operator]:
     """Return what must join a primitive operator to generate its closure."""
     ring, t = operator.parent(), time_of(operator)
     field = ring.coefficient_field()
@@ -28,18 +28,17 @@ def closure(operator: Any) -> list[Any]:
     index = fresh_symbol("index", [t, *(v for c in expressions for v in c.variables())])
     algebra = Polynomials(expressions, first=[t, index])
     coefficients = [algebra.ring(algebra(c)) for c in expressions]
-    factors = [p for p, _ in coefficients[-1].factor() if algebra.ring(p).degree(algebra.ring.gen(0))]
     found = []
-    for p in factors:
+    for p in [p for p, _ in factors(coefficients[-1]) if p.degree(algebra.ring.gen(0))]:
         divisor = field(algebra.expression(p))
         multiple = _adjoining_constants(operator, divisor) if p.degree(algebra.ring.gen(0)) > 2 else None
         bound = -1 if multiple else _order_bound(algebra, field, coefficients, p)
         for x in [multiple] if multiple else _divisible_multiples(operator, divisor, bound):
-            found.append(from_coefficients(ring, [c / divisor for c in coefficients_of(x)]))
+            found.append(ring([c / divisor for c in coefficients_of(x)]))
     return found
 
 
-def _adjoining_constants(operator: Any, p: Any) -> Any:
+def _adjoining_constants(operator: Operator, p: Coefficient) -> Operator | None:
     """Return the multiple that also annihilates 1, if that alone removes `p`, as it does for most sums."""
     ring, constant = operator.parent(), coefficients_of(operator)[0]
     multiple = (ring(constant) * ring.gen() - ring(constant.derivative())) * operator
@@ -48,25 +47,24 @@ def _adjoining_constants(operator: Any, p: Any) -> Any:
     return multiple if is_coprime and is_divisible else None
 
 
-def _divisible_multiples(operator: Any, p: Any, bound: int) -> Iterator[Any]:
+def _divisible_multiples(operator: Operator, p: Coefficient, bound: int) -> Iterator[Operator]:
     """Yield generators of the multiples U L that `p` divides, where U has at most this order."""
     ring, t = operator.parent(), time_of(operator)
     size = len(powers_of(p, t)) - 1
     multiples = [ring(t**k) * ring.gen() ** j * operator for j in range(bound + 1) for k in range(size)]
     columns = [_remainders(x, p, operator.degree() + bound + 1) for x in multiples]
-    reduced = matrix(p.parent(), columns).transpose().rref()
-    pivots = reduced.pivots()
+    pivots, rows = echelon(columns, p.parent().one())
     # Of the relations that end at one order, the first gives the others by powers of t.
     ends = {end // size: end for end in reversed(range(len(multiples))) if end not in pivots}
     for end in sorted(ends.values()):
-        yield multiples[end] - sum(ring(reduced[r, end]) * multiples[j] for r, j in enumerate(pivots))
+        yield multiples[end] - sum(ring(row[end]) * multiples[j] for row, j in zip(rows, pivots))
 
 
-def _remainders(operator: Any, p: Any, length: int) -> list[Any]:
+def _remainders(operator: Operator, p: Coefficient, length: int) -> list[Coefficient]:
     """Return the coordinates of an operator's coefficients modulo `p`."""
     field, t = operator.parent().coefficient_field(), time_of(operator)
 
-    def constants(x: Any) -> list[Any]:
+    def constants(x: Coefficient) -> list[Coefficient]:
         return [field(c) for c in powers_of(x, t)]
 
     modulus, result = constants(p), []
@@ -80,7 +78,9 @@ def _remainders(operator: Any, p: Any, length: int) -> list[Any]:
     return result
 
 
-def _order_bound(algebra: Polynomials, field: Any, coefficients: list[Any], p: Any) -> int:
+def _order_bound(
+    algebra: Polynomials, field: CoefficientField, coefficients: list[MPolynomial], p: MPolynomial
+) -> int:
     """Return the highest order of U at the roots of `p`, from the integer roots of the indicial equation."""
     t, index = algebra.ring.gens()[:2]
     terms = []
@@ -103,8 +103,6 @@ def _order_bound(algebra: Polynomials, field: Any, coefficients: list[Any], p: A
     norm = field(algebra.expression(resultant or indicial.resultant(p, t))).numerator().expression()
     own = Polynomials([norm], first=[algebra.atoms[1]])
     parts = own.collect(own(norm), lambda atom: atom is not own.atoms[0]).values()
-    line = PolynomialRing(QQ, "k")
-    common = line.zero()
-    for part in parts:
-        common = common.gcd(line({exponents[0]: c for exponents, c in part.dict().items()}))
-    return max((int(k) + shift for k, _ in common.roots() if k.is_integer() and k >= 0), default=-1)
+    common = reduce(lambda a, b: a.gcd(b), parts)
+    roots = [-f.constant_coefficient() / f.lc() for f, _ in factors(common) if f.degree() == 1]
+    return max((int(k) + shift for k in roots if k.is_integer() and k >= 0), default=-1)

@@ -1,15 +1,15 @@
 """A model's ODE, split into a known operator and one for each unknown coefficient."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
-from sage.matrix.constructor import matrix
+from sage.rings.fraction_field_element import FractionFieldElement
+from sage.structure.element import Expression, RingElement
 from sage.symbolic.ring import SR
 
-from .polynomials import Polynomials, content, mentions, powers_of
+from ...operators.element import Operator
+from ..symbols import mentions
+from .polynomials import Polynomials, content, echelon, powers_of
 from .weyl import coefficients_of, time_of
 
 
@@ -21,7 +21,7 @@ class Equation:
     is known about the equation, such as a zero or a given frequency, is not estimated again.
     """
 
-    def __init__(self, operator: Any, unknowns: Sequence[Any], powers: Sequence[int]) -> None:
+    def __init__(self, operator: Operator, unknowns: Sequence[Expression], powers: Sequence[int]) -> None:
         ring, self.t = operator.parent(), time_of(operator)
         self.order = len(coefficients_of(operator)) - 1
         table = {
@@ -43,13 +43,15 @@ class Equation:
         #: The powers of time in what the operator makes of the perturbation.
         self.forced_powers = sorted({j for cs in lists for j, c in enumerate(cs) if not c.is_trivial_zero()})
 
-    def with_coefficients(self, values: Sequence[Any]) -> Any:
+    def with_coefficients(self, values: Sequence[RingElement]) -> Operator:
         """Return the operator for other values of the coefficients."""
         ring = self.operator.parent()
         return sum((ring(value) * part for value, part in zip(values, self.parts[1:])), self.parts[0])
 
 
-def _basis(entries: list[Any], unknowns: Sequence[Any]) -> tuple[list[Any], list[list[Any]]]:
+def _basis(
+    entries: list[Expression], unknowns: Sequence[Expression]
+) -> tuple[list[Expression], list[list[Expression]]]:
     """Return a basis of the entries over the known numbers, after 1, and every entry's coordinates."""
     algebra = Polynomials(entries)
     fractions = [algebra(entry) for entry in entries]
@@ -59,17 +61,18 @@ def _basis(entries: list[Any], unknowns: Sequence[Any]) -> tuple[list[Any], list
         algebra.collect(f * below, lambda atom: mentions(atom, unknowns)) for f in candidates + fractions
     ]
     monomials = sorted({key for column in columns for key in column})
-    reduced = matrix(algebra.field, [[column.get(key, 0) for column in columns] for key in monomials]).rref()
-    pivots = reduced.pivots()
-    coordinates = [[algebra.expression(x) for x in reduced[r][len(candidates) :]] for r in range(len(pivots))]
+    pivots, rows = echelon(
+        ([algebra.field(column.get(key, 0)) for key in monomials] for column in columns), candidates[0]
+    )
+    coordinates = [[algebra.expression(x) for x in row[len(candidates) :]] for row in rows]
     return [SR(algebra.expression(candidates[j])) for j in pivots[1:]], coordinates
 
 
-def _unit_free(fraction: Any) -> Any:
+def _unit_free(fraction: FractionFieldElement) -> FractionFieldElement:
     top, bottom = (p / content(p) for p in (fraction.numerator(), fraction.denominator()))
     return fraction.parent()(top, bottom)
 
 
-def _size(fraction: Any) -> tuple[int, int]:
+def _size(fraction: FractionFieldElement) -> tuple[int, int]:
     top, bottom = fraction.numerator(), fraction.denominator()
     return top.degree() + bottom.degree(), top.number_of_terms() + bottom.number_of_terms()

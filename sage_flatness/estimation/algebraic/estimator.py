@@ -5,60 +5,64 @@ The coefficients of a model's ODE, its initial conditions and the sizes of the p
 as an exact formula in the measurement `z`.
 """
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import permutations
-from typing import TYPE_CHECKING, Any
+from typing import Protocol
 
 from sage.misc.latex import latex
+from sage.rings.polynomial.multi_polynomial import MPolynomial
+from sage.structure.element import Expression, RingElement
 from sage.structure.sage_object import SageObject
 from sage.symbolic.assumptions import assuming
 from sage.symbolic.function_factory import function
 from sage.symbolic.ring import SR
 
+from ...coefficients import Coefficient
 from ...core.builds import cached_property
 from ...core.expressions import identity
 from ...core.names import fresh_name, listed
+from ...core.threads import require_main_thread
 from ...errors import InputError
-from ...storage import Immutable, stored_as
+from ...storage import Immutable, Stored, stored_as
 from ..results import Formulas, Values
 from ..separation import Separation, separate
-from .annihilators import as_signal
+from ..structure import Structure
+from ..symbols import as_signal, fresh_symbol, mentions
 from .derivation import Kernel, coefficient_equations, initial_conditions
 from .laplace import LaplaceImage
-from .polynomials import Polynomials, content, fresh_symbol, mentions
+from .polynomials import Polynomials, content
 from .recovery import Elimination
 from .taylor_evaluation import Evaluation
+from .terms import Terms
 from .weyl import coefficients_of
 
-if TYPE_CHECKING:
-    from ..model import SignalModel
-    from .terms import Terms
-
 _LARGEST_DETERMINANT = 6
+
+
+class _Model(Protocol):
+    _structure: Structure
 
 
 class _Names:
     """Short names for the long parts of some formulas."""
 
-    def __init__(self, letter: str, taken: Sequence[Any]) -> None:
+    def __init__(self, letter: str, taken: Sequence[Expression]) -> None:
         self._letter, self._taken = letter, taken
-        self._known: dict[str, tuple[Any, Any]] = {}
+        self._known: dict[str, tuple[Expression, Expression]] = {}
 
-    def __call__(self, meaning: Any) -> Any:
+    def __call__(self, meaning: Expression) -> Expression:
         if meaning.is_trivial_zero():
             return meaning
-        symbol = fresh_name(f"{self._letter}{len(self._known)}", self._taken)
-        return self._known.setdefault(identity(meaning), (SR.var(symbol), meaning))[0]
+        symbol = fresh_symbol(f"{self._letter}{len(self._known)}", self._taken)
+        return self._known.setdefault(identity(meaning), (symbol, meaning))[0]
 
-    def meanings(self) -> dict[Any, Any]:
+    def meanings(self) -> dict[Expression, Expression]:
         return dict(self._known.values())
 
 
-def _determinant(rows: list[list[Any]]) -> Any:
+def _determinant(rows: list[list[Expression]]) -> Expression:
     total = SR.zero()
     for order in permutations(range(len(rows))):
         swaps = sum(a > b for i, a in enumerate(order) for b in order[i:])
@@ -78,10 +82,11 @@ class Estimator(SageObject, Immutable):
         Estimator of omega^2, vartheta0, vartheta1 and c1
     """
 
-    def __init__(self, model: SignalModel) -> None:
-        self._model, self._equation, self._t = model, model._equation, model.time()
-        self._constants = [*model.initial_conditions(), *model._sizes.values()]
-        taken = [self._t, *model.unknowns(), *self._constants]
+    def __init__(self, model: _Model) -> None:
+        self._model, self._structure = model, (own := model._structure)
+        self._equation, self._t = own.equation, own.t
+        self._constants = [*own.initial_conditions(), *own.sizes.values()]
+        taken = [self._t, *own.unknowns(), *self._constants]
         self._names = [fresh_symbol(f"a{k}", taken) for k in range(len(self._equation.coefficients))]
         self._taken = [*taken, *self._names]
         self._tau = fresh_symbol("tau", self._taken)
@@ -89,20 +94,22 @@ class Estimator(SageObject, Immutable):
         self._isolated = initial_conditions(self._image)
         self._rows = coefficient_equations(self._image, self._equation)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(Estimator, self._model)
 
-    def _image_for(self, coefficients: Sequence[Any]) -> LaplaceImage:
+    def _image_for(self, coefficients: Sequence[RingElement]) -> LaplaceImage:
         operator = self._equation.with_coefficients(coefficients)
-        return LaplaceImage(operator, self._model.initial_conditions(), self._model._sizes, self._taken)
+        return LaplaceImage(
+            operator, self._structure.initial_conditions(), self._structure.sizes, self._taken
+        )
 
-    def _keys(self) -> list[Any]:
+    def _keys(self) -> list[Expression]:
         return [
             *self._equation.coefficients,
             *(item.key.subs(self.coefficients()) for item in self._isolated),
         ]
 
-    def coefficients(self) -> dict[Any, Any]:
+    def coefficients(self) -> dict[Expression, Expression]:
         r"""
         Return the names that :meth:`elimination` gives to the unknown coefficients, with their meanings.
 
@@ -115,7 +122,7 @@ class Estimator(SageObject, Immutable):
         """
         return dict(zip(self._names, self._equation.coefficients))
 
-    def undetermined(self) -> list[Any]:
+    def undetermined(self) -> list[Expression]:
         r"""
         Return the initial conditions and the sizes that have no closed form of their own.
 
@@ -134,7 +141,7 @@ class Estimator(SageObject, Immutable):
             u for u in self._constants if not any(item.key.is_trivially_equal(u) for item in self._isolated)
         ]
 
-    def assumptions(self) -> list[Any]:
+    def assumptions(self) -> list[Expression]:
         r"""
         Return the factors that the formulas for the initial conditions and the sizes divide by.
 
@@ -148,11 +155,11 @@ class Estimator(SageObject, Immutable):
         field, meanings = self._image._field, self.coefficients()
         return field.assumptions(divisor.subs(meanings).numerator().value for divisor in self._divisors())
 
-    def _divisors(self) -> set[Any]:
+    def _divisors(self) -> set[Coefficient]:
         field = self._image._field
         return {c.denominator() for i in self._isolated for c in (field(i.key), *coefficients_of(i.operator))}
 
-    def _cramer(self, rows: list[list[Any]]) -> dict[Any, Any]:
+    def _cramer(self, rows: list[list[Expression]]) -> dict[Expression, Expression]:
         if len(rows) > _LARGEST_DETERMINANT:
             raise InputError(
                 f"the determinants for {len(rows)} coefficients are too long to write out: "
@@ -164,7 +171,9 @@ class Estimator(SageObject, Immutable):
             for k, coefficient in enumerate(self._equation.coefficients)
         }
 
-    def _by_coefficients(self, expression: Any, name: Any) -> Any:
+    def _by_coefficients(
+        self, expression: Expression, name: Callable[[Polynomials, MPolynomial], Expression]
+    ) -> Expression:
         """Return a sum over the monomials in the coefficients, with a name for what each multiplies."""
         algebra = Polynomials([expression])
         fraction = algebra(expression)
@@ -172,12 +181,12 @@ class Estimator(SageObject, Immutable):
         total = SR.sum(algebra.monomial(key) * name(algebra, parts[key]) for key in sorted(parts))
         return (total / algebra.factored(fraction.denominator())).subs(self.coefficients())
 
-    def _integral(self, kernel: Kernel, names: _Names) -> Any:
+    def _integral(self, kernel: Kernel, names: _Names) -> Expression:
         from sage.symbolic.integration.integral import definite_integral
 
         z = function(fresh_name("z", self._taken))(self._tau)
 
-        def name(algebra: Polynomials, part: Any) -> Any:
+        def name(algebra: Polynomials, part: MPolynomial) -> Expression:
             unit = content(part)
             integrand = algebra.factored(part / unit)
             if str(integrand).startswith("-"):
@@ -215,7 +224,7 @@ class Estimator(SageObject, Immutable):
             values[key] = self._integral(kernel, names) / kernel.unit_response(self._t)
         return Formulas(values, self.undetermined(), names.meanings(), (Estimator.formulas, self))
 
-    def equations(self) -> list[Any]:
+    def equations(self) -> list[Expression]:
         r"""
         Return the linear system for the coefficients, which :meth:`formulas` solves by determinants.
 
@@ -250,7 +259,7 @@ class Estimator(SageObject, Immutable):
             )
         return Formulas(values, self.undetermined(), names.meanings(), (Estimator.laplace, self))
 
-    def _evaluate(self, signal: Any) -> tuple[Terms, list[tuple[Any, Any]]] | None:
+    def _evaluate(self, signal: Expression) -> tuple[Terms, list[tuple[Expression, Expression]]] | None:
         """Return the value of each coefficient's name and each constant that has one, if the model holds."""
         evaluation = Evaluation(self._equation, signal, self._taken)
         # The later rows have the same Taylor coefficients as the first, up to known factors.
@@ -262,7 +271,7 @@ class Estimator(SageObject, Immutable):
         if not all(field(divisor).subs(known) for divisor in self._divisors()):
             isolated, known = initial_conditions(self._image_for(coefficients)), {}
         values, is_smooth = evaluation.constants(isolated, known)
-        powers = {str(size): field(self._t**r) for r, size in self._model._sizes.items()}
+        powers = {str(size): field(self._t**r) for r, size in self._structure.sizes.items()}
         perturbation = sum(value * powers.get(str(item.lead), 0) for item, value in zip(isolated, values))
         constants = [
             (field(item.key).subs(known).expression(), value)
@@ -279,7 +288,7 @@ class Estimator(SageObject, Immutable):
             if evaluation.is_determined(value) and evaluation.is_determined(field(key))
         ]
 
-    def apply(self, z: Any) -> Values:
+    def apply(self, z: object) -> Values:
         r"""
         Return the exact values of the closed forms on an expression ``z``.
 
@@ -299,21 +308,21 @@ class Estimator(SageObject, Immutable):
             sage: E.apply(t^4)[omega^2]
             -22/3/t^2
         """
-        signal = as_signal(z, self._t)
+        signal = as_signal(z)
         evaluated = self._evaluate(signal)
         if evaluated is None:
             return self._integrated(signal)
         meanings = {str(name): meaning for name, meaning in self.coefficients().items()}
-        return self._values([(meanings.get(str(key), key), value) for key, value in evaluated[1]])
+        return self._values({meanings.get(str(key), key): value for key, value in evaluated[1]})
 
-    def _integrated(self, signal: Any) -> Values:
+    def _integrated(self, signal: Expression) -> Values:
         """Return the closed forms as functions of time, by Sage's integration."""
         t, tau = self._t, fresh_symbol("tau", [*self._taken, *signal.variables()])
-
+        require_main_thread("integrating a signal that does not satisfy the model")
         end = SR.symbol()
 
         @cache
-        def moment(k: int) -> Any:
+        def moment(k: int) -> Expression:
             integrand = tau**k * signal.subs({t: tau})
             try:
                 with assuming(end > 0):
@@ -321,7 +330,7 @@ class Estimator(SageObject, Immutable):
             except ValueError:  # the integral depends on the sign of a symbol, or diverges
                 return integrand.integrate(tau, 0, t, hold=True)
 
-        def integral(kernel: Kernel, values: dict[Any, Any]) -> Any:
+        def integral(kernel: Kernel, values: dict[Expression, Expression]) -> Expression:
             polynomial = kernel.polynomial(t, tau).expand().list(tau)
             return SR.sum(c.subs(values) * moment(k) for k, c in enumerate(polynomial))
 
@@ -336,7 +345,7 @@ class Estimator(SageObject, Immutable):
                 found[key] = integral(kernel, coefficients) / kernel.unit_response(t)
         return self._values(found)
 
-    def _values(self, found: Any) -> Values:
+    def _values(self, found: dict[Expression, Expression]) -> Values:
         values = Values(found)
         return Values(
             values, [u for u in (*self._equation.coefficients, *self._constants) if u not in values]
@@ -345,17 +354,17 @@ class Estimator(SageObject, Immutable):
     @cached_property
     def _elimination(self) -> Elimination:
         known = [str(item.key) for item in self._isolated]
-        initial = {k: u for k, u in enumerate(self._model.initial_conditions()) if str(u) in known}
-        signal = self._model._signal
+        initial = {k: u for k, u in enumerate(self._structure.initial_conditions()) if str(u) in known}
+        signal = self._structure.signal
         # An ODE has the initial conditions among its own unknowns, so only its symbols remain.
-        parts = Separation(self._model._symbols, SR.zero(), (), {}, ())
+        parts = Separation(self._structure.symbols, SR.zero(), (), {}, ())
         if signal is not None:
-            parts = separate(signal, self._t, self._model._symbols)
+            parts = separate(signal, self._t, self._structure.symbols)
         return Elimination(
             self.coefficients(), {} if signal is None else initial, parts, self._t, self._taken
         )
 
-    def elimination(self) -> list[Any]:
+    def elimination(self) -> list[Expression]:
         r"""
         Return equations that lead, one after the other, to the model's own unknowns.
 
@@ -370,7 +379,7 @@ class Estimator(SageObject, Immutable):
         """
         return self._elimination.equations()
 
-    def recover(self, z: Any) -> list[Values]:
+    def recover(self, z: object) -> list[Values]:
         r"""
         Return each set of real values for the model's own unknowns that gives the expression ``z``.
 
@@ -387,7 +396,7 @@ class Estimator(SageObject, Immutable):
             phi = 1
             c1 = 5
         """
-        signal = as_signal(z, self._t)
+        signal = as_signal(z)
         # The signal may use the model's own symbols, for values that are not those of the unknowns.
         used = [*self._taken, *signal.variables()]
         aside = {v: fresh_symbol(f"{v}_given", used) for v in signal.variables() if str(v) != str(self._t)}
@@ -397,7 +406,7 @@ class Estimator(SageObject, Immutable):
         if evaluated is None:
             return []
         known = {name: value for name, value in evaluated[1] if name.is_symbol()}
-        unknowns, found = self._model.unknowns(), []
+        unknowns, found = self._structure.unknowns(), []
         for values in self._elimination.solutions(known, evaluated[0], signal):
             given = {u: values[u].subs(back) for u in unknowns if u in values}
             found.append(Values(given, (u for u in unknowns if u not in values)))

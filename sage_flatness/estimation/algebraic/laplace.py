@@ -5,24 +5,26 @@ With `\vartheta_k = x^{(k)}(0)`, the equation `\sum a_i(t) x^{(i)} = 0` becomes
 `P \hat{x} + Q = 0`, where `P = \sum a_i(-\partial_s) s^i` and `Q = \sum S_k \vartheta_k`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from sage.arith.misc import falling_factorial
 from sage.matrix.constructor import matrix
 from sage.misc.latex import latex
 from sage.rings.integer_ring import ZZ
+from sage.structure.element import Expression, Matrix
 from sage.structure.sage_object import SageObject
 from sage.symbolic.function_factory import function
 from sage.symbolic.ring import SR
 
+from ...coefficients import Coefficient
 from ...core.builds import cached_property
 from ...core.names import fresh_name
+from ...core.scalars import whole_number
 from ...errors import InputError, NotInvertibleError
-from ...storage import Immutable, stored_as
-from .polynomials import fresh_symbol, powers_of, symbols_of
+from ...operators.element import Operator
+from ...storage import Immutable, Stored, stored_as
+from ..symbols import fresh_symbol, symbols_of
+from .polynomials import inverse, powers_of
 from .weyl import coefficients_of, operator_ring, time_of
 
 
@@ -40,7 +42,13 @@ class LaplaceImage(SageObject, Immutable):
         (k + s)*zhat(s) - vartheta0 == 0
     """
 
-    def __init__(self, operator: Any, initial: Sequence[Any], sizes: Mapping[int, Any], taken: Sequence[Any]):
+    def __init__(
+        self,
+        operator: Operator,
+        initial: Sequence[Expression],
+        sizes: Mapping[int, Expression],
+        taken: Sequence[Expression],
+    ):
         self._operator, self._initial, self._sizes = operator, tuple(initial), dict(sizes)
         t = time_of(operator)
         own = symbols_of([c.expression() for c in coefficients_of(operator)], t)
@@ -50,22 +58,22 @@ class LaplaceImage(SageObject, Immutable):
         self._field = self._ring.coefficient_field()
         self._terms = self._monomials(operator)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(LaplaceImage, self._operator, self._initial, self._sizes, self._taken)
 
     @staticmethod
-    def _monomials(operator: Any) -> list[tuple[int, int, Any]]:
+    def _monomials(operator: Operator) -> list[tuple[int, int, Expression]]:
         """Return (i, j, a) for each term a t^j D^i."""
         rows = [powers_of(a, time_of(operator)) for a in coefficients_of(operator)]
         return [(i, j, a) for i, row in enumerate(rows) for j, a in enumerate(row) if not a.is_trivial_zero()]
 
-    def _transform(self, operator: Any) -> Any:
+    def _transform(self, operator: Operator) -> Operator:
         ring, s = self._ring, self._ring(self._s)
         return sum(
             (ring(a) * (-ring.gen()) ** j * s**i for i, j, a in self._monomials(operator)), ring.zero()
         )
 
-    def _on_power(self, shift: int, lowest: int = 0) -> Any:
+    def _on_power(self, shift: int, lowest: int = 0) -> Coefficient:
         """Return the sum of a_i(-d/ds) s^(i - shift) over i >= lowest."""
         terms = (
             a * (-1) ** j * falling_factorial(ZZ(i - shift), j) * self._s ** (i - shift - j)
@@ -75,7 +83,7 @@ class LaplaceImage(SageObject, Immutable):
         return self._field(SR.sum(terms))
 
     @cached_property
-    def _S(self) -> list[Any]:
+    def _S(self) -> list[Coefficient]:
         return [-self._on_power(k + 1, k + 1) for k in range(len(self._initial))]
 
     @cached_property
@@ -84,22 +92,22 @@ class LaplaceImage(SageObject, Immutable):
         poles = (self._on_power(r + 1).denominator().expression().degree(self._s) for r in self._sizes)
         return max(map(int, poles), default=0)
 
-    def _cleared(self, r: int) -> Any:
+    def _cleared(self, r: int) -> Coefficient:
         return self._on_power(r + 1) * self._field(self._s) ** self._pole_order
 
-    def _columns(self) -> list[Any]:
+    def _columns(self) -> list[Coefficient]:
         """Return what multiplies each initial condition and each size, in s^p times the equation."""
         power = self._field(self._s) ** self._pole_order
         return [*(power * S for S in self._S), *(-ZZ(r).factorial() * self._cleared(r) for r in self._sizes)]
 
-    def _applied(self, operator: Any) -> Any:
+    def _applied(self, operator: Operator) -> Expression:
         """Return an operator applied to the transform of the measurement."""
         transform = function(fresh_name("zhat", self._taken), latex_name=r"\hat{z}")(self._s)
         return SR.sum(
             c.expression() * transform.diff(self._s, i) for i, c in enumerate(coefficients_of(operator))
         )
 
-    def variable(self) -> Any:
+    def variable(self) -> Expression:
         r"""
         Return the Laplace variable, which is ``s`` unless the model has a symbol of that name.
 
@@ -112,7 +120,7 @@ class LaplaceImage(SageObject, Immutable):
         """
         return self._s
 
-    def P(self) -> Any:
+    def P(self) -> Operator:
         r"""
         Return the operator that acts on the transform.
 
@@ -125,7 +133,7 @@ class LaplaceImage(SageObject, Immutable):
         """
         return self._transform(self._operator)
 
-    def S(self) -> list[Any]:
+    def S(self) -> list[Expression]:
         r"""
         Return the polynomial that multiplies each initial condition.
 
@@ -138,7 +146,7 @@ class LaplaceImage(SageObject, Immutable):
         """
         return [S.expression() for S in self._S]
 
-    def Q(self) -> Any:
+    def Q(self) -> Expression:
         r"""
         Return the polynomial `\sum S_k \vartheta_k`.
 
@@ -151,7 +159,7 @@ class LaplaceImage(SageObject, Immutable):
         """
         return SR.sum(S * value for S, value in zip(self.S(), self._initial))
 
-    def Qbar(self, r: int | None = None) -> Any:
+    def Qbar(self, r: int | None = None) -> Expression:
         r"""
         Return the polynomial `s^p P(1/s^{r+1})` of a perturbation `t^r`; one `p` serves them all.
 
@@ -164,11 +172,11 @@ class LaplaceImage(SageObject, Immutable):
         """
         if r is None and len(self._sizes) == 1:
             (r,) = self._sizes
-        if r not in self._sizes:
+        if r is None or (r := whole_number(r, "r")) not in self._sizes:
             raise InputError(f"r must be one of the perturbation's powers, which are {list(self._sizes)}")
         return self._cleared(r).expression()
 
-    def U(self) -> Any:
+    def U(self) -> Matrix:
         r"""
         Return the matrix whose row `i` holds the `i`-th derivatives of the `S_k`.
 
@@ -182,9 +190,9 @@ class LaplaceImage(SageObject, Immutable):
         """
         return matrix(SR, [[S.derivative(i).expression() for S in self._S] for i in range(len(self._S))])
 
-    def U_inverse(self) -> Any:
+    def U_inverse(self) -> Matrix:
         r"""
-        Return the inverse of `U`, which is triangular and so needs no elimination.
+        Return the inverse of `U`.
 
         EXAMPLES::
 
@@ -194,19 +202,12 @@ class LaplaceImage(SageObject, Immutable):
             [ 0 -1]
             [-1  s]
         """
-        n, field = len(self._S), self._field
         if not self._S[-1]:
             raise NotInvertibleError(f"U has no inverse, as {self._taken[0]} = 0 is a singular point")
-        rows: list[list[Any]] = []
-        for k in range(n):
-            *known, pivot = (S.derivative(n - 1 - k) for S in self._S[: k + 1])
-            unit = [field(int(j == n - 1 - k)) for j in range(n)]
-            rows.append(
-                [(e - sum(u * row[j] for u, row in zip(known, rows))) / pivot for j, e in enumerate(unit)]
-            )
+        rows = inverse([[S.derivative(i) for i in range(len(self._S))] for S in self._S], self._field.one())
         return matrix(SR, [[entry.expression() for entry in row] for row in rows])
 
-    def equation(self) -> Any:
+    def equation(self) -> Expression:
         r"""
         Return the equation itself. The transform of `c t^r` is `c\,r!/s^{r+1}`.
 

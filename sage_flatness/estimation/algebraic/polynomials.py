@@ -1,40 +1,43 @@
-"""Small services on symbolic expressions, and their passage to Sage's polynomial rings."""
+"""Expressions and coefficients as polynomials, and the linear relations among those."""
 
-from __future__ import annotations
-
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
-from typing import Any
+from typing import TypeVar
 
 from sage.arith.misc import gcd
+from sage.rings.fraction_field_element import FractionFieldElement
 from sage.rings.integer_ring import ZZ
+from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
+from sage.structure.element import Expression, RingElement
 from sage.symbolic.ring import SR
 
-from ...core.expressions import head, identity, is_rational_operation, subexpressions
-from ...core.names import fresh_name
+from ...coefficients import Coefficient
+from ...core.elimination import Operators, Span
+from ...core.expressions import fold, head, identity, is_rational_operation, subexpressions
+
+T = TypeVar("T", bound=RingElement)
 
 
-def symbols_of(expressions: Iterable[Any], t: Any) -> tuple[Any, ...]:
-    """Return the symbols other than `t`, in the order of their names, with b2 before b10."""
-    found = {str(v): v for e in expressions for v in e.variables() if not v.is_trivially_equal(t)}
-    names = sorted(found, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(9), name))
-    return tuple(found[name] for name in names)
+def echelon(columns: Iterable[Sequence[T]], one: T) -> tuple[list[int], list[list[T]]]:
+    """Return the independent columns, and for each of those its weight in every column."""
+    span, zero = Span(Operators(one, lambda x: 0)), one - one
+    relations = [span.relation(column, j) for j, column in enumerate(columns)]
+    pivots = [j for j, relation in enumerate(relations) if relation is None]
+    return pivots, [
+        [-r.get(p, zero) if r else one if j == p else zero for j, r in enumerate(relations)] for p in pivots
+    ]
 
 
-def mentions(expression: Any, symbols: Iterable[Any]) -> bool:
-    """Return whether any of the symbols occurs in the expression."""
-    return any(expression.has(symbol) for symbol in symbols)
+def inverse(columns: Sequence[Sequence[T]], one: T) -> list[list[T]]:
+    """Return the rows of the inverse of a regular matrix."""
+    units = [[one if i == j else one - one for i in range(len(columns))] for j in range(len(columns))]
+    return [row[len(columns) :] for row in echelon([*columns, *units], one)[1]]
 
 
-def fresh_symbol(name: str, taken: Iterable[Any]) -> Any:
-    """Return a symbol with a name from `fresh_name`."""
-    return SR.var(fresh_name(name, taken))
-
-
-def powers_of(polynomial: Any, t: Any) -> list[Any]:
+def powers_of(polynomial: Coefficient, t: Expression) -> list[Expression]:
     """Return the expressions that multiply 1, t, t^2, ... in an element of the coefficient field."""
     if not polynomial:
         return []
@@ -42,12 +45,12 @@ def powers_of(polynomial: Any, t: Any) -> list[Any]:
     return [SR(c) / below for c in polynomial.numerator().expression().expand().list(t)]
 
 
-def common_denominator(values: Sequence[Any]) -> Any:
+def common_denominator(values: Sequence[Coefficient]) -> Coefficient:
     """Return the least common denominator of some elements of the coefficient field."""
     return reduce(lambda below, x: below * (below * x).denominator(), values, values[0].parent().one())
 
 
-def series_derivatives(signal: Any, t: Any, order: int) -> list[Any] | None:
+def series_derivatives(signal: Expression, t: Expression, order: int) -> list[Expression] | None:
     """Return the derivatives at 0 up to this order, where a singularity is removable; else None."""
     try:
         series = signal.series(t, order + 3).truncate().expand()
@@ -59,12 +62,17 @@ def series_derivatives(signal: Any, t: Any, order: int) -> list[Any] | None:
     return [series.coefficient(t, e) * ZZ(e).factorial() for e in range(order + 1)]
 
 
-def content(*polynomials: Any) -> Any:
+def content(*polynomials: MPolynomial) -> Rational:
     """Return the rational factor common to some polynomials, with the sign of the last one's leading term."""
     return QQ(gcd([c for p in polynomials for c in p.coefficients()])) * polynomials[-1].lc().sign()
 
 
-def _rational(expression: Any) -> Any:
+def factors(polynomial: MPolynomial) -> list[tuple[MPolynomial, int]]:
+    """Return the irreducible factors that are not constant. Sage would hand a constant to PARI."""
+    return [] if polynomial.is_constant() else list(polynomial.factor())
+
+
+def _rational(expression: Expression) -> Rational | None:
     if expression.is_numeric() and expression.pyobject() in QQ:
         return QQ(expression.pyobject())
     return None
@@ -78,7 +86,9 @@ class Polynomials:
     generators, so whatever must be nonzero is confirmed in the coefficient field.
     """
 
-    def __init__(self, expressions: Iterable[Any], first: Iterable[Any] = (), order: str = "degrevlex"):
+    def __init__(
+        self, expressions: Iterable[Expression], first: Iterable[Expression] = (), order: str = "degrevlex"
+    ):
         found = {identity(atom): atom for x in expressions for atom in self.atoms_of(SR(x))}
         found = {identity(atom): atom for atom in first} | {key: found[key] for key in sorted(found)}
         self.atoms = list(found.values())
@@ -87,27 +97,28 @@ class Polynomials:
         self.field = self.ring.fraction_field()
         self._generators = dict(zip(found, self.field.gens()))
 
-    @classmethod
-    def atoms_of(cls, expression: Any) -> Iterator[Any]:
-        """Yield the parts of which the expression is a rational function."""
-        if is_rational_operation(expression):
-            for operand in expression.operands():
-                yield from cls.atoms_of(operand)
-        elif _rational(expression) is None:
-            yield expression
+    @staticmethod
+    def atoms_of(expression: Expression) -> list[Expression]:
+        """Return the parts of which the expression is a rational function."""
 
-    def __call__(self, expression: Any) -> Any:
+        def atoms(x: Expression, inner: list[list[Expression]]) -> list[Expression]:
+            return [atom for found in inner for atom in found] if inner else [x] * (_rational(x) is None)
+
+        return fold(expression, atoms, is_rational_operation)
+
+    def __call__(self, expression: Expression) -> FractionFieldElement:
         """Return the expression as a fraction of polynomials."""
-        expression = SR(expression)
-        if not is_rational_operation(expression):
-            value = _rational(expression)
-            return self._generators[identity(expression)] if value is None else self.field(value)
-        kind, operands = head(expression), expression.operands()
-        if kind == "^":
-            return self(operands[0]) ** ZZ(operands[1])
-        return (self.field.sum if kind == "+" else self.field.prod)(list(map(self, operands)))
 
-    def expression(self, fraction: Any) -> Any:
+        def fraction(x: Expression, parts: list[FractionFieldElement]) -> FractionFieldElement:
+            if not parts:
+                return self._generators[identity(x)] if (value := _rational(x)) is None else self.field(value)
+            if (kind := head(x)) == "^":
+                return parts[0] ** ZZ(x.operands()[1])
+            return (self.field.sum if kind == "+" else self.field.prod)(parts)
+
+        return fold(SR(expression), fraction, is_rational_operation)
+
+    def expression(self, fraction: RingElement) -> Expression:
         """Return a polynomial or a fraction as an expression."""
         fraction = self.field(fraction)
         top, bottom = (
@@ -116,21 +127,29 @@ class Polynomials:
         )
         return top / bottom
 
-    def factored(self, fraction: Any) -> Any:
+    def factored(self, fraction: RingElement) -> Expression:
         """Return a fraction as a product of irreducible expressions."""
         if not fraction:
             return SR.zero()
-        factors = self.field(fraction).factor()
-        return SR(QQ(factors.unit())) * SR.prod([self.expression(p) ** e for p, e in factors])
+        unit, powers = self.factorization(fraction)
+        return SR(unit) * SR.prod([self.expression(p) ** e for p, e in powers])
 
-    def monomial(self, exponents: Iterable[int]) -> Any:
+    def factorization(self, fraction: RingElement) -> tuple[Rational, list[tuple[MPolynomial, int]]]:
+        """Return a fraction as a number, and irreducible polynomials with their powers."""
+        top, bottom = self.field(fraction).numerator(), self.field(fraction).denominator()
+        powers = [*factors(top), *((p, -e) for p, e in factors(bottom))]
+        return top.lc() / bottom.lc() / QQ.prod([p.lc() ** e for p, e in powers]), powers
+
+    def monomial(self, exponents: Iterable[int]) -> Expression:
         """Return the product of the atoms to these powers."""
         return SR.prod([atom**e for atom, e in zip(self.atoms, exponents) if e])
 
-    def collect(self, polynomial: Any, by: Callable[[Any], bool]) -> dict[tuple[int, ...], Any]:
+    def collect(
+        self, polynomial: RingElement, by: Callable[[Expression], bool]
+    ) -> dict[tuple[int, ...], MPolynomial]:
         """Return the coefficient of each monomial in the atoms that `by` accepts."""
         chosen = [by(atom) for atom in self.atoms] or [False]
-        parts: dict[tuple[int, ...], dict[tuple[int, ...], Any]] = {}
+        parts: dict[tuple[int, ...], dict[tuple[int, ...], Rational]] = {}
         for exponents, coefficient in self.ring(polynomial).dict().items():
             key = tuple(e if keep else 0 for e, keep in zip(exponents, chosen))
             parts.setdefault(key, {})[tuple(e - k for e, k in zip(exponents, key))] = coefficient

@@ -5,36 +5,35 @@ The coefficients and the initial conditions are known functions of the unknowns.
 Groebner bases turn these relations around, into equations that each bring in one more unknown.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-from sage.matrix.constructor import matrix
 from sage.rings.integer_ring import ZZ
 from sage.rings.rational_field import QQ
+from sage.structure.element import Expression
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ...core.expressions import head, subexpressions
 from ...errors import InputError, UndecidedError
-from ..separation import Separation
-from .polynomials import Polynomials, fresh_symbol, mentions, series_derivatives
+from ..separation import Phasor, Separation
+from ..symbols import fresh_symbol, mentions
+from .polynomials import Polynomials, echelon, factors, series_derivatives
 from .terms import Terms
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     """A polynomial in `symbol` that vanishes. The symbol stands for `meaning`, such as A*cos(phi)."""
 
-    symbol: Any
-    meaning: Any
-    polynomial: Any
+    symbol: Expression
+    meaning: Expression
+    polynomial: Expression
 
 
 def _triangular(
-    relations: Mapping[Any, Any], meanings: Mapping[Any, Any], taken: Sequence[Any]
+    relations: Mapping[Expression, Expression],
+    meanings: Mapping[Expression, Expression],
+    taken: Sequence[Expression],
 ) -> list[Step]:
     """Solve `name == expression` in turn for the symbols that have a meaning, and for functions of them."""
     atoms = dict.fromkeys(a for x in relations.values() for a in Polynomials.atoms_of(x))
@@ -49,8 +48,8 @@ def _triangular(
     fractions = {name: algebra(expression) for name, expression in relations.items()}
     # Surplus relations would only add the costly equations among the names themselves.
     point = [ZZ(3) ** (i + 3) + 7 * i for i in range(len(generators))]
-    slopes = matrix([[f.derivative(v)(point) for f in fractions.values()] for v in variables])
-    chosen = [list(fractions.items())[j] for j in slopes.pivots()]
+    slopes = [[QQ(f.derivative(v)(point)) for v in variables] for f in fractions.values()]
+    chosen = [list(fractions.items())[j] for j in echelon(slopes, QQ.one())[0]]
     equations = [algebra.ring(algebra(name)) * f.denominator() - f.numerator() for name, f in chosen]
     below = algebra.ring.prod([f.denominator() for _, f in chosen])
     basis = algebra.ring.ideal([*equations, generators[0] * below - 1]).groebner_basis()
@@ -71,11 +70,11 @@ class Elimination:
 
     def __init__(
         self,
-        coefficients: Mapping[Any, Any],
-        initial: Mapping[int, Any],
+        coefficients: Mapping[Expression, Expression],
+        initial: Mapping[int, Expression],
         parts: Separation,
-        t: Any,
-        taken: Sequence[Any],
+        t: Expression,
+        taken: Sequence[Expression],
     ) -> None:
         self._parts = parts
         meanings = {unknown: unknown for unknown in parts.shape}
@@ -87,7 +86,7 @@ class Elimination:
         for phasor in parts.phasors:
             angle = phasor.rate * phasor.phase
             for k, wave in enumerate((angle.cos(), angle.sin())):
-                meanings[self._weights[phasor.index + k]] = phasor.amplitude * wave
+                meanings[self._weights[phasor.column + k]] = phasor.amplitude * wave
         signal = parts.offset + sum(w * column for w, column in zip(self._weights, parts.columns))
         try:
             values = {symbol: signal.diff(t, k).subs({t: 0}) for k, symbol in initial.items()}
@@ -97,7 +96,7 @@ class Elimination:
         self.steps += _triangular(values, meanings, taken)
         self._relations = {**coefficients, **values}
 
-    def equations(self) -> list[Any]:
+    def equations(self) -> list[Expression]:
         """Return the steps as equations, each solved for the highest power of what it brings in."""
         meanings = {step.symbol: step.meaning for step in self.steps}
         equations = []
@@ -109,7 +108,9 @@ class Elimination:
             equations.append((algebra.expression(power) == algebra.factored(rest)).subs(meanings))
         return equations
 
-    def solutions(self, known: Mapping[Any, Any], terms: Terms, signal: Any) -> Iterator[dict[Any, Any]]:
+    def solutions(
+        self, known: Mapping[Expression, Expression], terms: Terms, signal: Expression
+    ) -> Iterator[dict[Expression, Expression]]:
         """Yield the real values of the unknowns, for known values of the names. `signal` suggests phases."""
         waves = (part for part in subexpressions(signal) if head(part) in ("sin", "cos"))
         angles = [SR.zero(), *(wave.operands()[0].subs({terms.t: 0}) for wave in waves)]
@@ -120,18 +121,22 @@ class Elimination:
             if any(terms.coefficient(gap) for gap in gaps):
                 continue
             for phasor in self._parts.phasors:
-                pair = [values.get(weight) for weight in self._weights[phasor.index : phasor.index + 2]]
+                pair = [values.get(weight) for weight in self._weights[phasor.column : phasor.column + 2]]
                 if all(value is not None for value in pair):
                     values |= _polar(phasor, pair, values, terms, angles)
             yield values
 
     @staticmethod
-    def _closed(expression: Any, values: Mapping[Any, Any], *more: Any) -> bool:
+    def _closed(expression: Expression, values: Mapping[Expression, Expression], *more: Expression) -> bool:
         return all(symbol in values for symbol in (*expression.variables(), *more))
 
     def _extend(
-        self, values: dict[Any, Any], steps: Sequence[Step], terms: Terms, angles: list[Any]
-    ) -> Iterator[dict[Any, Any]]:
+        self,
+        values: dict[Expression, Expression],
+        steps: Sequence[Step],
+        terms: Terms,
+        angles: list[Expression],
+    ) -> Iterator[dict[Expression, Expression]]:
         if not steps:
             yield values
             return
@@ -155,18 +160,18 @@ class Elimination:
             yield from self._extend(extended, steps[1:], terms, angles)
 
 
-def _simplified(expression: Any, terms: Terms) -> Any:
+def _simplified(expression: Expression, terms: Terms) -> Expression:
     return terms.expression(terms.coefficient(expression))
 
 
-def _real_roots(polynomial: Any, x: Any, terms: Terms) -> list[Any] | None:
+def _real_roots(polynomial: Expression, x: Expression, terms: Terms) -> list[Expression] | None:
     """Return the roots that can be real, or None if the polynomial is zero."""
     top = terms.expression(terms.coefficient(polynomial).numerator())
     if top.is_trivial_zero():
         return None
     algebra = Polynomials([top], first=[x])
     roots = []
-    for factor, _ in algebra.ring(algebra(top)).factor():
+    for factor, _ in factors(algebra.ring(algebra(top))):
         cs = algebra.expression(factor).expand().list(x)
         if len(cs) > 3:
             equation = algebra.expression(factor) == 0
@@ -180,15 +185,16 @@ def _real_roots(polynomial: Any, x: Any, terms: Terms) -> list[Any] | None:
     return [_simplified(root, terms) for root in roots]
 
 
-def _is_negative(expression: Any) -> bool:
+def _is_negative(expression: Expression) -> bool:
     """Return whether an expression is a negative number, or one times a square."""
     if not expression.variables():
         return float(expression) < 0
-    factors = Polynomials([expression])(expression).factor()
-    return all(power % 2 == 0 for _, power in factors) and QQ(factors.unit()) < 0
+    algebra = Polynomials([expression])
+    unit, powers = algebra.factorization(algebra(expression))
+    return all(power % 2 == 0 for _, power in powers) and unit < 0
 
 
-def _angle(cosine: Any, sine: Any, terms: Terms, angles: list[Any]) -> Any:
+def _angle(cosine: Expression, sine: Expression, terms: Terms, angles: list[Expression]) -> Expression:
     """Return the angle with this cosine and sine, in the user's own terms if it is one of theirs."""
     from sage.functions.trig import arctan2
 
@@ -199,8 +205,12 @@ def _angle(cosine: Any, sine: Any, terms: Terms, angles: list[Any]) -> Any:
 
 
 def _polar(
-    phasor: Any, pair: list[Any], values: dict[Any, Any], terms: Terms, angles: list[Any]
-) -> dict[Any, Any]:
+    phasor: Phasor,
+    pair: list[Expression],
+    values: dict[Expression, Expression],
+    terms: Terms,
+    angles: list[Expression],
+) -> dict[Expression, Expression]:
     x = fresh_symbol("root", [v for value in pair for v in value.variables()])
     roots = _real_roots(x**2 - pair[0] ** 2 - pair[1] ** 2, x, terms) or []
     amplitude = min(
@@ -212,7 +222,9 @@ def _polar(
     return {phasor.amplitude: amplitude, phasor.phase: angle / phasor.rate.subs(values)}
 
 
-def _inverted(atom: Any, values: dict[Any, Any], terms: Terms, angles: list[Any]) -> dict[Any, Any]:
+def _inverted(
+    atom: Expression, values: dict[Expression, Expression], terms: Terms, angles: list[Expression]
+) -> dict[Expression, Expression]:
     """Return the one unknown that is left in a function whose value has been found, if it can be had."""
     missing = [u for u in atom.variables() if u not in values]
     if len(missing) != 1:

@@ -1,19 +1,21 @@
 """The differential equations of the special functions, and the relations that raise their index."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from sage.structure.element import Expression
 
 
 class Family(NamedTuple):
     """Both entries take the arguments of the function, the index first and x last."""
 
-    equation: Callable[..., tuple[Any, Any, Any]]  # (a, b, c) with a f'' + b f' + c f = 0
-    raising: Callable[..., tuple[Any, Any]] | None  # (a, b) such that a f + b f' has the next index
+    equation: Callable[..., tuple[object, object, object]]  # (a, b, c) with a f'' + b f' + c f = 0
+    raising: Callable[..., tuple[object, object]] | None  # (a, b) such that a f + b f' has the next index
 
 
-def _jacobi_raising(n: Any, a: Any, b: Any, x: Any) -> tuple[Any, Any]:
+def _jacobi_raising(
+    n: Expression, a: Expression, b: Expression, x: Expression
+) -> tuple[Expression, Expression]:
     m = 2 * n + a + b + 2
     return (m * x + a - b) / (2 * n + 2), m * (x**2 - 1) / ((2 * n + 2) * (n + a + b + 1))
 

@@ -6,16 +6,16 @@ found near 0, where the integrals act on a Taylor series. This needs no antideri
 or Airy functions are as easy as sinusoids. That the signal satisfies the model is proved, not assumed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import Any
 
-from sage.matrix.constructor import matrix
+from sage.structure.element import Expression, RingElement
 
+from ...coefficients import Coefficient
+from ...operators.element import Operator
+from ..symbols import fresh_symbol, symbols_of
 from .derivation import Isolated, Kernel
 from .equation import Equation
-from .polynomials import common_denominator, fresh_symbol, powers_of, series_derivatives, symbols_of
+from .polynomials import common_denominator, echelon, powers_of, series_derivatives
 from .terms import Sum, Term, Terms, add, scaled
 from .weyl import coefficients_of
 
@@ -23,19 +23,19 @@ from .weyl import coefficients_of
 class Evaluation:
     """One signal, put into the estimators of one equation."""
 
-    def __init__(self, equation: Equation, signal: Any, taken: Sequence[Any]) -> None:
+    def __init__(self, equation: Equation, signal: Expression, taken: Sequence[Expression]) -> None:
         self._equation, self._t = equation, equation.t
         self._taken = [*taken, *symbols_of([signal], equation.t)]
         self.terms = Terms(equation.t, self._taken)
         self._signal = self.terms.read(signal)
         self._groups = self.terms.groups(self._signal)
-        self._free: list[Any] = []
+        self._free: list[Expression] = []
 
-    def _image(self, operator: Any, signal: Sum) -> Sum:
+    def _image(self, operator: Operator, signal: Sum) -> Sum:
         coefficients = coefficients_of(operator)
         return add(map(scaled, coefficients, self.terms.derivatives(signal, len(coefficients) - 1)))
 
-    def _jet(self, group: Sum, order: int) -> list[Any] | None:
+    def _jet(self, group: Sum, order: int) -> list[Coefficient] | None:
         """Return the derivatives at 0 up to this order, or None if there are none."""
         terms, origin = self.terms, {self._t: 0}
         try:
@@ -49,7 +49,7 @@ class Evaluation:
             jet = series_derivatives(signal, self._t, order)
             return None if jet is None else list(map(terms.coefficient, jet))
 
-    def _integral_rows(self, kernels: Sequence[Kernel]) -> list[list[Any]]:
+    def _integral_rows(self, kernels: Sequence[Kernel]) -> list[list[Coefficient]]:
         """Return the Taylor coefficients of one equation for the coefficients, on each part of the signal."""
         field = self.terms.field
         lowest = min(a + b + 1 for kernel in kernels for a, b, _ in kernel.terms)
@@ -63,7 +63,7 @@ class Evaluation:
             for row in responses
         ]
 
-    def _exact_rows(self) -> list[list[Any]]:
+    def _exact_rows(self) -> list[list[RingElement]]:
         """Return the conditions for the equation to turn the signal into its forcing polynomial."""
         t, field = self._t, self.terms.field
         images = [self._image(part, self._signal) for part in self._equation.parts]
@@ -76,23 +76,25 @@ class Evaluation:
             rows += [[cs[j] if j < len(cs) else 0 for cs in lists] for j in range(max(map(len, lists)))]
         return rows
 
-    def coefficients(self, kernels: Sequence[Kernel]) -> list[Any] | None:
+    def coefficients(self, kernels: Sequence[Kernel]) -> list[Coefficient] | None:
         """Return the coefficients, with new symbols for those left free, or None if none fit the signal."""
         field, skipped = self.terms.field, len(self._equation.forced_powers)
         size = skipped + len(self._equation.coefficients)
         rows = [[0] * skipped + [*row[1:], row[0]] for row in self._integral_rows(kernels)] if kernels else []
-        reduced = matrix(field, [[0] * (size + 1), *self._exact_rows(), *rows]).rref()
-        pivots = reduced.pivots()
+        rows = self._exact_rows() + rows
+        pivots, reduced = echelon(([field(row[j]) for row in rows] for j in range(size + 1)), field.one())
         if size in pivots:
             return None
         free = {j: fresh_symbol(f"free{j}", self._taken) for j in range(size) if j not in pivots}
         self._free = list(free.values())
         values = {j: field(symbol) for j, symbol in free.items()}
         for r, j in enumerate(pivots):
-            values[j] = -reduced[r, size] - sum(reduced[r, k] * values[k] for k in free)
+            values[j] = -reduced[r][size] - sum(reduced[r][k] * values[k] for k in free)
         return [values[j] for j in range(skipped, size)]
 
-    def constants(self, found: Sequence[Isolated], coefficients: dict[Any, Any]) -> tuple[list[Any], bool]:
+    def constants(
+        self, found: Sequence[Isolated], coefficients: dict[Expression, Coefficient]
+    ) -> tuple[list[Coefficient], bool]:
         """Return the initial conditions and the sizes, and whether all of the signal is smooth at 0."""
         field = self.terms.field
         kernels = [Kernel(item.operator) for item in found]
@@ -106,11 +108,11 @@ class Evaluation:
         ]
         return values, all(jets)
 
-    def is_determined(self, value: Any) -> bool:
+    def is_determined(self, value: Coefficient) -> bool:
         """Return whether a value is the same for all the coefficients that fit."""
         return not any(value.partial_derivative(symbol) for symbol in self._free)
 
-    def satisfies(self, coefficients: Sequence[Any], perturbation: Any) -> bool:
+    def satisfies(self, coefficients: Sequence[Coefficient], perturbation: Coefficient) -> bool:
         """Return whether the signal minus a polynomial solves the equation with these coefficients."""
         rest = add([self._signal, {Term(): -perturbation}])
         return not self._image(self._equation.with_coefficients(coefficients), rest)

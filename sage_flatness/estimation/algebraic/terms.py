@@ -6,21 +6,23 @@ special functions. Derivatives of such terms stay among finitely many, which is 
 satisfies a linear ODE. The rational functions belong to the coefficient field.
 """
 
-from __future__ import annotations
-
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from sage.functions.airy import airy_ai, airy_bi
+from sage.structure.element import Expression
 from sage.symbolic.ring import SR
 
-from ...coefficients import CoefficientField
+from ...coefficients import Coefficient, CoefficientField
 from ...core.expressions import head, is_integer, subexpressions
+from ...core.sizes import Limit
 from ...errors import InputError
-from .polynomials import Polynomials, fresh_symbol
+from ..symbols import fresh_symbol
+from .polynomials import Polynomials
 from .special_functions import FAMILIES, PRIMITIVES
 
 _MOST_TERMS = 200
+_POWER = Limit("a power of a function of time, or a gap between two indices,", 200)
 _ELEMENTARY = {"", "+", "*", "^", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan"}
 _SLOPES = {"airy_ai_prime": airy_ai, "airy_bi_prime": airy_bi}
 
@@ -34,7 +36,7 @@ class Term(NamedTuple):
     specials: tuple[int, ...] = ()
 
 
-Sum = dict[Term, Any]
+Sum = dict[Term, Coefficient]
 
 
 def add(sums: Iterable[Sum]) -> Sum:
@@ -46,7 +48,7 @@ def add(sums: Iterable[Sum]) -> Sum:
     return {term: c for term, c in total.items() if c}
 
 
-def scaled(factor: Any, terms: Sum) -> Sum:
+def scaled(factor: Coefficient, terms: Sum) -> Sum:
     """Return the sum times a coefficient."""
     return {term: factor * c for term, c in terms.items()} if factor else {}
 
@@ -54,16 +56,16 @@ def scaled(factor: Any, terms: Sum) -> Sum:
 class Terms:
     """The terms met so far in some signals, with their arithmetic. `taken` are the symbols in use."""
 
-    def __init__(self, t: Any, taken: Iterable[Any]) -> None:
+    def __init__(self, t: Expression, taken: Iterable[Expression]) -> None:
         self.t, self.field = t, CoefficientField(t)
         self._taken = [t, *taken]
-        self._stand_ins: dict[Any, Any] = {}
+        self._stand_ins: dict[Expression, Expression] = {}
         self._exponents, self._angles = [SR.zero()], [SR.zero()]
-        self._specials: list[Any] = []  # their values, as expressions
+        self._specials: list[Expression] = []  # their values, as expressions
         self._special_slopes: list[Sum] = []
         self._slopes: dict[Term, Sum] = {}
 
-    def coefficient(self, expression: Any) -> Any:
+    def coefficient(self, expression: Expression) -> Coefficient:
         """Return an element of the field, with a symbol standing in for each constant like gamma(a)."""
         expression = SR(expression)
         for part in list(subexpressions(expression)):
@@ -73,22 +75,22 @@ class Terms:
                 expression = expression.subs({part: self._stand_ins[part]})
         return self.field(expression)
 
-    def expression(self, coefficient: Any) -> Any:
+    def expression(self, coefficient: Coefficient) -> Expression:
         """Return an element of the field as an expression, with the constants put back."""
         return coefficient.expression().subs({symbol: part for part, symbol in self._stand_ins.items()})
 
-    def value(self, term: Term) -> Any:
+    def value(self, term: Term) -> Expression:
         """Return a term as an expression."""
         angle = self._angles[term.angle]
         factors = [self._exponents[term.exponent].exp(), angle.sin() if term.is_sine else angle.cos()]
         return SR.prod([*factors, *(self._specials[i] for i in term.specials)])
 
-    def rates(self, term: Term) -> tuple[Any, Any]:
+    def rates(self, term: Term) -> tuple[Coefficient, Coefficient]:
         """Return the derivatives of a term's exponent and angle."""
         exponent, angle = self._exponents[term.exponent], self._angles[term.angle]
         return self.coefficient(exponent.diff(self.t)), self.coefficient(angle.diff(self.t))
 
-    def is_rational(self, expression: Any) -> bool:
+    def is_rational(self, expression: Expression) -> bool:
         """Return whether an expression is written as a rational function of time."""
         return all(atom.is_symbol() or not atom.has(self.t) for atom in Polynomials.atoms_of(expression))
 
@@ -97,7 +99,7 @@ class Terms:
         rates = (rate for term, c in terms.items() for rate in (*self.rates(term), c.denominator()))
         return not any(term.specials for term in terms) and not any(rate.derivative() for rate in rates)
 
-    def read(self, expression: Any) -> Sum:
+    def read(self, expression: Expression) -> Sum:
         """Return an expression as a sum of terms."""
         calls = [part for part in subexpressions(expression) if head(part) in FAMILIES and part.has(self.t)]
         # The lowest index of each family comes first, and the others are raised from it.
@@ -105,12 +107,12 @@ class Terms:
             self._read(call)
         return self._read(expression)
 
-    def _refusal(self, part: Any) -> InputError:
+    def _refusal(self, part: Expression) -> InputError:
         return InputError(
             f"{part} satisfies no linear ODE with polynomial coefficients in {self.t} that can be derived"
         )
 
-    def _read(self, x: Any) -> Sum:
+    def _read(self, x: Expression) -> Sum:
         if self.is_rational(x):
             return add([{Term(): self.coefficient(x)}])
         kind, operands = head(x), x.operands()
@@ -131,10 +133,10 @@ class Terms:
             return self._special(x)
         raise self._refusal(x)
 
-    def _has_rational_rate(self, x: Any) -> bool:
+    def _has_rational_rate(self, x: Expression) -> bool:
         return self.is_rational(x.diff(self.t))
 
-    def _power(self, x: Any) -> Sum:
+    def _power(self, x: Expression) -> Sum:
         base, power = x.operands()
         if not base.has(self.t) and self._has_rational_rate(power):
             return self._growth(power * base.log())
@@ -143,6 +145,7 @@ class Terms:
         terms = self._read(base)
         whole = is_integer(power)
         if whole and int(power) >= 0:
+            _POWER.check(int(power))
             return self._product([terms] * int(power))
         if len(terms) != 1 or next(iter(terms))[1:] != Term()[1:]:
             raise self._refusal(x)
@@ -152,7 +155,7 @@ class Terms:
             return scaled(c ** int(power), self._growth(exponent))
         return self._growth(exponent + power * self.expression(c).log(hold=True))
 
-    def _growth(self, exponent: Any) -> Sum:
+    def _growth(self, exponent: Expression) -> Sum:
         """Return exp(exponent), as a rational multiple of a known exponential if it is one."""
         for i, known in enumerate(self._exponents):
             ratio = self.coefficient((exponent - known).exp())
@@ -161,18 +164,20 @@ class Terms:
         self._exponents.append(exponent)
         return {Term(len(self._exponents) - 1): self.field.one()}
 
-    def _wave(self, angle: Any, is_sine: bool) -> Sum:
+    def _wave(self, angle: Expression, is_sine: bool) -> Sum:
         for i, known in enumerate(self._angles):
             for sign in (1, -1):
                 phase = angle - sign * known
                 if not self.coefficient(phase.diff(self.t)):
                     cosine, sine = self.coefficient(phase.cos()), self.coefficient(phase.sin())
                     even, odd = (sine, cosine) if is_sine else (cosine, -sine)
-                    return add([{Term(0, i): even}, {Term(0, i, True): sign * odd} if i else {}])
+                    return add(
+                        [{Term(0, i): even}, {Term(0, i, True): odd if sign > 0 else -odd} if i else {}]
+                    )
         self._angles.append(angle)
         return {Term(0, len(self._angles) - 1, is_sine): self.field.one()}
 
-    def _special(self, call: Any) -> Sum:
+    def _special(self, call: Expression) -> Sum:
         *indices, x = call.operands()
         family = FAMILIES.get(head(call))
         for i, known in enumerate(self._specials):
@@ -205,14 +210,21 @@ class Terms:
     def _atom(self, i: int) -> Sum:
         return {Term(specials=(i,)): self.field.one()}
 
-    def _raised(self, terms: Sum, raising: Any, operands: list[Any], steps: int) -> Sum:
+    def _raised(
+        self,
+        terms: Sum,
+        raising: Callable[..., tuple[object, object]],
+        operands: list[Expression],
+        steps: int,
+    ) -> Sum:
+        _POWER.check(steps)
         index, *rest = operands
         for step in range(steps):
             a, b = (self._read(SR(f)) for f in raising(index + step, *rest))
             terms = add([self.times(a, terms), self.times(b, self._slope_in(rest[-1], terms))])
         return terms
 
-    def _slope_in(self, x: Any, terms: Sum) -> Sum:
+    def _slope_in(self, x: Expression, terms: Sum) -> Sum:
         return self.times(self._read(1 / x.diff(self.t)), self.derivative(terms))
 
     def _product(self, factors: Iterable[Sum]) -> Sum:
@@ -283,6 +295,6 @@ class Terms:
         return [members for _, members in groups]
 
 
-def _whole_part(index: Any) -> float:
+def _whole_part(index: Expression) -> float:
     terms = index.operands() if head(index) == "+" else [index]
     return sum(float(term) for term in terms if not term.variables())

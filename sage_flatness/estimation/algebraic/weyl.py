@@ -5,64 +5,64 @@ Operators with polynomial coefficients form a ring in which one may not divide b
 Its left ideals and modules go to the Groebner bases of Singular's Plural.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import Any
+from typing import Self
 
+from sage.structure.element import Element, Expression
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
-from ...core.expressions import is_expression
+from ...coefficients import Coefficient
+from ...core.arrays import as_list, as_rows
+from ...core.expressions import as_expression, as_symbol, is_expression
 from ...core.names import fresh_name
 from ...errors import InputError, InputTypeError, UndecidedError
 from ...operators import OperatorRing
+from ...operators.element import Operator
 from .polynomials import Polynomials
 
 
-def operator_ring(t: Any, taken: Sequence[Any], name: str = "D") -> Any:
+def operator_ring(t: Expression, taken: Sequence[Expression], name: str = "D") -> OperatorRing:
     """Return the operators in d/dt, with a generator whose name is none of the symbols'."""
     return OperatorRing(t, names=[fresh_name(name, [t, *taken])])
 
 
-def from_coefficients(ring: Any, coefficients: Sequence[Any]) -> Any:
-    """Return the sum of `coefficients[i]*D^i`."""
-    return ring(list(coefficients))
-
-
-def coefficients_of(operator: Any) -> list[Any]:
+def coefficients_of(operator: Operator) -> list[Coefficient]:
     """Return the coefficients of 1, D, D^2, ... as elements of the coefficient field."""
     return list(map(operator.parent().coefficient_field(), operator.list()))
 
 
-def time_of(operator: Any) -> Any:
+def time_of(operator: Operator) -> Expression:
     """Return the variable in which an operator differentiates."""
     return operator.parent().coefficient_field().time()
 
 
-def as_operator(x: Any) -> Any:
+def as_operator(x: object) -> Operator:
     """Return one of our operators, or an element of Sage's Weyl algebra, as an operator free of delays."""
     from sage.algebras.weyl_algebra import DifferentialWeylAlgebra
 
-    parent = x.parent() if hasattr(x, "parent") else None
-    if isinstance(parent, DifferentialWeylAlgebra):
+    if isinstance(x, Element) and isinstance(parent := x.parent(), DifferentialWeylAlgebra):
         if parent.ngens() != 2:
             raise InputError(f"{x} must belong to a Weyl algebra in one variable")
         t = SR.var(parent.variable_names()[0])
         terms = [(SR(c) * t**j, i) for ((j,), (i,)), c in x.monomial_coefficients().items()]
         ring = operator_ring(t, [v for c, _ in terms for v in c.variables()])
         return sum((ring(c) * ring.gen() ** i for c, i in terms), ring.zero())
-    if not isinstance(parent, OperatorRing):
-        raise InputTypeError(f"expected an operator from OperatorRing(t) or from a Weyl algebra, not {x!r}")
-    if parent.ngens() != 1:
+    if not isinstance(x, Operator):
+        raise InputTypeError(
+            f"expected an operator from OperatorRing(t) or from a Weyl algebra, not {x!r:.200}"
+        )
+    if x.parent().ngens() != 1:
         raise InputError(f"{x} must belong to a ring of operators with no delays")
     return x
 
 
-def _common_ring(entries: Sequence[Any], t: Any) -> tuple[Any, list[Any]]:
+def _common_ring(entries: Sequence[object], t: Expression | None) -> tuple[OperatorRing, list[Operator]]:
     """Return one ring and the entries in it. Expressions take the variable of the operators beside them."""
     plain = list(map(is_expression, entries))
-    converted = [SR(x) if is_plain else as_operator(x) for x, is_plain in zip(entries, plain)]
+    converted = [
+        as_expression(x, "an entry") if is_plain else as_operator(x) for x, is_plain in zip(entries, plain)
+    ]
     rings = [x.parent() for x, is_plain in zip(converted, plain) if not is_plain]
     if not rings and t is None:
         raise InputError("no entry is an operator: name the variable, as in t=s")
@@ -70,15 +70,13 @@ def _common_ring(entries: Sequence[Any], t: Any) -> tuple[Any, list[Any]]:
     variables = {str(r.coefficient_field().time()) for r in rings} | ({str(t)} if t is not None else set())
     if len(variables) > 1:
         raise InputError(f"the operators must be in one variable, not in {' and '.join(sorted(variables))}")
-    return ring, [
-        ring(x) if p else from_coefficients(ring, coefficients_of(x)) for x, p in zip(converted, plain)
-    ]
+    return ring, [ring(x) if p else ring(coefficients_of(x)) for x, p in zip(converted, plain)]
 
 
 class _Plural:
     """A left module over the Weyl algebra, held by a Singular process of its own."""
 
-    def __init__(self, ring: Any, entries: Sequence[Any]) -> None:
+    def __init__(self, ring: OperatorRing, entries: Sequence[Operator]) -> None:
         from sage.interfaces.singular import Singular
 
         self._ring = ring
@@ -97,7 +95,7 @@ class _Plural:
         )
         self.run("option(redSB); option(redTail);")
 
-    def __enter__(self) -> _Plural:
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -106,7 +104,7 @@ class _Plural:
     def run(self, command: str) -> str:
         return self._singular.eval(command)
 
-    def text(self, operator: Any) -> str:
+    def text(self, operator: Operator) -> str:
         terms = ["0"]
         for i, c in enumerate(coefficients_of(operator)):
             fraction = self._algebra(c.expression())
@@ -117,7 +115,7 @@ class _Plural:
             terms.append(f"(number(1)/({fraction.denominator()}))*({fraction.numerator()})*d^{i}")
         return "+".join(terms)
 
-    def operator(self, name: str) -> Any:
+    def operator(self, name: str) -> Operator:
         """Return the polynomial of this name, which is read one term at a time."""
         fields = 'leadexp(p[k]), ",", numerator(leadcoef(p[k])), ",", denominator(leadcoef(p[k]))'
         lines = self.run(
@@ -130,7 +128,7 @@ class _Plural:
         return result
 
 
-def weyl_left_kernel(rows: Any, t: Any = None) -> list[list[Any]]:
+def weyl_left_kernel(rows: object, t: object = None) -> list[list[Operator]]:
     r"""
     Return rows that generate all `\lambda` with `\lambda M = 0`, over the Weyl algebra.
 
@@ -150,20 +148,19 @@ def weyl_left_kernel(rows: Any, t: Any = None) -> list[list[Any]]:
         sage: [a*s + b*D for a, b in kernel]
         [0, 0]
     """
-    if hasattr(rows, "nrows"):
-        rows = [[rows[i, j] for j in range(rows.ncols())] for i in range(rows.nrows())]
-    width = len(rows[0]) if len(rows) else 0
-    if not width or any(len(row) != width for row in rows):
-        raise InputError("the rows must have one length, and not be empty")
-    ring, entries = _common_ring([x for row in rows for x in row], t)
+    table, width = as_rows(rows, "the matrix")
+    if not (width and table):
+        raise InputError("the matrix must not be empty")
+    variable = None if t is None else as_symbol(t, "the variable")
+    ring, entries = _common_ring([x for row in table for x in row], variable)
     with _Plural(ring, entries) as plural:
         texts = [plural.text(x) for x in entries]
         vectors = ",".join(f"[{','.join(texts[i : i + width])}]" for i in range(0, len(texts), width))
         count = int(plural.run(f"module M = {vectors}; module K = std(syz(M)); size(K);"))
-        return [[plural.operator(f"K[{k + 1}][{i + 1}]") for i in range(len(rows))] for k in range(count)]
+        return [[plural.operator(f"K[{k + 1}][{i + 1}]") for i in range(len(table))] for k in range(count)]
 
 
-def weyl_factor(operator: Any, generators: Sequence[Any]) -> list[Any]:
+def weyl_factor(operator: object, generators: object) -> list[Operator]:
     r"""
     Return operators `c_i` with polynomial coefficients such that ``operator`` is `\sum c_i g_i`.
 
@@ -180,7 +177,7 @@ def weyl_factor(operator: Any, generators: Sequence[Any]) -> list[Any]:
         ...
         InputError: D is not in the left ideal that these operators generate
     """
-    ring, (target, *entries) = _common_ring([operator, *generators], None)
+    ring, (target, *entries) = _common_ring([operator, *as_list(generators, "generators")], None)
     with _Plural(ring, [target, *entries]) as plural:
         ideal = ",".join(map(plural.text, entries)) or "0"
         if plural.run(f"ideal G = {ideal}; ideal F = {plural.text(target)}; size(reduce(F, std(G)));") != "0":

@@ -5,47 +5,57 @@ A curve is `offset(t) + sum(weight * column(t))`, where offset and columns depen
 unknowns. Every method takes a batch of shapes, one in each row, as the search tries many at once.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
-import numpy
-from numpy import ndarray
+import numpy as np
+from sage.structure.element import Expression
 from sage.symbolic.ring import SR
-from scipy.integrate import solve_ivp
+from scipy.integrate import OdeSolution, solve_ivp
 
+from ...core.arrays import Floats
 from ...core.evaluation import Compiled
+from ...core.expressions import head, is_rational_operation, subexpressions
 from ..separation import derivative, separate
+from ..symbols import mentions
+
+_PARTIAL = {"log", "arcsin", "arccos", "arctanh", "arccosh", "bessel_J", "bessel_Y", "bessel_I", "bessel_K"}
+
+
+def _partial_parts(expressions: Sequence[Expression], shape: Sequence[Expression]) -> list[Expression]:
+    """Return the roots, logarithms and such that are real for only some values of the shape."""
+    parts = (x for whole in expressions for x in subexpressions(whole) if mentions(x, shape))
+    partial = (x for x in parts if head(x) in _PARTIAL or (head(x) == "^" and not is_rational_operation(x)))
+    return list({str(x): x for x in partial}.values())
 
 
 class Curve(ABC):
     """What estimation and fitting need to know about a model."""
 
-    shape: tuple[Any, ...]
+    shape: tuple[Expression, ...]
     blocks: list[list[int]]  # the shape unknowns that act on the same column
+    partial_parts: list[Expression]
     precision = 1e-6  # below this, a relative change in the slopes is rounding
     is_fast = True  # whether a search can afford thousands of trials
 
     @abstractmethod
-    def basis(self, shapes: ndarray, times: ndarray) -> ndarray:
+    def basis(self, shapes: Floats, times: Floats) -> Floats:
         """Return the offset and then the columns, each with a row for every shape."""
 
     @abstractmethod
-    def values(self, shape: ndarray, weights: ndarray) -> dict[Any, float]:
+    def values(self, shape: Floats, weights: Floats) -> dict[Expression, float]:
         """Return the user's unknowns."""
 
-    def signal(self, shapes: ndarray, weights: ndarray, times: ndarray) -> ndarray:
+    def signal(self, shapes: Floats, weights: Floats, times: Floats) -> Floats:
         """Return the curve itself."""
         basis = self.basis(shapes, times)
-        return basis[0] + numpy.einsum("kbn,bk->bn", basis[1:], weights)
+        return basis[0] + np.einsum("kbn,bk->bn", basis[1:], weights)
 
-    def slopes(self, shapes: ndarray, weights: ndarray, times: ndarray) -> ndarray:
+    def slopes(self, shapes: Floats, weights: Floats, times: Floats) -> Floats:
         """Return the derivative of the curve in each shape unknown."""
-        result = numpy.empty((len(self.shape), len(shapes), len(times)))
-        for j, direction in enumerate(numpy.eye(len(self.shape))):
-            step = 1e-5 * numpy.where(shapes[:, [j]] == 0, 1, numpy.abs(shapes[:, [j]]))
+        result = np.empty((len(self.shape), len(shapes), len(times)))
+        for j, direction in enumerate(np.eye(len(self.shape))):
+            step = 1e-5 * np.where(shapes[:, [j]] == 0, 1, np.abs(shapes[:, [j]]))
             above, below = (self.signal(shapes + h * direction, weights, times) for h in (step, -step))
             result[j] = (above - below) / (2 * step)
         return result
@@ -54,11 +64,14 @@ class Curve(ABC):
 class ExpressionCurve(Curve):
     """The curve of an explicit signal, perturbation included."""
 
-    def __init__(self, signal: Any, t: Any, unknowns: Sequence[Any]) -> None:
+    def __init__(self, signal: Expression, t: Expression, unknowns: Sequence[Expression]) -> None:
         self._unknowns = unknowns
         self._parts = parts = separate(signal, t, unknowns)
         self.shape = parts.shape
-        self._basis = Compiled([parts.offset, *parts.columns], [t, *self.shape])
+        self.partial_parts = _partial_parts([parts.offset, *parts.columns], self.shape)
+        # A formula may stay real where a constant in it does not, as from underdamped to overdamped.
+        through_complex = any(not part.has(t) for part in self.partial_parts)
+        self._basis = Compiled([parts.offset, *parts.columns], [t, *self.shape], through_complex)
         self._rates = Compiled([phasor.rate for phasor in parts.phasors], self.shape)
         groups = {
             tuple(j for j, unknown in enumerate(self.shape) if part.has(unknown))
@@ -69,27 +82,27 @@ class ExpressionCurve(Curve):
         total = parts.offset + sum(w * column for w, column in zip(weights, parts.columns))
         slopes = [derivative(total, unknown) for unknown in self.shape]
         known = all(slope is not None for slope in slopes)
-        self._slopes = Compiled(slopes, [t, *self.shape, *weights]) if known else None
+        self._slopes = Compiled(slopes, [t, *self.shape, *weights], through_complex) if known else None
         if known:
             self.precision = 1e-12
 
-    def basis(self, shapes: ndarray, times: ndarray) -> ndarray:
-        return self._basis(numpy.broadcast_to(times, (len(shapes), len(times))), *shapes.T[:, :, None])
+    def basis(self, shapes: Floats, times: Floats) -> Floats:
+        return self._basis(np.broadcast_to(times, (len(shapes), len(times))), *shapes.T[:, :, None])
 
-    def slopes(self, shapes: ndarray, weights: ndarray, times: ndarray) -> ndarray:
+    def slopes(self, shapes: Floats, weights: Floats, times: Floats) -> Floats:
         if self._slopes is None or not self.shape:
             return super().slopes(shapes, weights, times)
         slopes = self._slopes(times, *shapes.T[:, :, None], *weights.T[:, :, None])
-        slopes[~numpy.isfinite(slopes)] = 0  # a removable gap, such as that of t^b*log(t) at 0
+        slopes[~np.isfinite(slopes)] = 0  # a removable gap, such as that of t^b*log(t) at 0
         return slopes
 
-    def values(self, shape: ndarray, weights: ndarray) -> dict[Any, float]:
+    def values(self, shape: Floats, weights: Floats) -> dict[Expression, float]:
         found = dict(zip(self.shape, shape))
         found |= {unknown: weights[index] for unknown, index in self._parts.amplitudes.items()}
         for phasor, rate in zip(self._parts.phasors, self._rates(*shape)):
-            cosine, sine = weights[phasor.index : phasor.index + 2]
-            found[phasor.amplitude] = numpy.hypot(cosine, sine)
-            found[phasor.phase] = numpy.arctan2(sine, cosine) / rate
+            cosine, sine = weights[phasor.column : phasor.column + 2]
+            found[phasor.amplitude] = np.hypot(cosine, sine)
+            found[phasor.phase] = np.arctan2(sine, cosine) / rate
         return {unknown: float(found[unknown]) for unknown in self._unknowns}
 
 
@@ -98,69 +111,70 @@ class SolutionCurve(Curve):
 
     def __init__(
         self,
-        coefficients: Sequence[Any],
-        t: Any,
-        shape: Sequence[Any],
-        initial: Sequence[Any],
-        sizes: dict[int, Any],
+        coefficients: Sequence[Expression],
+        t: Expression,
+        shape: Sequence[Expression],
+        initial: Sequence[Expression],
+        sizes: dict[int, Expression],
         anchor: float,
     ) -> None:
         self.shape = tuple(shape)
         self.blocks = [list(range(len(shape)))]
         self._initial, self._sizes, self._anchor = initial, sizes, anchor
         self._constant = not any(a.has(t) for a in coefficients)
-        self.is_fast = False
+        self.is_fast, self.partial_parts = False, _partial_parts(coefficients, shape)
         self._coefficients = Compiled(coefficients, [t, *shape])
         self._leading = Compiled(coefficients[-1].expand().list(t), shape)
 
-    def _companion(self, shape: ndarray, time: float) -> ndarray:
+    def _companion(self, shape: Floats, time: float) -> Floats:
         coefficients = self._coefficients(time, *shape)
-        matrix = numpy.eye(len(self._initial), k=1)
+        matrix = np.eye(len(self._initial), k=1)
         matrix[-1] = -coefficients[:-1] / coefficients[-1]
         return matrix
 
-    def _regular(self, shape: ndarray, times: ndarray) -> ndarray:
+    def _regular(self, shape: Floats, times: Floats) -> np.ndarray:
         """Return whether each time can be reached from the anchor without meeting a singular point."""
         leading = self._leading(*shape)
-        if not (numpy.isfinite(leading).all() and leading.any()):
-            return numpy.zeros(len(times), bool)
-        roots = numpy.roots(leading[::-1])
-        roots = roots.real[numpy.abs(roots.imag) <= 1e-7 * numpy.abs(roots)]
-        low = roots[roots <= self._anchor].max(initial=-numpy.inf)
-        return (low < times) & (times < roots[roots >= self._anchor].min(initial=numpy.inf))
+        if not (np.isfinite(leading).all() and leading.any()):
+            return np.zeros(len(times), bool)
+        roots = np.roots(leading[::-1])
+        roots = roots.real[np.abs(roots.imag) <= 1e-7 * np.abs(roots)]
+        low = roots[roots <= self._anchor].max(initial=-np.inf)
+        return (low < times) & (times < roots[roots >= self._anchor].min(initial=np.inf))
 
-    def _flow(self, shape: ndarray, times: ndarray, rows: int) -> ndarray:
+    def _flow(self, shape: Floats, times: Floats, rows: int) -> Floats:
         """Return the first rows of the fundamental matrix at each time, NaN where it is out of reach."""
         order = len(self._initial)
-        flow = numpy.full((len(times), rows, order), numpy.nan)
+        flow = np.full((len(times), rows, order), np.nan)
         matrix = self._companion(shape, self._anchor)
-        if not numpy.isfinite(matrix).all():
+        if not np.isfinite(matrix).all():
             return flow
         if self._constant:
-            rates, vectors = numpy.linalg.eig(matrix)
-            if numpy.linalg.cond(vectors / numpy.abs(vectors).max(axis=1, keepdims=True).clip(1e-300)) < 1e6:
-                modes = numpy.exp(numpy.outer(times - self._anchor, rates))
-                return ((modes[:, None, :] * vectors[:rows]) @ numpy.linalg.inv(vectors)).real
+            rates, vectors = np.linalg.eig(matrix)
+            if np.linalg.cond(vectors / np.abs(vectors).max(axis=1, keepdims=True).clip(1e-300)) < 1e6:
+                modes = np.exp(np.outer(times - self._anchor, rates))
+                return ((modes[:, None, :] * vectors[:rows]) @ np.linalg.inv(vectors)).real
         regular = self._regular(shape, times)
-        flow[times == self._anchor] = numpy.eye(order)[:rows]
+        flow[times == self._anchor] = np.eye(order)[:rows]
         for side in (regular & (times < self._anchor), regular & (times > self._anchor)):
             if side.any():
-                end = times[side][numpy.abs(times[side] - self._anchor).argmax()]
+                end = times[side][np.abs(times[side] - self._anchor).argmax()]
                 solution = self._integrate(shape, end)
                 if solution is not None:
                     flow[side] = solution(times[side]).T.reshape(-1, order, order)[:, :rows]
         return flow
 
-    def _integrate(self, shape: ndarray, end: float) -> Any:
+    def _integrate(self, shape: Floats, end: float) -> OdeSolution | None:
         order = len(self._initial)
-        grid = numpy.linspace(self._anchor, end, 9)[:-1]
-        speed = max(numpy.abs(numpy.linalg.eigvals(self._companion(shape, time))).max() for time in grid)
+        grid = np.linspace(self._anchor, end, 9)[:-1]
+        matrices = np.array([self._companion(shape, time) for time in grid])
+        speed = np.abs(np.linalg.eigvals(matrices)).max() if np.isfinite(matrices).all() else np.inf
         if speed * abs(end - self._anchor) > 2e4:  # only a wild trial needs this many steps
             return None
         result = solve_ivp(
             lambda time, y: (self._companion(shape, time) @ y.reshape(order, order)).ravel(),
             (self._anchor, end),
-            numpy.eye(order).ravel(),
+            np.eye(order).ravel(),
             method="DOP853",
             dense_output=True,
             rtol=1e-11,
@@ -168,20 +182,20 @@ class SolutionCurve(Curve):
         )
         return result.sol if result.success else None
 
-    def basis(self, shapes: ndarray, times: ndarray) -> ndarray:
+    def basis(self, shapes: Floats, times: Floats) -> Floats:
         order = len(self._initial)
-        basis = numpy.zeros((1 + order + len(self._sizes), len(shapes), len(times)))
+        basis = np.zeros((1 + order + len(self._sizes), len(shapes), len(times)))
         for b, shape in enumerate(shapes):
             basis[1 : 1 + order, b] = self._flow(shape, times, 1)[:, 0].T
         for row, power in enumerate(self._sizes, 1 + order):
             basis[row] = times**power
         return basis
 
-    def values(self, shape: ndarray, weights: ndarray) -> dict[Any, float]:
+    def values(self, shape: Floats, weights: Floats) -> dict[Expression, float]:
         order = len(self._initial)
         found = dict(zip(self.shape, shape))
-        initial = self._flow(shape, numpy.zeros(1), order)[0] @ weights[:order]
-        if numpy.isfinite(initial).all():
+        initial = self._flow(shape, np.zeros(1), order)[0] @ weights[:order]
+        if np.isfinite(initial).all():
             found |= dict(zip(self._initial, initial))
         found |= dict(zip(self._sizes.values(), weights[order:]))
         return {unknown: float(value) for unknown, value in found.items()}

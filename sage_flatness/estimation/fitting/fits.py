@@ -2,26 +2,28 @@ r"""
 Estimates and fits from samples
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol
 
-import numpy
-from numpy import ndarray
+import numpy as np
 from sage.misc.latex import latex
+from sage.structure.element import Expression
 
+from ...core.arrays import Floats, as_float_vector, is_array
 from ...core.builds import cached_property
-from ...storage import stored_as
+from ...storage import Stored, stored_as
 from ..results import Values
-from .projection import Problem
-from .samples import as_vector
-from .sensitivity import covariance
 
-if TYPE_CHECKING:
-    from ..model import SignalModel
+if TYPE_CHECKING:  # these load SciPy and Matplotlib
+    from ...interop.plots import Panels
+    from .fitter import Fitter
+    from .projection import Problem
 
-_MOST_POINTS = 4000
+
+class _Model(Protocol):
+    @property
+    def _fitter(self) -> "Fitter": ...
+    def time(self) -> Expression: ...
 
 
 def _number(value: float, digits: int, as_latex: bool) -> str:
@@ -31,25 +33,7 @@ def _number(value: float, digits: int, as_latex: bool) -> str:
     return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if as_latex else f"{mantissa}e{int(exponent)}"
 
 
-def _outline(times: ndarray, values: ndarray) -> list[tuple[float, float]]:
-    """Return points to draw: for a long record, the lowest and the highest of each stretch."""
-    chosen = numpy.flatnonzero(numpy.isfinite(values))
-    if len(chosen) > _MOST_POINTS:
-        stretches = numpy.array_split(chosen, _MOST_POINTS // 2)
-        chosen = numpy.unique([s[[values[s].argmin(), values[s].argmax()]] for s in stretches])
-    return list(zip(times[chosen].tolist(), values[chosen].tolist()))
-
-
-def _panel(graphics: Any, t: Any, label: str, options: dict[str, Any]) -> Any:
-    from sage.plot.graphics import Graphics
-
-    panel = Graphics() + graphics
-    panel._set_extra_kwds({"frame": True, "axes": False, "axes_labels_size": 1.0, **options})
-    panel.axes_labels([f"${latex(t)}$", label])
-    return panel
-
-
-class Estimate(Values):
+class Estimate(Values[float]):
     r"""
     The values of a model's unknowns, as floats, with the samples that they came from.
 
@@ -64,22 +48,22 @@ class Estimate(Values):
         2.0
     """
 
-    def __init__(self, model: SignalModel, times: Any, z: Any, values: Mapping[Any, float]) -> None:
-        super().__init__(values, (u for u in model.unknowns() if str(u) not in map(str, values)))
+    def __init__(self, model: _Model, times: object, z: object, values: Mapping[Expression, float]) -> None:
+        super().__init__(values, (u for u in model._fitter.unknowns if str(u) not in map(str, values)))
         self._model = model
-        self._times, self._z = as_vector(times, "times"), as_vector(z, "z")
+        self._times, self._z = as_float_vector(times, "times"), as_float_vector(z, "z")
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(type(self), self._model, self._times.tolist(), self._z.tolist(), dict(self))
 
     @cached_property
-    def _solution(self) -> tuple[Problem, ndarray, ndarray, ndarray]:
-        problem = Problem(self._model._curve(self._times), self._times, self._z)
-        shape = numpy.array([self[unknown] for unknown in problem.curve.shape])
-        with numpy.errstate(all="ignore"):
+    def _solution(self) -> tuple["Problem", Floats, Floats, Floats]:
+        problem = self._model._fitter.problem(self._times, self._z)
+        shape = np.array([self[unknown] for unknown in problem.curve.shape])
+        with np.errstate(all="ignore"):
             return problem, shape, *problem.solve(shape)
 
-    def times(self) -> ndarray:
+    def times(self) -> Floats:
         r"""
         Return the times of the samples, in order.
 
@@ -92,7 +76,7 @@ class Estimate(Values):
         """
         return self._times.copy()
 
-    def residuals(self) -> ndarray:
+    def residuals(self) -> Floats:
         r"""
         Return the samples minus the model, in the order of :meth:`times`.
 
@@ -118,22 +102,24 @@ class Estimate(Values):
         """
         return float(self._solution[2] @ self._solution[2])
 
-    def predict(self, times: Any) -> ndarray:
+    def predict(self, times: object) -> Floats | float:
         r"""
-        Return the model, with its perturbation, at any times.
+        Return the model, with its perturbation, at any times or at one.
 
         EXAMPLES::
 
             sage: from sage_flatness import *
             sage: t, a = var("t a")
-            sage: SignalModel(a*t, t).fit([1, 2, 3], [2, 4, 6]).predict([10, 20])
-            array([20., 40.])
+            sage: fit = SignalModel(a*t, t).fit([1, 2, 3], [2, 4, 6])
+            sage: fit.predict([10, 20]), fit.predict(1.5)  # rel tol 1e-12
+            (array([20., 40.]), 3.0)
         """
         problem, shape, _, weights = self._solution
-        with numpy.errstate(all="ignore"):
-            return problem.curve.signal(shape[None], weights[None], as_vector(times, "times"))[0]
+        with np.errstate(all="ignore"):
+            found = problem.curve.signal(shape[None], weights[None], as_float_vector(times, "times"))[0]
+        return found if is_array(times) else float(found[0])
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self, **options: object) -> "Panels":
         r"""
         Return the samples and the model above the residuals. Both panels take Sage's ``options``.
 
@@ -144,22 +130,18 @@ class Estimate(Values):
             sage: SignalModel(a*t, t).fit([1, 2, 3], [2.1, 3.9, 6]).plot()
             Graphics Array of size 2 x 1
         """
-        from sage.plot.line import line
-        from sage.plot.plot import graphics_array
-        from sage.plot.point import point
+        from ...interop.plots import Curve, Panels
 
-        times, t = self._times, self._model.time()
-        grid = numpy.linspace(times[0], times[-1], min(max(4 * len(times), 500), 200_000))
-        size = 16 if len(times) < 300 else 4
-        above = point(_outline(times, self._z), size=size, color="gray", legend_label="data")
-        above += line(_outline(grid, self.predict(grid)), color="red", legend_label="model", zorder=5)
-        below = point(_outline(times, self.residuals()), size=size, color="gray")
-        below += line([(times[0], 0), (times[-1], 0)], color="red")
-        return graphics_array(
-            [[_panel(above, t, "signal", options)], [_panel(below, t, "residual", options)]]
-        )
+        times, ends = self._times, self._times[[0, -1]]
+        grid = np.linspace(times[0], times[-1], min(max(4 * len(times), 500), 200_000))
+        above = [
+            Curve(times, self._z, "data", "gray", "dots"),
+            Curve(grid, np.asarray(self.predict(grid)), "model", "red"),
+        ]
+        below = [Curve(times, self.residuals(), "", "gray", "dots"), Curve(ends, 0 * ends, "", "red")]
+        return Panels([("signal", above), ("residual", below)], f"${latex(self._model.time())}$", options)
 
-    def _text(self, key: Any, as_latex: bool) -> str:
+    def _text(self, key: Expression, as_latex: bool) -> str:
         return _number(self[key], 7, as_latex)
 
 
@@ -177,13 +159,15 @@ class Fit(Estimate):
     """
 
     @cached_property
-    def _covariance(self) -> ndarray:
+    def _covariance(self) -> Floats:
+        from .sensitivity import covariance
+
         problem, shape, _, weights = self._solution
         variance = self.sum_of_squares() / (len(self._z) - len(shape) - len(weights))
-        with numpy.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
             return variance * covariance(problem, shape, weights, list(self))
 
-    def covariance(self) -> ndarray:
+    def covariance(self) -> Floats:
         r"""
         Return the covariance of the unknowns, in the order of the keys.
 
@@ -199,7 +183,7 @@ class Fit(Estimate):
         """
         return self._covariance.copy()
 
-    def standard_errors(self) -> Values:
+    def standard_errors(self) -> Values[float]:
         r"""
         Return the standard error of each unknown.
 
@@ -210,14 +194,14 @@ class Fit(Estimate):
             sage: SignalModel(a, t).fit([0, 1], [4, 6]).standard_errors()[a]  # rel tol 1e-6
             1.0
         """
-        return Values(dict(zip(self, numpy.sqrt(self._covariance.diagonal()).tolist())), self._undetermined)
+        return Values(dict(zip(self, np.sqrt(self._covariance.diagonal()).tolist())), self._undetermined)
 
-    def _text(self, key: Any, as_latex: bool) -> str:
+    def _text(self, key: Expression, as_latex: bool) -> str:
         error = _number(self.standard_errors()[key], 2, as_latex)
         return super()._text(key, as_latex) + (r" \pm " if as_latex else " +/- ") + error
 
 
-class Track(Values):
+class Track(Values[Floats]):
     r"""
     Estimates as functions of time: an array for each unknown, NaN where the samples do not suffice.
 
@@ -231,18 +215,18 @@ class Track(Values):
         array([1., 5.])
     """
 
-    def __init__(self, t: Any, times: Any, values: Mapping[Any, Any]) -> None:
-        super().__init__({key: numpy.array(series, float) for key, series in values.items()})
-        self._t, self._times = t, numpy.array(times, float)
+    def __init__(self, t: Expression, times: object, values: Mapping[Expression, object]) -> None:
+        super().__init__({key: np.array(series, float) for key, series in values.items()})
+        self._t, self._times = t, np.array(times, float)
         for series in self.values():
             series.setflags(write=False)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Stored:
         return stored_as(
             type(self), self._t, self._times.tolist(), {key: v.tolist() for key, v in self.items()}
         )
 
-    def times(self) -> ndarray:
+    def times(self) -> Floats:
         r"""
         Return the time at which each estimate is available: the end of its window.
 
@@ -255,7 +239,7 @@ class Track(Values):
         """
         return self._times.copy()
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self, **options: object) -> "Panels":
         r"""
         Return a panel for each unknown. Each takes Sage's ``options``.
 
@@ -266,12 +250,11 @@ class Track(Values):
             sage: SignalModel(a + b*t, t).track(range(8), range(8), window=5).plot()
             Graphics Array of size 2 x 1
         """
-        from sage.plot.line import line
-        from sage.plot.plot import graphics_array
+        from ...interop.plots import Curve, Panels
 
-        curves = {key: line(_outline(self._times, series), marker=".") for key, series in self.items()}
-        return graphics_array([[_panel(c, self._t, f"${latex(key)}$", options)] for key, c in curves.items()])
+        groups = [(f"${latex(key)}$", [Curve(self._times, x, style="marked")]) for key, x in self.items()]
+        return Panels(groups, f"${latex(self._t)}$", options)
 
-    def _text(self, key: Any, as_latex: bool) -> str:
+    def _text(self, key: Expression, as_latex: bool) -> str:
         first, last = (_number(self[key][i], 7, as_latex) for i in (0, -1))
         return f"{first}, " + (r"\dots" if as_latex else "...") + f", {last}"

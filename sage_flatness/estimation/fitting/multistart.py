@@ -5,14 +5,12 @@ The algebraic estimates are the first starts. Noise or few samples can put them 
 so a seeded search adds more: random shapes, then the best one with a part of it drawn afresh.
 """
 
-from __future__ import annotations
-
 from itertools import combinations, permutations
 
-import numpy
-from numpy import ndarray
+import numpy as np
 from scipy.optimize import least_squares
 
+from ...core.arrays import Floats, Indices
 from .projection import Problem, best_distinct, descend
 from .samples import spread
 from .starting_values import Trials
@@ -27,12 +25,12 @@ def thin(problem: Problem, size: int) -> Problem:
     return Problem(problem.curve, problem.times[chosen], problem.z[chosen])
 
 
-def optimum(problem: Problem, trials: Trials, starts: ndarray) -> ndarray | None:
+def optimum(problem: Problem, trials: Trials, starts: Floats) -> Floats | None:
     """Return the best shape that can be found, or None if the model is finite for none."""
     if not problem.curve.is_fast:
         return polish(problem, trials, starts)
     found = explore(problem, thin(problem, SEARCHED), trials, starts)
-    best = polish(problem, trials, numpy.vstack([starts[:1], found]))
+    best = polish(problem, trials, np.vstack([starts[:1], found]))
     # Residuals that are not white may come from a feature that the search has missed.
     for retry in (_near_the_misfit, _from_the_start):
         if best is None or _is_explained(problem, best):
@@ -43,79 +41,77 @@ def optimum(problem: Problem, trials: Trials, starts: ndarray) -> ndarray | None
     return best
 
 
-def _is_explained(problem: Problem, shape: ndarray) -> bool:
+def _is_explained(problem: Problem, shape: Floats) -> bool:
     residuals = problem.solve(shape)[0]
     total = residuals @ residuals
     is_white = residuals[1:] @ residuals[:-1] <= 3 * total / len(residuals) ** 0.5
     return bool(is_white or total <= 1e-24 * (problem.z @ problem.z))
 
 
-def _near_the_misfit(problem: Problem, trials: Trials, shape: ndarray) -> ndarray:
+def _near_the_misfit(problem: Problem, trials: Trials, shape: Floats) -> Floats:
     """Search again on samples of which half are where the residuals stand out, to find a narrow peak."""
-    misfit = numpy.abs(numpy.convolve(problem.solve(shape)[0], numpy.ones(5))[2:-2])
-    worst = numpy.argsort(-misfit)[: SEARCHED // 2]
-    chosen = numpy.union1d(worst, spread(len(misfit), SEARCHED // 2))
+    misfit = np.abs(np.convolve(problem.solve(shape)[0], np.ones(5))[2:-2])
+    worst = np.argsort(-misfit)[: SEARCHED // 2]
+    chosen = np.union1d(worst, spread(len(misfit), SEARCHED // 2))
     focused = Problem(problem.curve, problem.times[chosen], problem.z[chosen])
     return explore(problem, focused, trials.focused(misfit), shape[None][:0])
 
 
-def _from_the_start(problem: Problem, trials: Trials, shape: ndarray) -> ndarray:
+def _from_the_start(problem: Problem, trials: Trials, shape: Floats) -> Floats:
     """Search on the first samples and follow the optima as more are added, to keep in step with a chirp."""
     shapes = shape[None][:0]
     for count in (len(problem.z) // share for share in (16, 11, 8, 6, 4, 3, 2)):
         part = Problem(problem.curve, problem.times[:count], problem.z[:count])
         if len(shapes):
             shapes = descend(thin(part, 4 * SEARCHED).linearize, shapes, 10)[0]
-        elif len(numpy.unique(part.times)) >= 10 * (len(shape) + 1):
+        elif len(np.unique(part.times)) >= 10 * (len(shape) + 1):
             shapes = explore(part, thin(part, SEARCHED), Trials(trials.roles, part.times, part.z), shapes)
     return shapes
 
 
-def explore(problem: Problem, small: Problem, trials: Trials, starts: ndarray) -> ndarray:
+def explore(problem: Problem, small: Problem, trials: Trials, starts: Floats) -> Floats:
     """Return the best few local optima of `small`, which has a part of the samples."""
     size = len(trials.roles)
     waves = [j for j, role in enumerate(trials.roles) if role.frequency]
 
-    def linearize(shapes: ndarray, rows: ndarray) -> tuple[ndarray, ndarray]:
+    def linearize(shapes: Floats, rows: Indices) -> tuple[Floats, Floats]:
         residuals, slopes = small.linearize(shapes)
-        residuals[trials.aliased(shapes)] = numpy.nan
+        residuals[trials.aliased(shapes)] = np.nan
         return residuals, slopes
 
-    def promising(shapes: ndarray, count: int) -> ndarray:
-        return best_distinct(
-            shapes, numpy.where(trials.aliased(shapes), numpy.inf, small.costs(shapes)), count
-        )
+    def promising(shapes: Floats, count: int) -> Floats:
+        return best_distinct(shapes, np.where(trials.aliased(shapes), np.inf, small.costs(shapes)), count)
 
     peaks = trials.peaks(problem.z) if waves else None
     shapes = trials.draw(200 * size, peaks)
-    starts = numpy.vstack([starts, promising(shapes, 6 * size), shapes[: 16 * (size - 1)]])
+    starts = np.vstack([starts, promising(shapes, 6 * size), shapes[: 16 * (size - 1)]])
     leaders = best_distinct(*descend(linearize, starts, 40), 4)
     moves = sorted({tuple(block) for block in problem.curve.blocks} | {(j,) for j in range(size)})
     for _ in range(2 + len(problem.curve.blocks) if len(leaders) else 0):
         best, starts = leaders[0], leaders
         if peaks is not None:
-            peaks = numpy.r_[peaks[:12], trials.peaks(numpy.nan_to_num(problem.solve(best)[0]))]
+            peaks = np.r_[peaks[:12], trials.peaks(np.nan_to_num(problem.solve(best)[0]))]
         for move in map(list, moves):
             if peaks is not None and len(move) == 1 and move[0] in waves:
-                values = trials.with_frequencies(move[0], numpy.r_[peaks, trials.grid()])[:, None]
+                values = trials.with_frequencies(move[0], np.r_[peaks, trials.grid()])[:, None]
             else:
                 values = trials.draw(100 * len(move), peaks)[:, move]
-            shapes = numpy.tile(best, (len(values), 1))
+            shapes = np.tile(best, (len(values), 1))
             shapes[:, move] = values
-            starts = numpy.vstack([starts, promising(shapes, 4), shapes[:3]])
+            starts = np.vstack([starts, promising(shapes, 4), shapes[:3]])
         leaders = best_distinct(*descend(linearize, starts, 40), 4)
-        before, after = small.costs(numpy.array([best, leaders[0]]))
+        before, after = small.costs(np.array([best, leaders[0]]))
         if after >= before * (1 - 1e-4):
             break
     return leaders
 
 
-def tune(problem: Problem, trials: Trials, shape: ndarray) -> ndarray:
+def tune(problem: Problem, trials: Trials, shape: Floats) -> Floats:
     """Return the shape with frequencies moved to peaks too faint for a part of the samples to show."""
     waves = [j for j, role in enumerate(trials.roles) if role.frequency]
     for _ in waves:
-        shapes = numpy.tile(shape, (3 * len(waves) + 1, 1))
-        peaks = numpy.resize(trials.peaks(numpy.nan_to_num(problem.solve(shape)[0]), 3), 3)
+        shapes = np.tile(shape, (3 * len(waves) + 1, 1))
+        peaks = np.resize(trials.peaks(np.nan_to_num(problem.solve(shape)[0]), 3), 3)
         for k, j in enumerate(waves):
             shapes[1 + 3 * k : 4 + 3 * k, j] = trials.with_frequencies(j, peaks)
         best = problem.costs(shapes).argmin()
@@ -125,12 +121,12 @@ def tune(problem: Problem, trials: Trials, shape: ndarray) -> ndarray:
     return shape
 
 
-def polish(problem: Problem, trials: Trials, starts: ndarray) -> ndarray | None:
+def polish(problem: Problem, trials: Trials, starts: Floats) -> Floats | None:
     """Return the best optimum that SciPy reaches from the starts, or None if the model fits from none."""
     if not len(starts):
         return None
     shapes, _ = descend(thin(problem, 20000).linearize, starts, 15)
-    shapes = numpy.where(trials.aliased(shapes)[:, None], starts, shapes)
+    shapes = np.where(trials.aliased(shapes)[:, None], starts, shapes)
     costs = problem.costs(shapes)
     close = costs <= 2 * costs.min()
     shapes = best_distinct(shapes[close], costs[close], 3 if len(problem.z) <= 20000 else 1)
@@ -138,22 +134,22 @@ def polish(problem: Problem, trials: Trials, starts: ndarray) -> ndarray | None:
         return None
     if len(problem.z) > SEARCHED:
         shapes[0] = tune(problem, trials, shapes[0])
-    shapes = numpy.array([_minimize(problem, shape) for shape in shapes])
+    shapes = np.array([_minimize(problem, shape) for shape in shapes])
     return shapes[problem.costs(shapes).argmin()]
 
 
-def _minimize(problem: Problem, start: ndarray) -> ndarray:
+def _minimize(problem: Problem, start: Floats) -> Floats:
     residuals, slopes = problem.linearize(start[None])
     # In these units the tolerances mean the same for every model, and the first step is a modest one.
-    unit = numpy.linalg.norm(residuals)
+    unit = np.linalg.norm(residuals)
     if not unit:
         return start
-    lengths = numpy.linalg.norm(slopes[:, 0], axis=1)
-    scale = unit / numpy.where(lengths > 0, lengths, numpy.inf)
+    lengths = np.linalg.norm(slopes[:, 0], axis=1)
+    scale = unit / np.where(lengths > 0, lengths, np.inf)
     result = least_squares(
         lambda x: problem.solve(start + scale * x)[0] / unit,
-        numpy.zeros(len(start)),
-        lambda x: numpy.nan_to_num(problem.linearize((start + scale * x)[None])[1][:, 0].T * (scale / unit)),
+        np.zeros(len(start)),
+        lambda x: np.nan_to_num(problem.linearize((start + scale * x)[None])[1][:, 0].T * (scale / unit)),
         ftol=1e-14,
         xtol=1e-10,
         gtol=1e-10,
@@ -162,14 +158,14 @@ def _minimize(problem: Problem, start: ndarray) -> ndarray:
     return start + scale * result.x
 
 
-def canonical(problem: Problem, shape: ndarray) -> ndarray:
+def canonical(problem: Problem, shape: Floats) -> Floats:
     """Among shapes that give the same curve, prefer positive values, and like terms in rising order."""
     small = thin(problem, 200)
     reference = small.solve(shape)[0]
-    tolerance = 1e-9 * numpy.abs(small.z).max()
+    tolerance = 1e-9 * np.abs(small.z).max()
 
-    def is_same(other: ndarray) -> bool:
-        return bool(numpy.abs(small.solve(other)[0] - reference).max() <= tolerance)
+    def is_same(other: Floats) -> bool:
+        return bool(np.abs(small.solve(other)[0] - reference).max() <= tolerance)
 
     indices = range(len(shape))
     for flipped in [*combinations(indices, 1), *combinations(indices, 2)]:

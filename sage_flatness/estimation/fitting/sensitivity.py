@@ -1,64 +1,64 @@
 """What the samples can tell about each unknown, from the model's Jacobian matrix."""
 
-from __future__ import annotations
-
+import warnings
 from collections.abc import Sequence
-from typing import Any
 
-import numpy
-from numpy import ndarray
+import numpy as np
+from sage.structure.element import Expression
 
+from ...core.arrays import Floats
 from ...core.names import listed
 from ..errors import UnidentifiableError
+from ..symbols import mentions
 from .multistart import thin
 from .projection import Problem
 
 
-def _jacobian(problem: Problem, shape: ndarray, weights: ndarray) -> tuple[ndarray, ndarray]:
+def _jacobian(problem: Problem, shape: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Return the derivative in each shape unknown and weight as a row of length 1, and their lengths."""
     curve, times = problem.curve, problem.times
-    rows = numpy.vstack(
+    rows = np.vstack(
         [curve.slopes(shape[None], weights[None], times)[:, 0], curve.basis(shape[None], times)[1:, 0]]
     )
-    heights = numpy.abs(numpy.nan_to_num(rows, copy=False)).max(axis=1).clip(1e-300)
+    heights = np.abs(np.nan_to_num(rows, copy=False)).max(axis=1).clip(1e-300)
     rows /= heights[:, None]
-    lengths = numpy.linalg.norm(rows, axis=1).clip(1)
+    lengths = np.linalg.norm(rows, axis=1).clip(1)
     rows /= lengths[:, None]
     return rows, lengths * heights
 
 
 def _unknown_slopes(
-    problem: Problem, shape: ndarray, weights: ndarray, lengths: ndarray
-) -> dict[Any, ndarray]:
+    problem: Problem, shape: Floats, weights: Floats, lengths: Floats
+) -> dict[Expression, Floats]:
     """Return the derivatives of each of the user's unknowns, along the rows of the Jacobian matrix."""
-    point, centre = numpy.r_[shape, weights], problem.curve.values(shape, weights)
+    point, centre = np.r_[shape, weights], problem.curve.values(shape, weights)
 
-    def change(step: ndarray) -> ndarray:
-        found = problem.curve.values(*numpy.split(point + step, [len(shape)]))
-        return numpy.array([found.get(unknown, numpy.nan) - value for unknown, value in centre.items()])
+    def change(step: Floats) -> Floats:
+        found = problem.curve.values(*np.split(point + step, [len(shape)]))
+        return np.array([found.get(unknown, np.nan) - value for unknown, value in centre.items()])
 
     slopes = []
-    steps = numpy.maximum(1e-7 * (numpy.linalg.norm(problem.z) or 1) / lengths, 1e-12 * numpy.abs(point))
-    for step, length in zip(numpy.diag(steps), lengths):
+    steps = np.maximum(1e-7 * (np.linalg.norm(problem.z) or 1) / lengths, 1e-12 * np.abs(point))
+    for step, length in zip(np.diag(steps), lengths):
         ahead, behind = change(step), -change(-step)
         # A phase jumps at pi, but on one side only.
-        smaller = numpy.where(numpy.abs(ahead) < numpy.abs(behind), ahead, behind)
+        smaller = np.where(np.abs(ahead) < np.abs(behind), ahead, behind)
         slopes.append(smaller / ((point + step - point).sum() * length))
-    return dict(zip(centre, numpy.array(slopes).T))
+    return dict(zip(centre, np.array(slopes).T))
 
 
-def require_identified(problem: Problem, shape: ndarray, weights: ndarray, typical: ndarray) -> None:
+def require_identified(problem: Problem, shape: Floats, weights: Floats, typical: Floats) -> None:
     """Raise an error if some change of the unknowns leaves the curve as it is at these samples."""
     problem = thin(problem, 20000)
     rows, lengths = _jacobian(problem, shape, weights)
-    directions, sizes, _ = numpy.linalg.svd(rows, full_matrices=False)
-    floor = max(1e-8 * numpy.linalg.norm(problem.z - problem.z.mean()), 1e-13 * numpy.linalg.norm(problem.z))
-    effects = lengths[: len(shape)] * numpy.maximum(numpy.abs(shape), typical)
+    directions, sizes, _ = np.linalg.svd(rows, full_matrices=False)
+    floor = max(1e-8 * np.linalg.norm(problem.z - problem.z.mean()), 1e-13 * np.linalg.norm(problem.z))
+    effects = lengths[: len(shape)] * np.maximum(np.abs(shape), typical)
     unknowns = [unknown for unknown, effect in zip(problem.curve.shape, effects) if effect <= floor + 1e-250]
     idle = directions[:, sizes < problem.curve.precision]
     if idle.size and not unknowns:
         slopes = _unknown_slopes(problem, shape, weights, lengths)
-        moved = [u for u, row in slopes.items() if numpy.abs(row @ idle).max() > 1e-3 * numpy.abs(row).max()]
+        moved = [u for u, row in slopes.items() if np.abs(row @ idle).max() > 1e-3 * np.abs(row).max()]
         unknowns = sorted(moved or slopes, key=str)
     if unknowns:
         verdict = "cannot be told apart" if len(unknowns) > 1 else "cannot be determined"
@@ -69,10 +69,31 @@ def require_identified(problem: Problem, shape: ndarray, weights: ndarray, typic
         )
 
 
-def covariance(problem: Problem, shape: ndarray, weights: ndarray, unknowns: Sequence[Any]) -> ndarray:
+def check_edges(problem: Problem, shape: Floats, typical: Floats, is_optimum: bool) -> None:
+    """Warn if the model is not real just beside the shape, or where the samples draw an optimum."""
+    if not (parts := problem.curve.partial_parts):
+        return
+    steps = [sign * (1e-6 * np.minimum(abs(shape), typical) + 1e-300) for sign in (1, -1)]
+    if is_optimum:
+        residuals, slopes = (np.nan_to_num(x) for x in problem.linearize(shape[None]))
+        heights = abs(slopes[:, 0]).max(axis=1).clip(1e-300)
+        steps.append(np.linalg.lstsq(slopes[:, 0].T / heights, -residuals[0], rcond=1e-8)[0] / heights)
+    costs = [thin(problem, 20000).costs(shape + np.diag(step)) for step in steps]
+    stuck = {u: x for u, x, cost in zip(problem.curve.shape, shape, np.max(costs, axis=0)) if cost == np.inf}
+    if stuck:
+        parts = [part for part in parts if mentions(part, stuck)]
+        warnings.warn(
+            f"{listed(f'{u} = {x:.5g}' for u, x in stuck.items())} is on the edge of the values for which "
+            f"{listed(parts or ['the model'])} is real and finite. "
+            "The data may lie beyond, as overdamped data do for an underdamped formula: try another model",
+            stacklevel=5,
+        )
+
+
+def covariance(problem: Problem, shape: Floats, weights: Floats, unknowns: Sequence[Expression]) -> Floats:
     """Return the covariance of the user's unknowns for errors of unit variance."""
     rows, lengths = _jacobian(problem, shape, weights)
     slopes = _unknown_slopes(problem, shape, weights, lengths)
-    root = numpy.linalg.inv(numpy.linalg.qr(rows.T, mode="r"))
-    factor = numpy.array([slopes[unknown] for unknown in unknowns]) @ root
+    root = np.linalg.inv(np.linalg.qr(rows.T, mode="r"))
+    factor = np.array([slopes[unknown] for unknown in unknowns]) @ root
     return factor @ factor.T

@@ -5,23 +5,20 @@ The units of each unknown follow from the model, since the terms of a sum have t
 the argument of a function has none. The record's time scales and size then give its range.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, Self
 
-import numpy
-from numpy import ndarray
+import numpy as np
+from sage.structure.element import Expression
 from scipy.fft import next_fast_len, rfft
 
-from ...core.expressions import head, subexpressions
+from ...core.arrays import Floats
+from ...core.expressions import fold, head, subexpressions
 from ..separation import derivative
 
 
-@dataclass(frozen=True)
-class Role:
+class Role(NamedTuple):
     """How a shape unknown enters the model."""
 
     time_power: float
@@ -30,7 +27,9 @@ class Role:
     frequency: tuple[float, float] | None  # (k, e) if k*unknown^e is an angular frequency
 
 
-def roles(signal: Any, t: Any, shape: Sequence[Any], is_signal: bool = True) -> list[Role]:
+def roles(
+    signal: Expression, t: Expression, shape: Sequence[Expression], is_signal: bool = True
+) -> list[Role]:
     """Return the role of each shape unknown in an expression."""
     powers = _units(signal, t, is_signal)
     parts = list(subexpressions(signal))
@@ -41,19 +40,18 @@ def roles(signal: Any, t: Any, shape: Sequence[Any], is_signal: bool = True) -> 
     ]
 
 
-def _units(signal: Any, t: Any, is_signal: bool) -> dict[str, tuple[float, float]]:
+def _units(signal: Expression, t: Expression, is_signal: bool) -> dict[str, tuple[float, float]]:
     """Return the powers of time and of the signal in the units of each symbol, by least squares."""
     names = [str(v) for v in signal.variables() if not v.is_trivially_equal(t)]
     # Units are linear forms in those of the symbols, of time and of the signal; None fits anything.
-    axes = dict(zip([*names, str(t), ""], numpy.eye(len(names) + 2)))
+    axes = dict(zip([*names, str(t), ""], np.eye(len(names) + 2)))
     zero = 0 * axes[""]
     equations = [zero]
 
-    def units(expression: Any) -> ndarray | None:
+    def units(expression: Expression, operands: list[Floats | None]) -> Floats | None:
         if expression.is_symbol():
             return axes[str(expression)]
-        kind, operands = head(expression), [units(operand) for operand in expression.operands()]
-        known = [operand for operand in operands if operand is not None]
+        kind, known = head(expression), [operand for operand in operands if operand is not None]
         if kind == "+":
             equations.extend(operand - known[0] for operand in known[1:])
             return known[0] if known else None
@@ -67,17 +65,17 @@ def _units(signal: Any, t: Any, is_signal: bool) -> dict[str, tuple[float, float
         equations.extend(known)
         return zero
 
-    total = units(signal)
+    total = fold(signal, units)
     if is_signal and total is not None:
         equations.append(total - axes[""])
-    matrix = numpy.array(equations)
+    matrix = np.array(equations)
     if not names:
         return {}
-    solution = numpy.linalg.lstsq(matrix[:, :-2], -matrix[:, -2:], rcond=None)[0].round(6)
+    solution = np.linalg.lstsq(matrix[:, :-2], -matrix[:, -2:], rcond=None)[0].round(6)
     return {name: (row[0], row[1]) for name, row in zip(names, solution)}
 
 
-def _side(sums: list[Any], t: Any, unknown: Any) -> float:
+def _side(sums: list[Expression], t: Expression, unknown: Expression) -> float:
     for part in sums:
         in_time, in_unknown = derivative(part, t), derivative(part, unknown)
         if in_time is not None and in_unknown is not None and not in_time.is_trivial_zero():
@@ -87,7 +85,7 @@ def _side(sums: list[Any], t: Any, unknown: Any) -> float:
     return 0.0
 
 
-def _frequency(rates: list[Any], unknown: Any) -> tuple[float, float] | None:
+def _frequency(rates: list[Expression], unknown: Expression) -> tuple[float, float] | None:
     for rate in rates:
         if rate is not None and len(rate.variables()) == 1 and rate.has(unknown):
             power = unknown * rate.diff(unknown) / rate
@@ -99,36 +97,34 @@ def _frequency(rates: list[Any], unknown: Any) -> tuple[float, float] | None:
 class Trials:
     """A seeded source of trial shapes for one record."""
 
-    def __init__(self, roles: Sequence[Role], times: ndarray, z: ndarray) -> None:
+    def __init__(self, roles: Sequence[Role], times: Floats, z: Floats) -> None:
         self.roles, self.times = roles, times
-        self._random = numpy.random.default_rng(0)
-        steps = numpy.diff(times)
+        self._random = np.random.default_rng(0)
+        steps = np.diff(times)
         self._span = times[-1] - times[0]
-        self._shortest = min(numpy.quantile(steps[steps > 0], 0.1), self._span / 30)
-        self._longest = 10 * numpy.abs(times).max()
-        self._size = numpy.abs(z).max() or 1.0
-        self._interest = numpy.abs(z - numpy.median(z))
-        self._nyquist = numpy.pi / steps[steps > 0].min()
+        self._shortest = min(np.quantile(steps[steps > 0], 0.1), self._span / 30)
+        self._longest = 10 * np.abs(times).max()
+        self._size = np.abs(z).max() or 1.0
+        self._interest = np.abs(z - np.median(z))
+        self._nyquist = np.pi / steps[steps > 0].min()
 
-    def focused(self, misfit: ndarray) -> Trials:
+    def focused(self, misfit: Floats) -> Self:
         """Return a source whose instants gather where the misfit is largest."""
         other = copy(self)
         other._interest = misfit**2
         return other
 
-    def typical(self) -> ndarray:
+    def typical(self) -> Floats:
         """Return the size of each unknown that the length and the height of the record suggest."""
-        return numpy.array(
-            [self._span**role.time_power * self._size**role.signal_power for role in self.roles]
-        )
+        return np.array([self._span**role.time_power * self._size**role.signal_power for role in self.roles])
 
-    def draw(self, count: int, frequencies: ndarray | None = None) -> ndarray:
+    def draw(self, count: int, frequencies: Floats | None = None) -> Floats:
         """Return random shapes. Half of the frequencies in them come from the given ones."""
-        shapes = numpy.empty((count, len(self.roles)))
+        shapes = np.empty((count, len(self.roles)))
         for j, role in enumerate(self.roles):
             coin, sign = self._random.random((2, count))
             anywhere = self._between(self._shortest, self._longest, count)
-            scale = numpy.where(coin < 0.5, anywhere, self._between(self._span / 20, self._span * 2, count))
+            scale = np.where(coin < 0.5, anywhere, self._between(self._span / 20, self._span * 2, count))
             values = scale**role.time_power * self._size**role.signal_power
             if not role.time_power:
                 values *= self._between(0.05, 20, count)
@@ -138,14 +134,14 @@ class Trials:
                 values[choice] = role.side * self._instants(count)[choice]
             elif role.frequency and frequencies is not None:
                 chosen = self.with_frequencies(j, self._random.choice(frequencies, count))
-                values = numpy.where(choice, chosen, numpy.abs(values))
+                values = np.where(choice, chosen, np.abs(values))
             shapes[:, j] = values
         return shapes
 
-    def _between(self, low: float, high: float, count: int) -> ndarray:
-        return numpy.exp(self._random.uniform(numpy.log(low), numpy.log(high), count))
+    def _between(self, low: float, high: float, count: int) -> Floats:
+        return np.exp(self._random.uniform(np.log(low), np.log(high), count))
 
-    def _instants(self, count: int) -> ndarray:
+    def _instants(self, count: int) -> Floats:
         """Return times of the record, more often where the signal stands out."""
         height = self._interest + 1e-300
         chances = (height / height.max()) ** 2
@@ -153,31 +149,31 @@ class Trials:
         jitter = self._random.normal(0, self._shortest / 2, count)
         return self._random.choice(self.times, count, p=chances / chances.sum()) + jitter
 
-    def with_frequencies(self, j: int, frequencies: ndarray) -> ndarray:
+    def with_frequencies(self, j: int, frequencies: Floats) -> Floats:
         """Return the values of unknown `j` that give these angular frequencies."""
         factor, power = self.roles[j].frequency or (1.0, 1.0)
         return (frequencies / factor) ** (1 / power)
 
-    def aliased(self, shapes: ndarray, limit: float | None = None) -> ndarray:
+    def aliased(self, shapes: Floats, limit: float | None = None) -> np.ndarray:
         """Return whether each shape oscillates faster than the limit, by default that of the samples."""
         limit = limit or self._nyquist * 1.000001
-        fast = numpy.zeros(len(shapes), bool)
+        fast = np.zeros(len(shapes), bool)
         for role, values in zip(self.roles, shapes.T):
             if role.frequency:
-                fast |= role.frequency[0] * numpy.abs(values) ** role.frequency[1] > limit
+                fast |= role.frequency[0] * np.abs(values) ** role.frequency[1] > limit
         return fast
 
-    def grid(self) -> ndarray:
+    def grid(self) -> Floats:
         """Return the lowest angular frequencies, close enough for each optimum to be near one."""
-        return numpy.arange(1, min(2 * len(self.times), 400)) * numpy.pi / 2 / self._span
+        return np.arange(1, min(2 * len(self.times), 400)) * np.pi / 2 / self._span
 
-    def peaks(self, values: ndarray, count: int = 12) -> ndarray:
+    def peaks(self, values: Floats, count: int = 12) -> Floats:
         """Return the angular frequencies of the highest peaks in the spectrum of values at the times."""
         # Samples go to the nearest point of a grid, which leaves gaps empty and does not bridge them.
-        slots = min(max(len(values), round(self._span * self._nyquist / numpy.pi) + 1), 4 * len(values))
-        places = numpy.rint((self.times - self.times[0]) / self._span * (slots - 1)).astype(int)
+        slots = min(max(len(values), round(self._span * self._nyquist / np.pi) + 1), 4 * len(values))
+        places = np.rint((self.times - self.times[0]) / self._span * (slots - 1)).astype(int)
         length = next_fast_len(slots * (4 if slots < 2**18 else 2), real=True)
-        power = numpy.abs(rfft(numpy.bincount(places, values - values.mean()), length))
-        tops = 1 + numpy.flatnonzero((power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:]))
-        tops = numpy.r_[tops[numpy.argsort(-power[tops])[:count]], 1]
-        return 2 * numpy.pi * tops * (slots - 1) / length / self._span
+        power = np.abs(rfft(np.bincount(places, values - values.mean()), length))
+        tops = 1 + np.flatnonzero((power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:]))
+        tops = np.r_[tops[np.argsort(-power[tops])[:count]], 1]
+        return 2 * np.pi * tops * (slots - 1) / length / self._span

@@ -30,6 +30,10 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
+def column_of(rows: Sequence[Row], column: int) -> list[str]:
+    return [cells[column] if column < len(cells) else "" for _, cells in rows]
+
+
 def is_number(cell: str) -> bool:
     return bool(_EITHER.fullmatch(cell) or _EITHER.fullmatch(cell.translate(_SPELLINGS)))
 
@@ -65,10 +69,10 @@ def find_decimal(rows: Sequence[Row], columns: Sequence[int], delimiter: str) ->
 
 def numbers(rows: Sequence[Row], column: int, decimal: str) -> Floats:
     """Return a column, in which every cell must be a finite number."""
-    cells, found = [row.cell(column) for row in rows], None
-    if re.fullmatch(rf"[-+0-9eE{decimal}]*", "".join(cells)):
+    cells, found = column_of(rows, column), None
+    if re.fullmatch(rf"[-+0-9eE{decimal}\n]*", text := "\n".join(cells)):
         with suppress(ValueError):
-            found = np.array([float(cell.replace(",", ".")) for cell in cells])
+            found = np.fromiter(map(float, text.replace(",", ".").split("\n")), float)
     if found is None:
         found = np.array([number(cell, decimal) for cell in cells])
     if np.isfinite(found).all():

@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from ...errors import InputError
-from .cells import Row, is_number
+from .cells import Row, column_of, is_number
 from .clocks import is_value
 
 #: What stands in the place of a number that is missing or damaged.
@@ -58,8 +58,8 @@ def find_runs(rows: list[Row]) -> list[Run]:
         return has_values(rows[i]) and not is_unit and (follows_names or bool(_NO_LABEL.fullmatch(cell)))
 
     blocks, end = [], 0
-    for is_data, group in groupby(is_value(row.cell(first)) for row in rows):
-        start, end = end, end + sum(1 for _ in group)
+    for is_data, group in groupby(map(is_value, column_of(rows, first))):
+        start, end = end, end + len(list(group))
         if (
             is_data
             and (found := next((i for i in range(start, end) if has_values(rows[i])), None)) is not None

@@ -1,0 +1,71 @@
+"""What a signal model consists of, for the closed forms and the fits that are made from it."""
+
+from collections.abc import Sequence
+
+from sage.structure.element import Expression
+from sage.symbolic.ring import SR
+
+from ..core.builds import cached_property
+from ..core.names import fresh_name, named_symbol
+from ..core.sizes import Limit
+from ..errors import InputError
+from ..operators.element import Operator
+from .algebraic.annihilators import family_operator
+from .algebraic.equation import Equation
+from .algebraic.terms import Sum, Terms
+from .algebraic.weyl import coefficients_of, operator_ring
+from .separation import separate
+from .symbols import fresh_symbol
+
+_UNKNOWNS = Limit("the number of unknowns of a model", 1000)
+
+
+class Structure:
+    """A signal, or the solutions of an operator, plus a perturbation with these powers of time."""
+
+    def __init__(
+        self,
+        signal: Expression | None,
+        operator: Operator | None,
+        t: Expression,
+        powers: Sequence[int],
+        symbols: tuple[Expression, ...],
+    ) -> None:
+        self.signal, self.operator, self.t, self.symbols = signal, operator, t, symbols
+        #: The operator's coefficients, if the model is given by one.
+        self.coefficients = [] if operator is None else [c.expression() for c in coefficients_of(operator)]
+        _UNKNOWNS.check(len(self.symbols) + len(self.coefficients) + len(powers))
+        self.sizes = {r: fresh_symbol(f"c{r}", [t, *self.symbols]) for r in powers}
+        self.perturbation = SR.sum(size * t**r for r, size in self.sizes.items())
+
+    def terms(self) -> tuple[Terms, list[Sum]]:
+        """Return the signals whose combinations make up the model."""
+        terms, parts = Terms(self.t, self.symbols), separate(self.signal, self.t, self.symbols)
+        signals = [terms.read(part) for part in (parts.offset, *parts.columns)]
+        if not any(terms.span(signal) for signal in signals):
+            raise InputError(f"the signal {self.signal} is zero")
+        return terms, signals
+
+    @cached_property
+    def has_ode(self) -> bool:
+        try:
+            return self.signal is None or bool(self.terms())
+        except InputError:
+            return False
+
+    def has_constant_ode(self) -> bool:
+        terms, signals = self.terms()
+        return all(map(terms.is_exponential_polynomial, signals))
+
+    @cached_property
+    def equation(self) -> Equation:
+        operator = self.operator or family_operator(operator_ring(self.t, self.symbols), *self.terms())
+        return Equation(operator, self.symbols, list(self.sizes))
+
+    def initial_conditions(self) -> list[Expression]:
+        names = [fresh_name(f"vartheta{k}", [self.t, *self.symbols]) for k in range(self.equation.order)]
+        return [named_symbol(name, rf"\vartheta_{{{k}}}") for k, name in enumerate(names)]
+
+    def unknowns(self) -> list[Expression]:
+        initial = self.initial_conditions() if self.signal is None else []
+        return [*self.symbols, *initial, *self.sizes.values()]
