@@ -113,7 +113,7 @@ class NewNames:
         terms = [term for x in (*values, *rules) for term in sorted(x.items(), key=lambda term: term[0])]
         self._taken = {*chart.names, chart.field.time_atom.name}
         for (word, _), c in terms:
-            self._taken.update(x.name for x in (*word, *c.leaves()))
+            self._taken.update((x.name for x in word), (a.name for a in c.leaves()))
         self._end = ""
         if any(re.fullmatch(r"[FC]\d+(_\d+)?", name) for name in self._taken):
             self._end = f"_{crc32(str([(m, c.label()) for m, c in terms]).encode()) % 10**5}"

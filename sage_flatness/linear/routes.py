@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from ..core.builds import cached_property
 from ..operators.matrix import OperatorMatrix
 from ..operators.reduction import Line, Reducer
+from ..operators.results import PivotRule
 from ..operators.skew import Scalar
 from .krylov import KrylovBasis, is_polynomial_in_one_delay
 from .realization import Realization, explicit_states
@@ -79,7 +80,7 @@ class Structure:
         ]
 
 
-def by_reduction(A: OperatorMatrix, B: OperatorMatrix, pivot: object) -> Parametrisation | None:
+def by_reduction(A: OperatorMatrix, B: OperatorMatrix, pivot: PivotRule) -> Parametrisation | None:
     """Run Algorithm 1 of Antritter and Middeke, and return ``None`` if the system is not flat.
 
     Where B has no left inverse, the inputs are treated as states.

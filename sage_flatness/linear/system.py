@@ -24,6 +24,7 @@ from ..operators import OperatorRing
 from ..operators.element import OperatorElement
 from ..operators.matrix import OperatorMatrix
 from ..operators.reduction import Divider, degree
+from ..operators.results import PivotRule
 from ..storage import Immutable, Stored, stored_as
 from .autonomous import AutonomousElement, least_equation
 from .equations import find_time, operator_matrix, read_lists
@@ -342,7 +343,7 @@ class LinearSystem(Immutable, SageObject):
         return P.from_lines("row", [[*line, *[()] * (width - len(line))] for line in P.lines()], width)
 
     def flat_output(
-        self, candidate: object = None, algorithm: str | None = None, pivot: object = None
+        self, candidate: object = None, algorithm: str | None = None, pivot: PivotRule = None
     ) -> LinearFlatOutput:
         r"""
         Return a flat output with its parametrisation, or raise :class:`NotFlatError` with the obstruction.

@@ -38,7 +38,7 @@ def positions(key: object, size: int) -> Sequence[int]:
     return [position(k, size) for k in (key if isinstance(key, list | range) else [key])]
 
 
-class Grid(Immutable, SageObject, Generic[V]):
+class Grid(SageObject, Immutable, Generic[V]):
     """Rows of raw values, which ``_ring.wrap`` turns into elements."""
 
     _ring: Parent

@@ -133,7 +133,9 @@ def test_sizes_past_a_limit(call):
 
 
 @pytest.mark.parametrize(
-    "bad", [None, "text", {1: 2}, float("nan"), numpy.ones((2, 2, 2)), object()], ids=repr
+    "bad",
+    [None, "text", {1: 2}, float("nan"), numpy.ones((2, 2, 2)), object()],
+    ids=lambda x: type(x).__name__,
 )
 def test_arguments_of_the_wrong_kind(bad):
     D = OperatorRing(t).gen()

@@ -29,6 +29,7 @@ from ...core.sizes import Limit
 from ...errors import InputError, InputTypeError, NotFlatError
 from ...forms.jets import JetSpace
 from ...forms.matrix import FormMatrix, FormVector
+from ...operators.results import PivotRule
 from ...storage import Immutable, Stored, stored_as
 from ..model import System
 from . import steps
@@ -149,7 +150,7 @@ class LevineProcedure(Immutable, SageObject):
         """
         return self._variational.matrix()
 
-    def omega(self, including: object = (), pivot: object = None) -> FormVector:
+    def omega(self, including: object = (), pivot: PivotRule = None) -> FormVector:
         r"""
         Step 2: return a flat output of the variational system, the starts of Brunovsky's chains.
 

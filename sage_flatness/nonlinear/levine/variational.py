@@ -11,6 +11,7 @@ from ...forms.fields import Basis, Components, basis, in_order, primitive, remai
 from ...forms.form import Form
 from ...forms.matrix import FormMatrix, FormVector
 from ...operators.matrix import OperatorMatrix
+from ...operators.results import PivotRule
 from ...operators.skew import Polynomial, trimmed
 from ..model import Model, jet
 from ..pfaffian import Pfaffian
@@ -49,7 +50,7 @@ class Variational:
     def form(self, covector: Components) -> Form:
         return self.space.forms().wrap(self.space.chart.form(covector))
 
-    def _by_reduction(self, closed: list[Components], pivot: object) -> list[Components] | None:
+    def _by_reduction(self, closed: list[Components], pivot: PivotRule) -> list[Components] | None:
         """Take the last rows of the inverse of the transformation to ``(1, 0)``."""
         matrix = self._matrix(closed)
         reduction = matrix.column_reduction(pivot)
@@ -90,7 +91,7 @@ class Variational:
                 starts += outside(lower.extended(upper.lower.time_derivatives()).rows, upper.rows.values())
         return starts
 
-    def complement(self, functions: Sequence[Quotient] = (), pivot: object = None) -> list[Form] | None:
+    def complement(self, functions: Sequence[Quotient] = (), pivot: PivotRule = None) -> list[Form] | None:
         """Return forms that make a flat output with the differentials of some functions, if any do."""
         closed = list(map(self.model.differential, functions))
         plain = pivot is None and all(self.model.level(a) <= 1 for covector in closed for a in covector)
