@@ -30,11 +30,12 @@ pygments_style = "friendly"
 
 #: Methods through which the parts hand raw values to each other. They are no part of the interface.
 INTERNAL = {
-    "CoefficientField": {"assumptions", "is_constant", "text"},
+    "CoefficientField": {"assumptions", "is_constant", "shift_map", "text"},
     "FormMatrix": {"holds_operators", "shape_text"},
     "FormVector": {"shape_text"},
     "Form": {"covector"},
     "GradedParent": {"wrap"},
+    "Grid": {"from_raw", "lines"},
     "JetSpace": {
         "is_replaceable",
         "is_restriction_of",
@@ -43,7 +44,7 @@ INTERNAL = {
         "replacement",
         "require_same",
     },
-    "MatrixBase": {"from_lines", "from_raw", "identity", "line_ring", "lines", "scalars", "shape_text"},
+    "MatrixBase": {"from_lines", "identity", "line_ring", "scalars", "shape_text"},
     "OperatorParent": {"read", "require_compatible", "wrap"},
     "Reduction": {"of"},
     "VectorFields": {"wrap"},

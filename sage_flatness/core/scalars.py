@@ -82,7 +82,7 @@ def is_nan(x: object) -> bool:
     if isinstance(x, Expression):
         return is_nan(x.pyobject()) if x.is_numeric() else x.is_constant() and str(x) == "NaN"
     if isinstance(x, _SAGE_FLOATS):
-        return bool(x.real().is_NaN() or x.imag().is_NaN())
+        return any(not isinstance(part, Integer) and part.is_NaN() for part in (x.real(), x.imag()))
     return x.is_nan() if isinstance(x, Decimal) else isinstance(x, (float, complex, np.inexact)) and x != x
 
 
@@ -125,5 +125,6 @@ def whole_number(value: object, what: str, least: int | None = None) -> int:
     if not isinstance(x, numbers.Integral):
         raise InputTypeError(f"{what} must be an integer, not {value!r:.80}")
     if least is not None and int(x) < least:
-        raise InputError(f"{what} must be an integer of at least {least}, not {value!r}")
+        kind = f"an integer of at least {least}" if least else "a natural number"
+        raise InputError(f"{what} must be {kind}, not {value!r}")
     return int(x)

@@ -3,7 +3,7 @@ Mappings from unknowns to what is known about them
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import NoReturn, TypeVar
+from typing import TypeVar
 
 from sage.misc.latex import latex
 from sage.structure.element import Expression
@@ -11,18 +11,17 @@ from sage.structure.sage_object import SageObject
 
 from ..core.latex import aligned
 from ..core.names import listed, suggestion
-from ..errors import InputTypeError
 from ..storage import Immutable, Stored, stored_as
 from .errors import MissingKeyError
 
 V = TypeVar("V")
 
 
-class Values(SageObject, Immutable, Mapping[Expression, V], dict[Expression, V]):  # type: ignore[misc]
+class Values(SageObject, Immutable, Mapping[Expression, V]):
     r"""
     An immutable mapping from unknowns to values. A key may also be given by its name.
 
-    It is a dictionary, so ``subs`` takes it.
+    Sage's ``subs`` takes no mapping but a plain ``dict``, so give it ``dict(values)``.
 
     EXAMPLES::
 
@@ -33,7 +32,7 @@ class Values(SageObject, Immutable, Mapping[Expression, V], dict[Expression, V])
         vartheta0 = 5
         sage: values[k], values["vartheta0"]
         (2, 5)
-        sage: exp(-k*t).subs(values)
+        sage: exp(-k*t).subs(dict(values))
         e^(-2*t)
     """
 
@@ -45,12 +44,6 @@ class Values(SageObject, Immutable, Mapping[Expression, V], dict[Expression, V])
         pairs = values.items() if isinstance(values, Mapping) else values
         self._items = {str(key): (key, value) for key, value in pairs}
         self._undetermined = tuple(undetermined)
-        dict.update(self, self._items.values())
-
-    def _refuse(self, *arguments: object, **options: object) -> NoReturn:
-        raise InputTypeError("a result cannot be changed: copy it with dict(...)")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
     def __reduce__(self) -> Stored:
         return stored_as(type(self), list(self.items()), self._undetermined)

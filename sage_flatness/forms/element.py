@@ -31,12 +31,12 @@ from .printing import in_order
 from .terms import Terms
 
 
-def read_items(items: object, what: str) -> list[object]:
+def read_items(items: object, what: str, of: str = "its entries") -> list[object]:
     """Return the entries of a list, an array, a set or a vector of forms."""
     if is_array(items):
         return as_list(items, what)
     if not isinstance(items, Sized) or not isinstance(items, Iterable) or isinstance(items, str | Expression):
-        raise InputTypeError(f"expected a list for {what}, not {items!r:.200}")
+        raise InputTypeError(f"expected a list of {of} for {what}, not {items!r:.200}")
     return list(items)
 
 

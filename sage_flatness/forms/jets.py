@@ -92,7 +92,11 @@ class JetSpace(Immutable, CachedRepresentation, SageObject):
     @staticmethod
     def __classcall_private__(cls: type[CachedRepresentation], time: object, names: object) -> JetSpace:
         field = time if isinstance(time, CoefficientField) else CoefficientField(time)
-        given = names.replace(",", " ").split() if isinstance(names, str) else read_items(names, "the names")
+        given = (
+            names.replace(",", " ").split()
+            if isinstance(names, str)
+            else read_items(names, "the coordinates", "names")
+        )
         STATES.check(len(given))
         found = tuple(_name(x, field) for x in given)
         if not found or len(set(found)) < len(found):

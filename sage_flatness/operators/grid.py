@@ -154,7 +154,7 @@ def is_null(x: object) -> bool:
 
 def read_rows(rows: object, ncols: object = None) -> tuple[list[list[object]], int]:
     """Return the entries of a matrix, and the length of its rows."""
-    return as_rows(rows, "a matrix", None if ncols is None else whole_number(ncols, "ncols", 0))
+    return as_rows(rows, "the matrix", None if ncols is None else whole_number(ncols, "ncols", 0))
 
 
 def read_size(n: object) -> int:

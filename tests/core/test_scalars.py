@@ -7,9 +7,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from sage.all import CDF, QQ, RDF, RR, SR, ZZ, RealField, function, latex, pi, sqrt
+from sage.rings.real_mpfr import create_RealNumber
 
 from sage_flatness import InputError, InputTypeError
-from sage_flatness.core.scalars import as_scalar, exact_number, is_floating, whole_number
+from sage_flatness.core.scalars import as_scalar, exact_number, is_floating, is_nan, whole_number
 
 sympy = pytest.importorskip("sympy")
 
@@ -18,6 +19,7 @@ sympy = pytest.importorskip("sympy")
     "tenth",
     [
         0.1, np.float32(0.1), np.float16(0.1), np.array(0.1), RR(0.1), RDF(0.1), RealField(200)("0.1"),
+        create_RealNumber("0.1"),
         Decimal("0.1"), Fraction(1, 10), sympy.Rational(1, 10), sympy.Float(0.1), sympy.Float("0.1", 50),
         np.timedelta64(100, "ms"),
     ],
@@ -25,6 +27,11 @@ sympy = pytest.importorskip("sympy")
 def test_a_decimal_is_the_number_that_it_prints_as(tenth):
     assert exact_number(tenth) == QQ((1, 10))
     assert exact_number(tenth).parent() is QQ
+
+
+def test_nan_in_each_of_sages_floats():
+    numbers = [create_RealNumber("0.5"), RR(1), RDF(1), CDF(1, 1)]
+    assert not any(map(is_nan, numbers)) and all(is_nan(x * RR("NaN")) for x in numbers)
 
 
 def test_what_is_no_exact_real_number():

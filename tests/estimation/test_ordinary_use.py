@@ -40,7 +40,7 @@ def test_an_underdamped_formula_fits_overdamped_data(name, damping):
     fit = model.fit(times, z + 1e-3 * numpy.random.default_rng(0).standard_normal(200))
     assert [fit[A], fit[omega], fit[zeta]] == pytest.approx([3, 2, damping], rel=5e-3)
     assert fit.standard_errors()[zeta] < 5e-3
-    assert complex(signal.subs(fit).subs({t: 1.0}).n()) == pytest.approx(fit.predict(1.0))
+    assert complex(signal.subs(dict(fit)).subs({t: 1.0}).n()) == pytest.approx(fit.predict(1.0))
     assert model.estimate(times, z)[zeta] == pytest.approx(damping, rel=1e-4)
 
 
@@ -74,17 +74,14 @@ def test_values_through_complex_numbers_are_those_of_sage(angle, x):
     assert found[0] == pytest.approx(1 - x**2) and numpy.isnan(found[1])
 
 
-def test_results_are_dictionaries_that_cannot_be_changed():
+def test_results_are_mappings():
     fit = DECAY.fit(TIMES, Z)
     for result in (fit, pickle.loads(pickle.dumps(fit)), DECAY.estimator().recover(3 * exp(-2 * t))[0]):
-        assert sampled((a * exp(-b * t)).subs(result), TIMES) == pytest.approx(Z)
-        assert float(matrix([a, b]).subs(result)[0, 1]) == pytest.approx(2)
+        assert sampled((a * exp(-b * t)).subs(dict(result)), TIMES) == pytest.approx(Z)
+        assert float(matrix([a, b]).subs(dict(result))[0, 1]) == pytest.approx(2)
     formulas = DECAY.estimator().formulas()
-    assert str(b.subs(formulas)) == str(formulas[b]) == str(dict(formulas)[b])
+    assert str(b.subs(dict(formulas))) == str(formulas[b]) == str(dict(formulas)[b])
     assert isinstance(fit.predict(1.0), float) and fit.predict(1.0) == pytest.approx(3 / numpy.e**2)
-    for change in (fit.clear, lambda: fit.update({a: 1}), lambda: fit.__setitem__(a, 1)):
-        with pytest.raises(TypeError, match="cannot be changed"):
-            change()
     with pytest.raises(KeyError, match="bb is not among a, b; the nearest is b") as caught:
         fit["bb"]
     assert isinstance(caught.value, FlatnessError) and fit.get("bb") is None and "b" in fit

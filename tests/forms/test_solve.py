@@ -151,9 +151,11 @@ def test_the_budget_leaves_equations_unsolved():
     assert not solution.is_complete() and not solution.particular().is_complete()
 
 
-def test_free_functions_are_new_each_time():
+def test_free_functions_depend_on_the_problem_alone_and_differ_from_those_in_it():
     first, second = (solve_forms(scalars(p(f, x)))[f] for _ in range(2))
-    assert J.forms()(first) != second
+    assert J.forms()(first) == second
+    later = solve_forms(scalars(p(g, x) - first))[g]
+    assert J.forms()(later - x * first) not in (0, first, -first)
 
 
 def test_pickles_and_latex():

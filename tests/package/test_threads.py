@@ -26,7 +26,7 @@ def delayed(goal):
     return plan.outputs(5)[0].round(9) if plan.simulate().deviation() < 1e-6 else None
 
 def bounded(goal):
-    F = models.mass_spring_chain(1, m=1, k=1).flat_output()
+    F = models.mass_spring_chain(1, m1=1).flat_output()
     return F.transition([0], [goal], (0, 4), bounds={"y1'": (None, 0.4*goal)}).outputs(4)[0].round(9)
 """
 
