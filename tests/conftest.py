@@ -46,7 +46,10 @@ def pytest_pyfunc_call(pyfuncitem):
     arguments = {name: pyfuncitem.funcargs[name] for name in pyfuncitem._fixtureinfo.argnames}
     with tempfile.TemporaryFile("w+") as log:
         if (child := os.fork()) == 0:
-            _run_in_thread(lambda: pyfuncitem.obj(**arguments), log)
+            try:
+                _run_in_thread(lambda: pyfuncitem.obj(**arguments), log)
+            finally:  # an alarm of the test has interrupted the wait for it
+                os._exit(0)
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         log.seek(0)
         if stack := log.read():

@@ -5,6 +5,7 @@ from typing import Generic, TypeVar
 
 from sage.structure.element import RingElement
 
+from .budget import ACCOUNT, spend
 from .progress import Progress
 
 P = TypeVar("P", bound=RingElement)
@@ -17,7 +18,7 @@ class Echelon(Generic[P]):
         self._rows = lines = [list(row) for row in rows]
         #: The columns of the pivots, and their minor, which is the determinant times ``sign``.
         self.pivots: list[int] = []
-        self.minor, self.sign = one, 1
+        self.minor, self.sign, self._size = one, 1, size
         with Progress("Eliminating") as progress:
             for j in range(width):
                 progress(f"column {j + 1} of {width}")
@@ -28,6 +29,8 @@ class Echelon(Generic[P]):
                     lines[k], lines[best], self.sign = lines[best], lines[k], -self.sign
                 top = lines[k]
                 for row in lines[k + 1 :]:
+                    if ACCOUNT.get():
+                        spend(size(top[j]) * sum(map(size, row[j:])) + size(row[j]) * sum(map(size, top[j:])))
                     crossed = [
                         top[j] * x - row[j] * y if x or y else x for x, y in zip(row[j + 1 :], top[j + 1 :])
                     ]
@@ -42,6 +45,8 @@ class Echelon(Generic[P]):
             row, j = self._rows[k], self.pivots[k]
             entry: P = row[column] if column >= j else self.minor - self.minor
             if weights:
+                if ACCOUNT.get():
+                    spend(self._size(self.minor) * sum(map(self._size, row)))
                 later = sum(row[i] * x for i, x in zip(self.pivots[k + 1 :], weights))
                 entry = (self.minor * entry - later) // row[j]
             weights.insert(0, entry)

@@ -16,6 +16,8 @@ def _is_watched() -> bool:
 class Progress:
     """A context that shows its latest note once the work has run for a while, and clears it after."""
 
+    is_shown = True
+
     def __init__(self, title: str) -> None:
         self._title, self._width = title, 0
         self._start = time.monotonic()
@@ -35,6 +37,6 @@ class Progress:
             self._show("")
 
     def _show(self, line: str) -> None:
-        if _is_watched():
+        if self.is_shown and _is_watched():
             print(f"\r{line:{self._width}}", end="" if line else "\r", file=sys.stderr, flush=True)
             self._width = len(line)

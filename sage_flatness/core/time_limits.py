@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 from ..errors import FlatnessError, InputError, UndecidedError
 from ..storage import portable
+from .progress import Progress
 from .scalars import as_scalar
 
 T = TypeVar("T")
@@ -74,6 +75,7 @@ def _work(task: Callable[[Send], None], pipe: Connection, seconds: float) -> Non
 
     try:
         _DEADLINES.clear()
+        Progress.is_shown = False  # the parent has the line
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends this process
         signal.signal(signal.SIGALRM, signal.SIG_DFL)  # and this ends it if the parent is killed first
         signal.setitimer(signal.ITIMER_REAL, seconds + 5 if seconds < 1e8 else 0)
@@ -149,8 +151,10 @@ def messages(
 
 def within(seconds: float, what: str, function: Callable[[], T]) -> T:
     """Return the value of a function, computed in a forked process under a limit on time."""
+    limit = f"at most {seconds:g} s" if seconds < 1e8 else "with no limit"
     try:
-        (value,) = messages(lambda send: send(function()), seconds)
+        with Progress(what[0].upper() + what[1:]) as progress:
+            (value,) = messages(lambda send: send(function()), seconds, lambda: progress(limit))
     except TimeoutError:
         raise UndecidedError(f"{what} did not finish in {seconds:g} s") from None
     return value

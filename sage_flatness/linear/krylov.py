@@ -12,6 +12,7 @@ from contextlib import suppress
 
 from ..coefficients.points import ModularPoint, ModularSpan, OutsideDomain
 from ..coefficients.quotient import ONE, ZERO, Quotient
+from ..coefficients.residues import NoResidues
 from ..core.elimination import Span
 from ..core.progress import Progress
 from ..operators.commutative import linear_map, solve
@@ -37,7 +38,7 @@ class KrylovBasis:
         self._commutative = self._scalars.commute(entries := [x for row in (*A, *B) for x in row])
         self._polynomial = not self._commutative and is_polynomial_in_one_delay(self._scalars, entries)
         if self._polynomial:
-            with suppress(OutsideDomain):
+            with suppress(NoResidues):
                 self._grow(self._is_new_polynomial)
                 return
             self._polynomial = False

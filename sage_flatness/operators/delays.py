@@ -17,10 +17,10 @@ from ..coefficients import CoefficientField
 from ..coefficients.maps import Substitution
 from ..coefficients.points import ModularPoint, ModularSpan, OutsideDomain
 from ..coefficients.quotient import ONE, ZERO, Atom, Quotient, atom, generator, product, total
+from ..coefficients.residues import Exponents
+from ..core.budget import ACCOUNT, spend
 from ..core.builds import cached_property
 from .skew import Fraction, Polynomial, Scalar, SkewPolynomials, term, trimmed
-
-Exponents = tuple[int, ...]
 
 
 def level(x: Scalar) -> int:
@@ -37,6 +37,16 @@ def are_coefficients(values: Sequence[Scalar]) -> TypeGuard[Sequence[Quotient]]:
 
 def _is_monomial(p: Polynomial) -> bool:
     return not any(p[:-1])
+
+
+def _charge(a: Quotient, b: Quotient, is_product: bool) -> None:
+    """Spend the work of a sum or a product. Fractions need greatest common divisors, which cost far more."""
+    if ACCOUNT.get() and a.num is not None and b.num is not None:
+        m, n, d, e = (p.number_of_terms() for p in (a.num, b.num, a.den, b.den))
+        if d * e > 1:
+            spend(300 + 10 * (m + n) + 2 * (m + d) * (n + e))
+        else:
+            spend(50 + 5 * (m + n) + m * n * is_product / 4)
 
 
 class _ShiftedPoint(ModularPoint[Quotient]):
@@ -96,7 +106,10 @@ class DelayAlgebra:
             return x
         if isinstance(x, Fraction):
             return Fraction(x.level, *(tuple(self.shift(k, c, n) for c in p) for p in (x.den, x.num)))
-        return x if x.is_rational() else self._shift_map(k, n)(x)
+        if x.is_rational():
+            return x
+        _charge(x, x, False)
+        return self._shift_map(k, n)(x)
 
     def split(self, x: Scalar, k: int) -> tuple[Polynomial, Polynomial]:
         """Return the denominator and the numerator in delay ``k``, which is not before the last of ``x``."""
@@ -159,6 +172,7 @@ class DelayAlgebra:
         if not (a and b):
             return a or b
         if self.commute(pair := (a, b)):
+            _charge(pair[0], pair[1], False)
             return pair[0] + pair[1]
         k = max(level(a), level(b))
         ring, (den1, num1), (den2, num2) = self.rings[k], self.split(a, k), self.split(b, k)
@@ -175,6 +189,7 @@ class DelayAlgebra:
             if isinstance(x, Quotient) and x.is_rational():
                 return y.scaled(x.scale) if x else ZERO
         if self.commute(pair := (a, b)):
+            _charge(pair[0], pair[1], True)
             return pair[0] * pair[1]
         k = max(level(a), level(b))
         ring, (den1, num1), (den2, num2) = self.rings[k], self.split(a, k), self.split(b, k)
@@ -188,6 +203,7 @@ class DelayAlgebra:
     def derivative(self, x: Scalar) -> Scalar:
         """Return ``D*x - x*D``."""
         if isinstance(x, Quotient):
+            _charge(x, x, False)
             return self.field.derivation(x)
         ring = self.rings[x.level]
         den_rate, num_rate = (trimmed(map(self.derivative, p)) for p in (x.den, x.num))

@@ -8,10 +8,14 @@ columns can be transformed to an identity with zeros around it; it then has an i
 
 from __future__ import annotations
 
+from contextlib import suppress
+
+from ..coefficients.residues import NoResidues
 from ..errors import InputError, NotHyperRegularError
-from . import reduction
+from . import prolongation, reduction
 from .diagonal import Diagonalizer
 from .matrix_base import MatrixBase
+from .prolongation import indices, varies_with_delays
 from .reduction import Reducer
 from .results import PivotRule, Reduction, chooser
 from .skew import term
@@ -157,6 +161,10 @@ class OperatorMatrix(MatrixBase):
             sage: O.matrix([[1, t], [D, D*t]]).rank(), O.matrix([[1, t], [D, t*D]]).rank()
             (1, 2)
         """
+        if varies_with_delays(self._ring.skew, self.lines()):
+            with suppress(NoResidues):
+                wide = self if self.nrows() <= self.ncols() else self.adjoint()
+                return prolongation.rank(self._ring.skew, wide.lines(), wide.ncols())
         return len(self._reducer("row" if self.nrows() <= self.ncols() else "column").nonzero())
 
     def _kernel(self, side: str) -> OperatorMatrix:
@@ -203,6 +211,11 @@ class OperatorMatrix(MatrixBase):
             sage: O.matrix([[D, D + t]]).is_hyper_regular(), O.matrix([[D, D*t]]).is_hyper_regular()
             (True, False)
         """
+        if varies_with_delays(self._ring.skew, self.lines()):
+            wide = self if self.nrows() <= self.ncols() else self.adjoint()
+            with suppress(NoResidues):
+                found = indices(self._ring.skew, wide.lines(), wide.ncols())
+                return found.rank == wide.nrows() and not found.torsion()
         lines = self._reducer("row" if self.nrows() >= self.ncols() else "column").lines
         degrees = [d for d in map(reduction.degree, lines) if d >= 0]
         return degrees == [0] * min(self.dimensions())

@@ -1,60 +1,78 @@
-"""A relation of least degree among vectors of polynomials in one delay, by linear algebra over K.
+"""Exact relations among vectors of polynomials in the delays, by linear algebra over K.
 
 Elimination over K(delta) meets fractions far longer than its result. Here the coefficients of the relation
 are the unknowns: a prime shows which of them take part, and one fraction-free solution finds them.
 """
 
-from __future__ import annotations
+from collections.abc import Iterable, Sequence
 
-from collections.abc import Sequence
-
-from ..coefficients.points import ModularPoint, ModularSpan
-from ..coefficients.quotient import ONE, ZERO, Quotient, content
+from ..coefficients.quotient import ONE, ZERO, Quotient, content, total
+from ..coefficients.residues import Exponents, Point, at_a_point
+from ..core.budget import spend
 from ..errors import UndecidedError
 from .commutative import solve
-from .delays import DelayAlgebra, Exponents
+from .delays import DelayAlgebra
 from .elimination import SCALARS, Vector, dot
-from .skew import Scalar, quotients
+from .skew import Scalar
+from .toeplitz import Key, Multiples, Stencil, Terms, Vectors, moved
 
 
-def polynomial_relation(scalars: DelayAlgebra, vectors: Sequence[Vector], left: bool) -> list[Scalar] | None:
-    """Return polynomials that combine the vectors to zero, from the left or the right, if there are any."""
-    polynomials = [[scalars.split(x, 1)[1] for x in vector] for vector in vectors]
-    degrees = [max(map(len, vector), default=1) for vector in polynomials]
-    bound = sum(max(d - 1, 0) for d in degrees)  # on the degree of a least relation
-    size = bound + max(degrees)
+def as_vectors(scalars: DelayAlgebra, vectors: Iterable[Vector], are_rows: bool) -> Vectors:
+    terms = [{(i, e): c for i, x in enumerate(v) for e, c in scalars.terms(x).items()} for v in vectors]
+    return Vectors(scalars.field, scalars.lengths, terms, are_rows)
 
-    def multiple(j: int, k: int) -> list[Quotient]:
-        """The coefficients of delta^k * vector on the left, or of vector * delta^k on the right."""
-        return quotients(
-            [
-                scalars.shift(1, p[i - k], k if left else -i) if 0 <= i - k < len(p) else ZERO
-                for p in polynomials[j]
-                for i in range(size)
-            ]
-        )
 
-    point, span = ModularPoint[Quotient]("syzygy"), ModularSpan()
-    keys: list[tuple[int, int]] = []
-    basis: list[list[Quotient]] = []
-    for key in ((j, k) for k in range(bound + 1) for j in range(len(vectors))):
-        keys.append(key)
-        basis.append(multiple(*key))
-        if not span.add(list(map(point, basis[-1]))):
-            break
-    else:
-        return None
-    rows = list(zip(*basis))
-    square = [rows[i] for i in span.pivots()]
-    numerators, den = (
-        solve([row[:-1] for row in square], [[row[-1] for row in square]])[0] if square else ([], ONE)
+def exact_weights(vectors: Vectors, stencil: Stencil) -> list[Quotient]:
+    """Return coprime polynomials that combine the multiples of a stencil to zero, and check that they do."""
+
+    def multiple(j: int, shift: Exponents) -> Terms:
+        return {
+            (i, moved(e, shift)): _delayed(vectors, c, vectors.lag(e, shift))
+            for (i, e), c in vectors.terms[j].items()
+        }
+
+    spend(
+        2 * len(stencil.multiples) ** 3
+        + sum(100 + 20 * c.size() for j, _ in stencil.multiples for c in vectors.terms[j].values())
     )
+    columns = [multiple(*key) for key in stencil.multiples]
+
+    def row(key: Key) -> list[Quotient]:
+        return [column.get(key, ZERO) for column in columns]
+
+    square = list(map(row, stencil.equations))
+    numerators, den = solve([x[:-1] for x in square], [[x[-1] for x in square]])[0] if square else ([], ONE)
     weights = [*numerators, -den]
     common = content(reversed(weights))
     weights = [x / common for x in weights]
-    if any(dot(SCALARS, row, weights) for row in rows):
+    if any(dot(SCALARS, row(key), weights) for key in {key for column in columns for key in column}):
         raise UndecidedError("a relation that holds modulo a prime does not hold exactly")
-    relation: list[dict[Exponents, Quotient]] = [{} for _ in vectors]
-    for (j, k), x in zip(keys, weights):
-        relation[j][k,] = x if left else scalars.field.shift_map(scalars.lengths[0].scaled(k))(x)
+    return weights
+
+
+def _delayed(vectors: Vectors, c: Quotient, lag: Exponents) -> Quotient:
+    if c.is_rational() or not any(lag):
+        return c
+    return vectors.field.shift_map(total(map(Quotient.scaled, vectors.lengths, lag)))(c)
+
+
+def polynomial_relation(scalars: DelayAlgebra, lines: Sequence[Vector], left: bool) -> list[Scalar] | None:
+    """Return least polynomials that combine vectors to zero, from the left or the right, if there are any.
+
+    With several delays there is no bound on their degree, so the vectors must be known to be dependent.
+    """
+    vectors = as_vectors(scalars, lines, left)
+    degrees = (max((sum(e) for _, e in vector), default=0) for vector in vectors.terms)
+    bound = sum(degrees) if len(scalars.lengths) == 1 else None
+
+    def find(point: Point) -> Stencil | None:
+        multiples = Multiples(vectors, point)
+        found = next(multiples.relations(range(len(lines)), bound), None)
+        return multiples.stencil(found) if found else None
+
+    if not (stencil := at_a_point(find)):
+        return None
+    relation: list[dict[Exponents, Quotient]] = [{} for _ in lines]
+    for (j, e), x in zip(stencil.multiples, exact_weights(vectors, stencil)):
+        relation[j][e] = x if left else _delayed(vectors, x, e)
     return list(map(scalars.from_terms, relation))
