@@ -65,6 +65,22 @@ PLACE = """static int @_place(double t, int count, const double *times)
 }"""
 
 
+CHEBYSHEV = """static void @_tabulated(double t, double *r)
+{{
+    const int p = @_place(t, {pieces} - 1, {breaks} + 1);
+    const double s = 2 * (t - {breaks}[p]) / ({breaks}[p + 1] - {breaks}[p]) - 1;
+    double a, b, c;
+    int i, k;
+    for (i = 0; i < {count}; i++) {{
+        for (a = b = 0, k = {terms} - 1; k >= 0; k--) {{
+            c = b, b = a;
+            a = {series}[(p * {terms} + k) * {count} + i] + 2 * s * b - c;
+        }}
+        r[i] = a - s * b;
+    }}
+}}"""
+
+
 SERIES = """static double @_series{n}(double t)
 {{
     double w[{count}], forcing[1], a[{terms}];

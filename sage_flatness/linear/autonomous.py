@@ -22,6 +22,9 @@ from ..operators.elimination import dot
 from ..operators.matrix import OperatorMatrix
 from ..operators.skew import Polynomial, Scalar
 from ..storage import Immutable, Stored, stored_as
+from .expansion import without_inputs
+from .known_terms import applied
+from .routes import Structure
 from .scaling import tidy_factor
 from .signals import System, written, written_text
 
@@ -43,6 +46,23 @@ def least_equation(
     )
 
 
+def autonomous_elements(system: System, structure: Structure, count: int) -> list[AutonomousElement]:
+    """Return the first elements of a basis."""
+    ring, (lines, dynamics) = system._matrix.base_ring(), structure.autonomous_dynamics()
+    elements = []
+    for i, line in enumerate(lines[:count]):
+        row = without_inputs(system, system._matrix.from_lines("row", [line], len(line)))
+        factor = tidy_factor(ring.scalars, row.lines()[0])
+        row, vector = ring.wrap((factor,)) * row, [factor if j == i else ZERO for j in range(len(lines))]
+        equation, known = ring.wrap(least_equation(ring.skew, vector, dynamics)), ZERO
+        if any(system._known) and (weights := system._in_equations(equation * row)) is not None:
+            if applied(ring.skew, weights.lines()[0], system._known) is None:
+                equation, weights = ring(weights.denominator()) * equation, weights.denominator() * weights
+            known = applied(ring.skew, weights.lines()[0], system._known) or ZERO
+        elements.append(AutonomousElement(system, row, equation, i, known))
+    return elements
+
+
 class AutonomousElement(Immutable, SageObject):
     r"""
     A combination of states and inputs that no input can influence, with the equation that it obeys.
@@ -59,19 +79,24 @@ class AutonomousElement(Immutable, SageObject):
         z1(t) + diff(z1(t), t) == 0
     """
 
-    def __init__(self, system: System, row: OperatorMatrix, annihilator: Operator, number: int) -> None:
+    def __init__(
+        self, system: System, row: OperatorMatrix, annihilator: Operator, number: int, known: object = 0
+    ) -> None:
+        self._known = row.base_ring().coefficient_field()(known)
         self._system, self._row, self._annihilator, self._number = system, row, annihilator, number
         self._name = fresh_names("z", number + 1, system._names_in_use())[-1]
 
     def __reduce__(self) -> Stored:
-        return stored_as(AutonomousElement, self._system, self._row, self._annihilator, self._number)
+        return stored_as(
+            AutonomousElement, self._system, self._row, self._annihilator, self._number, self._known
+        )
 
     def row(self) -> OperatorMatrix:
         """Return the row of operators that gives this element from the states and inputs."""
         return self._row
 
     def annihilator(self) -> Operator:
-        """Return the operator of least order that sends this element to zero on every solution."""
+        """Return the operator of least order that sends this element to zero, or to known terms."""
         return self._annihilator
 
     def expression(self) -> Expression:
@@ -80,13 +105,16 @@ class AutonomousElement(Immutable, SageObject):
 
     def equation(self) -> Expression:
         """Return the differential equation of this element, under the name that it prints with."""
-        return written(self._row.base_ring(), [self._annihilator.value], [self._name]) == 0
+        return (
+            written(self._row.base_ring(), [self._annihilator.value], [self._name])
+            == self._known.expression()
+        )
 
     def _repr_(self) -> str:
         ring = self._row.base_ring()
         definition = written_text(ring, self._row.lines()[0], self._system._names)
         equation = written_text(ring, [self._annihilator.value], [self._name])
-        return f"{self._name}({ring.time()}) = {definition} obeys {equation} == 0"
+        return f"{self._name}({ring.time()}) = {definition} obeys {equation} == {self._known}"
 
     def _latex_(self) -> str:
         ring = self._row.base_ring()

@@ -51,7 +51,11 @@ def residual(field: CoefficientField, equation: object) -> Quotient:
     return field(equation).value
 
 
-def _linear_terms(field: CoefficientField, equation: object, names: Sequence[str]) -> dict[Atom, Quotient]:
+def _linear_terms(
+    field: CoefficientField, equation: object, names: Sequence[str]
+) -> tuple[dict[Atom, Quotient], Quotient]:
+    """Return the coefficient of each signal, and the known term on the other side."""
+
     def signals(x: Quotient) -> list[Atom]:
         return sorted((a for a in x.leaves() if a.kind == "applied" and a.name in names), key=lambda a: a.key)
 
@@ -62,12 +66,7 @@ def _linear_terms(field: CoefficientField, equation: object, names: Sequence[str
             raise InputError(
                 f"the equation {equation} is not linear in {field.text(generator(a))}: use NonlinearSystem"
             )
-    if rest := value - total(c * generator(a) for a, c in terms.items()):
-        raise InputError(
-            f"the equation {equation} is not linear, as the term {field.text(rest)} holds no state or input: "
-            "list it as an input, or shift the variables so that it goes"
-        )
-    return terms
+    return terms, total(c * generator(a) for a, c in terms.items()) - value
 
 
 def _delay(field: CoefficientField, a: Atom) -> Quotient:
@@ -81,7 +80,7 @@ def _delay(field: CoefficientField, a: Atom) -> Quotient:
     return delay
 
 
-def _ring_for(field: CoefficientField, delays: Iterable[Quotient], taken: set[str]) -> OperatorRing:
+def ring_for(field: CoefficientField, delays: Iterable[Quotient], taken: set[str]) -> OperatorRing:
     """Return a ring with independent delays of which these are combinations, and names not taken."""
     found = {x.scaled(sign(x) or 1) for x in delays if x}
     lengths = units(sorted(found, key=lambda x: (x.size(), field.text(x))))[0]
@@ -90,7 +89,7 @@ def _ring_for(field: CoefficientField, delays: Iterable[Quotient], taken: set[st
     return OperatorRing(field, lengths, names)
 
 
-def _as_monomial(ring: OperatorRing, delay: Quotient) -> Quotient:
+def as_monomial(ring: OperatorRing, delay: Quotient) -> Quotient:
     lengths = list(ring.scalars.lengths)
     found, multiples = units([*lengths, delay])
     if found != lengths:
@@ -105,18 +104,19 @@ def operator_matrix(
     equations: Sequence[object],
     names: Sequence[str],
     ring: OperatorRing | None = None,
-) -> OperatorMatrix:
-    """Return F with F z = 0, over the given ring or over one that has the delays which occur."""
-    rows = [_linear_terms(field, equation, names) for equation in equations]
+) -> tuple[OperatorMatrix, list[Quotient]]:
+    """Return F and g with F z = g, over the given ring or over one that has the delays which occur."""
+    sides = [_linear_terms(field, equation, names) for equation in equations]
+    rows, known = [row for row, _ in sides], [g for _, g in sides]
     delays = {a: _delay(field, a) for row in rows for a in row}
     if ring is None:
-        taken = {*names, *(a.name for row in rows for c in row.values() for a in c.leaves())}
-        ring = _ring_for(field, delays.values(), taken)
-    monomials = {x: _as_monomial(ring, x) for x in set(delays.values())}
+        taken = {*names, *(a.name for row, g in sides for c in (*row.values(), g) for a in c.leaves())}
+        ring = ring_for(field, delays.values(), taken)
+    monomials = {x: as_monomial(ring, x) for x in set(delays.values())}
     lines: list[list[Polynomial]] = [[()] * len(names) for _ in rows]
     for line, row in zip(lines, rows):
         for a, c in row.items():
             name, order = a.name, a.order
             j = names.index(name)
             line[j] = ring.skew.add(line[j], term(ring.scalars.mul(c, monomials[delays[a]]), order))
-    return OperatorMatrix.from_raw(ring, lines, len(names))
+    return OperatorMatrix.from_raw(ring, lines, len(names)), known

@@ -7,13 +7,18 @@ with `y` free. With delays the three matrices may hold fractions, which the poly
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 from sage.misc.latex import latex
 from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
+from ..coefficients.quotient import ZERO, Quotient
 from ..core.builds import cached_property
 from ..core.latex import stacked
 from ..core.names import fresh_names
+from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, NotFlatError
 from ..operators import reduction
 from ..operators.delay_element import DelayPolynomial
@@ -22,9 +27,12 @@ from ..planning.parametrisation import Parametrisation, Signals
 from ..planning.plannable import Plannable
 from ..storage import Immutable, Stored, stored_as
 from .for_planning import LinearParametrisation
+from .known_terms import applied, compensation
 from .realization import explicit_states
+from .recursions import Recursions
 from .signals import System, Writer, signal, without_series, written, written_text
 
+TIMEOUT = 60
 _PRINTED_SIZE = 1500  # longer formulas are left to the accessors
 
 
@@ -47,8 +55,8 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         ([1 0], [1], [delta^-1*D + 2*delta^-1])
         sage: F.expressions(), F.outputs(), F.states(), F.inputs()
         ([x(t)], [y1(t)], [y1(t)], [2*y1(t + 2) + D[0](y1)(t + 2)])
-        sage: F.system() is S, F.method(), F.orders()
-        (True, 'substitution', [1])
+        sage: F.system() is S, F.method(), F.orders(), F.expanded() is F
+        (True, 'substitution', [1], True)
     """
 
     def __init__(
@@ -58,16 +66,42 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         self._ring = P.base_ring()
 
     def __reduce__(self) -> Stored:
-        return stored_as(LinearFlatOutput, self._system, self._P, self._Q, self._R, self._method)
+        return stored_as(LinearFlatOutput, self._system, *self._data())
+
+    def _data(self) -> tuple[Any, ...]:
+        return self._P, self._Q, self._R, self._method
 
     @cached_property
     def _names(self) -> list[str]:
         return fresh_names("y", self._P.nrows(), self._system._names_in_use())
 
-    def _for_planning(self) -> Parametrisation:
+    def _signals(self) -> Signals:
         groups = self.outputs(), self._system.states(), self._system.inputs()
-        signals = Signals.of(self._ring.time(), groups, self.orders())
-        return LinearParametrisation(signals, self._P, self._Q.stack(self._R), self._system._matrix)
+        return Signals.of(self._ring.time(), groups, self.orders())
+
+    @cached_property
+    def _compensation(self) -> list[Quotient] | None:
+        """The states and inputs that hold the flat output at zero against the known terms, in closed form."""
+        F, known = self._system._matrix, self._system._known
+        return compensation(F, self._P, self._certified(), known) if any(known) else [ZERO] * F.ncols()
+
+    def _for_planning(self) -> Parametrisation:
+        system, offsets, recursions = self._system, self._compensation, None
+        if offsets is None:
+            offsets, recursions = (
+                [ZERO] * len(system._names),
+                Recursions(system._matrix, system._known, self._P),
+            )
+        S = self._Q.stack(self._R)
+        return LinearParametrisation(self._signals(), system, self._P, S, offsets, recursions, False)
+
+    def expanded(self, timeout: float | None = TIMEOUT) -> LinearFlatOutput:
+        """Return this flat output, whose matrices are written out already."""
+        checked_timeout(timeout)
+        return self
+
+    def _formulas(self, timeout: float | None) -> LinearFlatOutput:
+        return self.expanded(timeout)
 
     def system(self) -> System:
         """Return the system."""
@@ -77,17 +111,17 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         """Return how this output was found."""
         return self._method
 
-    def P(self) -> OperatorMatrix:
+    def P(self, timeout: float | None = TIMEOUT) -> OperatorMatrix:
         """Return the matrix with `y = P (x; u)`. A computed one leaves the inputs out whenever it can."""
-        return self._P
+        return self._formulas(timeout)._P
 
-    def Q(self) -> OperatorMatrix:
+    def Q(self, timeout: float | None = TIMEOUT) -> OperatorMatrix:
         """Return the matrix with `x = Q y`."""
-        return self._Q
+        return self._formulas(timeout)._Q
 
-    def R(self) -> OperatorMatrix:
+    def R(self, timeout: float | None = TIMEOUT) -> OperatorMatrix:
         """Return the matrix with `u = R y`."""
-        return self._R
+        return self._formulas(timeout)._R
 
     def orders(self) -> list[int]:
         """Return the highest derivative of each component that the states and inputs need."""
@@ -97,7 +131,7 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
     def _pi(self) -> DelayPolynomial:
         return self._P.transpose().stack(self._Q).stack(self._R).denominator()
 
-    def pi(self) -> DelayPolynomial:
+    def pi(self, timeout: float | None = TIMEOUT) -> DelayPolynomial:
         r"""
         Return the monic polynomial in the delays that clears `P`, `Q` and `R` from the left.
 
@@ -108,13 +142,13 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
             sage: LinearSystem(O.matrix([[D]]), O.matrix([[delta - delta^2]])).flat_output().pi()
             delta^2 - delta
         """
-        return self._pi
+        return self._formulas(timeout)._pi
 
     @cached_property
     def _certificate(self) -> OperatorMatrix | None:
         return self._system._in_equations(-self._Q.stack(self._R) * self._P + 1)
 
-    def W(self) -> OperatorMatrix:
+    def W(self, timeout: float | None = TIMEOUT) -> OperatorMatrix:
         r"""
         Return the certificate: `(Q; R) P + W (A, -B) = 1`, so the parametrisation misses no solution.
 
@@ -125,6 +159,12 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
             sage: F.Q().stack(F.R())*F.P() + F.W()*S.A().augment(-S.B()) == 1
             True
         """
+        found = self._formulas(timeout)
+        if "_certificate" not in vars(found) and self._system._is_costly:
+            found._certificate = within(checked_timeout(timeout), "writing out W", lambda: found._certificate)
+        return found._certified()
+
+    def _certified(self) -> OperatorMatrix:
         if self._certificate is None:
             raise NotFlatError(
                 "these matrices miss some solutions of the system, so they have no certificate"
@@ -148,6 +188,8 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         F, S = self._system._matrix, self._Q.stack(self._R)
         if not ((F * S).is_zero() and (self._P * S).is_one()):
             return False
+        if found := self._system._indices:  # a module without torsion is free, and then the rank is enough
+            return not found.torsion() and found.rank + S.ncols() == F.ncols()
         rows, columns = (
             [d for d in map(reduction.degree, result.matrix().lines(side)) if d >= 0]
             for side, result in (("row", F.row_reduction()), ("column", S.column_reduction()))
@@ -167,42 +209,62 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         """
         matrices = [self._P, self._Q, self._R, self._system._matrix]
         if explicit_states(self._system._matrix.lines()) is None:  # else W divides by nothing new
-            matrices.append(self.W())
-        values = (c for M in matrices for x in M.scalars() for c in self._ring.scalars.coefficients(x))
+            matrices.append(self._certified())
+        return self._divisors(matrices, self._compensation or ())
+
+    def _divisors(
+        self, matrices: Sequence[OperatorMatrix], more: Sequence[Quotient] = ()
+    ) -> list[Expression]:
+        values = [c for M in matrices for x in M.scalars() for c in self._ring.scalars.coefficients(x)]
+        values += [*self._system._known, *more]
         return self._ring.coefficient_field().assumptions(c.denominator() for c in values)
 
-    def _written(self, M: OperatorMatrix, names: list[str]) -> list[Expression]:
+    def _offsets(self) -> list[Quotient]:
+        if self._compensation is None:
+            raise InputError(
+                "there is no finite formula, as the known terms need a series: use definitions()"
+            )
+        return self._compensation
+
+    def _written(self, M: OperatorMatrix, names: list[str], known: Sequence[Quotient]) -> list[Expression]:
         try:
-            return [written(self._ring, line, names) for line in M.lines()]
+            return [written(self._ring, line, names, g) for line, g in zip(M.lines(), known)]
         except InputError as error:
             raise InputError(f"there is no finite formula, so use equations(): {error}") from None
 
-    def expressions(self) -> list[Expression]:
+    def expressions(self, timeout: float | None = TIMEOUT) -> list[Expression]:
         """Return the flat output as expressions in the states and inputs."""
-        return self._written(self._P, self._system._names)
+        found = self._formulas(timeout)
+        return self._written(found._P, self._system._names, [ZERO] * found._P.nrows())
 
     def outputs(self) -> list[Expression]:
         """Return the functions that stand for the flat output in the formulas."""
         return [signal(name, self._ring.time()) for name in self._names]
 
-    def states(self) -> list[Expression]:
+    def states(self, timeout: float | None = TIMEOUT) -> list[Expression]:
         """Return the states as expressions in the flat output, unless they need an infinite series."""
-        return self._written(self._Q, self._names)
+        found = self._formulas(timeout)
+        return self._written(found._Q, self._names, found._offsets()[: found._Q.nrows()])
 
-    def inputs(self) -> list[Expression]:
+    def inputs(self, timeout: float | None = TIMEOUT) -> list[Expression]:
         """Return the inputs as expressions in the flat output, unless they need an infinite series."""
-        return self._written(self._R, self._names)
+        found = self._formulas(timeout)
+        return self._written(found._R, self._names, found._offsets()[found._Q.nrows() :])
 
     def _sides(self, write: Writer, definition: bool) -> list[tuple[Expression, Expression]]:
         """Write both sides of the equations for the flat output, or for the states and inputs."""
-        own, others = (self._names, self._system._names)[:: 1 if definition else -1]
-        lines = (self._P if definition else self._Q.stack(self._R)).lines()
-        pairs = (without_series(self._ring, line) for line in lines)
-        return [
-            (write(self._ring, a, [name]), write(self._ring, b, others)) for name, (a, b) in zip(own, pairs)
-        ]
+        ring, (own, others) = self._ring, (self._names, self._system._names)[:: 1 if definition else -1]
+        M, known = self._P if definition else self._Q.stack(self._R), self._system._known
+        offsets = [ZERO] * M.nrows() if definition else self._compensation
+        # With no closed form, the known terms are further signals that the recursions take.
+        lines = (M.augment(self._certified()) if offsets is None else M).lines()
+        sides = []
+        for i, (a, b) in enumerate(without_series(ring, line) for line in lines):
+            rest = applied(ring.skew, *((b[len(others) :], known) if offsets is None else (a, offsets[i:])))
+            sides.append((write(ring, a, [own[i]], ZERO), write(ring, b, others, rest or ZERO)))
+        return sides
 
-    def equations(self) -> list[Expression]:
+    def equations(self, timeout: float | None = TIMEOUT) -> list[Expression]:
         r"""
         Return an equation for each state and input. One that needs a series is given as a recursion.
 
@@ -213,7 +275,22 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
             sage: LinearSystem(O.matrix([[D]]), O.matrix([[1 + delta]])).flat_output().equations()
             [x1(t) == y1(t), u1(t - 1) + u1(t) == diff(y1(t), t)]
         """
-        return [left == right for left, right in self._sides(written, False)]
+        return [left == right for left, right in self._formulas(timeout)._sides(written, False)]
+
+    def definitions(self) -> list[Expression]:
+        r"""
+        Return the equations for the flat output, and then those for the states and inputs.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: LinearSystem.from_state_space([[0]], [2]).flat_output().definitions()
+            [y1(t) == x1(t), x1(t) == y1(t), u1(t) == 1/2*diff(y1(t), t)]
+        """
+        return [left == right for own in (True, False) for left, right in self._sides(written, own)]
+
+    def _size(self) -> int:
+        return sum(reduction.size(line) for M in (self._P, self._Q, self._R) for line in M.lines())
 
     def _is_short(self) -> list[bool]:
         groups = self._P.lines(), [*self._Q.lines(), *self._R.lines()]

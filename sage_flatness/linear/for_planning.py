@@ -9,6 +9,8 @@ from functools import reduce
 from math import comb
 
 from ..coefficients.field import Coefficient
+from ..coefficients.printing import expression
+from ..coefficients.quotient import Quotient, rational
 from ..core.builds import cached_property
 from ..core.scalars import Exact
 from ..errors import PlanningError
@@ -19,26 +21,46 @@ from ..operators.matrix import OperatorMatrix
 from ..planning.errors import RequestError
 from ..planning.graph import ZERO, Node, add, applied, derivative, divisors, node, number, substitute
 from ..planning.motion.guards import check_constants, guards
-from ..planning.parametrisation import Jet, Part, Signals, Superposition, Term
+from ..planning.parametrisation import Entry, Jet, Part, Response, Signals, Superposition, Term
 from ..planning.plant import Plant
 from ..planning.translation import read
 from ..planning.values import Values
+from .recursions import Recursions
+from .signals import System
+from .weight_equations import responses
 
 #: A coefficient, exactly and as a formula, with the powers of the delays.
 _Term = tuple[Coefficient, Node, Exponents]
-#: A term of a linear equation: coefficient, name of the signal, order of the derivative, and lag.
-Entry = tuple[Node, str, int, Exact]
 
 
 class LinearParametrisation:
-    """The flat output ``y = P z`` with ``z = S y``, for the equations ``F z = 0``."""
+    """The flat output ``y = P z`` with ``z = S y + offsets``, plus what some recursions add.
 
-    def __init__(self, signals: Signals, P: OperatorMatrix, S: OperatorMatrix, F: OperatorMatrix) -> None:
-        self.signals, self._ring, self._P, self._equations = signals, F.base_ring(), P, F
+    Those compensate for known terms that have no offsets. If ``is_implicit``, they also stand for ``S``.
+    """
+
+    def __init__(
+        self,
+        signals: Signals,
+        system: System,
+        P: OperatorMatrix | None,
+        S: OperatorMatrix,
+        offsets: Sequence[Quotient],
+        recursions: Recursions | None,
+        is_implicit: bool,
+    ) -> None:
+        self.signals, self._system, self._ring, self._P = signals, system, S.base_ring(), P
+        self._recursions, self._is_implicit = recursions, is_implicit
+        # The known terms are the last column, which acts on the constant 1.
+        self._equations = system._matrix.augment(
+            S.from_lines("row", [[(-g,) if g else ()] for g in system._known], 1)
+        )
         self._delays = list(self._ring.delays())
         self._rows = dict(zip(signals.states + signals.inputs, S.rows()))
         self._names = [x.datum[0] for x in self._rows]
-        self._scalars = [c for M in (P, S, F) for row in M.rows() for x in row for c in x.list() if c]
+        self._offsets = {name: read(expression(x)) if x else ZERO for name, x in zip(self._names, offsets)}
+        matrices = [S, self._equations, *([] if P is None else [P])]
+        self._scalars = [c for M in matrices for row in M.rows() for x in row for c in x.list() if c]
         self._fractions: dict[DelayFraction, list[dict[Exponents, Coefficient]]] = {}
         self._normalised: dict[tuple[DelayFraction, tuple[Exponents, ...]], list[list[_Term]]] = {}
 
@@ -57,7 +79,33 @@ class LinearParametrisation:
 
     def states_and_inputs(self) -> Superposition:
         sides = (side for c in self._scalars for side in self._fraction(c))
-        return Superposition(self._signal_parts, any(any(e) for side in sides for e in side))
+        has_delays = any(any(e) for side in sides for e in side)
+        return Superposition(
+            self._signal_parts, self._offset, self._responses, self._residuals, has_delays, self._otherwise
+        )
+
+    def _otherwise(self) -> LinearParametrisation | None:
+        """A denominator with varying coefficients can have poles that its series does not have."""
+        scalars, system = self._ring.scalars, self._system
+        if all(
+            scalars.is_constant(c.denominator().value[0])
+            for row in self._rows.values()
+            for x in row
+            for c in x.list()
+        ):
+            return None
+        return by_recursions(
+            self.signals, system, self._P, Recursions(system._matrix, system._known, self._P)
+        )
+
+    def _offset(self, signal: Node) -> Node:
+        return derivative(self._offsets[signal.datum[0]], self.signals.time, len(signal.datum[1]))
+
+    def _responses(self, values: Values) -> list[Response]:
+        if self._recursions is None:
+            return []
+        self._lengths(values)
+        return responses(self._recursions, self._system, values, self._is_implicit)
 
     def _lengths(self, values: Values) -> list[Exact]:
         found = [values.constant(x, "a delay") for x in self._delays]
@@ -79,13 +127,13 @@ class LinearParametrisation:
                 )
             advance = -sum(n * x for n, x in zip(low, self._delays))
 
-            def term(e: tuple[int, ...], x: Coefficient) -> _Term:
+            def divided(e: tuple[int, ...], x: Coefficient) -> _Term:
                 x = (x / lead).shift(advance) if any(low) else x / lead
                 return x, read(x.expression()), tuple(i - j for i, j in zip(e, low))
 
             self._normalised[c, shortest] = [
-                [term(e, x) for e, x in above.items()],
-                [term(e, x) for e, x in below.items() if e not in shortest],
+                [divided(e, x) for e, x in above.items()],
+                [divided(e, x) for e, x in below.items() if e not in shortest],
             ]
         return self._normalised[c, shortest]
 
@@ -109,6 +157,8 @@ class LinearParametrisation:
         return self._parts([self._ring.gen() ** len(taken) * x for x in row] if taken else row, values)
 
     def output_jets(self, values: Values, jets: Sequence[Jet]) -> list[Node] | None:
+        if self._P is None:
+            return None
         time, found = self.signals.time, []
         for parts in (self._parts(row, values) for row in self._P.rows()):
             if any(part.feedback or any(float(term.lag) for term in part.forcing) for part in parts):
@@ -119,7 +169,9 @@ class LinearParametrisation:
         return [derivative(found[i], time, k) for i, k in jets]
 
     def assumptions(self, values: Values) -> list[Node]:
-        parts = (part for row in self._P.rows() for part in self._parts(row, values))
+        parts = (
+            part for row in (() if self._P is None else self._P.rows()) for part in self._parts(row, values)
+        )
         return divisors(term.coefficient for part in parts for term in part.forcing)
 
     def _entries(
@@ -127,8 +179,21 @@ class LinearParametrisation:
     ) -> Iterator[tuple[int, int, Coefficient, Node, Exponents]]:
         for j, x in enumerate(row):
             for k, c in enumerate(x.list()):
-                for term in self._split(c, lengths)[0] if c else ():
-                    yield j, k, *term
+                for found in self._split(c, lengths)[0] if c else ():
+                    yield j, k, *found
+
+    def _terms(self, row: Sequence[Operator], values: Values) -> tuple[list[Entry], Node]:
+        """Return the terms of an equation that is polynomial in the delays, and its known term."""
+        lengths = self._lengths(values)
+        entries = [
+            (values.bind([c])[0], self._names[j], k, values.constant(_lag(e, lengths), "a delay"))
+            for j, k, _, c, e in self._entries(row[:-1], lengths)
+        ]
+        return entries, add(values.bind([c for _, k, _, c, _ in self._entries(row[-1:], lengths) if not k]))
+
+    def _residuals(self, values: Values) -> list[tuple[list[Entry], Node]]:
+        rows = (self._equations[i : i + 1, :] for i in range(self._equations.nrows()))
+        return [self._terms((row.denominator() * row).rows()[0], values) for row in rows]
 
     def _present_part(
         self, M: OperatorMatrix, lengths: Sequence[Exact]
@@ -157,13 +222,10 @@ class LinearParametrisation:
             M = present.row_reduction().transformation() * M
         if M.nrows() != n or present.leading_coefficient_matrix().rank() != n:
             raise PlanningError("the equations do not determine the states from the inputs and the past")
-        equations = []
-        for row, own in zip(M.rows(), present.rows()):
-            entries: list[Entry] = [
-                (values.bind([c])[0], self._names[j], k, values.constant(_lag(e, lengths), "a delay"))
-                for j, k, _, c, e in self._entries(row, lengths)
-            ]
-            equations.append((int(max(x.degree() for x in own)), entries))
+        equations = [
+            (int(max(x.degree() for x in own)), *self._terms(row, values))
+            for row, own in zip(M.rows(), present.rows())
+        ]
         inverse = [
             [add(c for *_, c, _ in self._entries([x], lengths)) for x in row]
             for row in present.leading_coefficient_matrix().inverse().rows()
@@ -174,23 +236,32 @@ class LinearParametrisation:
         )
 
 
+def by_recursions(
+    signals: Signals, system: System, P: OperatorMatrix | None, recursions: Recursions
+) -> LinearParametrisation:
+    """Return the parametrisation in which the recursions give everything."""
+    F, count = system._matrix, len(signals.outputs)
+    nothing = F.from_lines("row", [[()] * count] * F.ncols(), count)
+    return LinearParametrisation(signals, system, P, nothing, [rational(0)] * F.ncols(), recursions, True)
+
+
 def _lag(exponents: Sequence[int], lengths: Sequence[Exact]) -> Exact:
     return sum(n * x for n, x in zip(exponents, lengths))
 
 
 def _observer_form(
     time: Node,
-    equations: Sequence[tuple[int, list[Entry]]],
+    equations: Sequence[tuple[int, list[Entry], Node]],
     inverse: Sequence[Sequence[Node]],
     states: Sequence[Node],
 ) -> Plant:
-    """Realise equations, each with its order in the present states, given the inverse leading matrix.
+    """Realise equations, given the inverse leading matrix and the order of each in the present states.
 
     An equation is written as ``sum D^m b_m = 0``, which takes no derivative of an input that it can avoid.
     """
     memory, definitions, rates, tops = [], [], [], []  # type: list[Node], list[Node], list[Node], list[Node]
-    for row, (order, entries) in enumerate(equations):
-        parts = [ZERO] * (order + 1)
+    for row, (order, entries, known) in enumerate(equations):
+        parts = [known] + [ZERO] * order
         for c, name, k, lag in entries:
             moved = min(k, order)
             signal = applied(name, k - moved, time - number(lag))

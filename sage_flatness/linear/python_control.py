@@ -15,11 +15,11 @@ def _names(labels: Sequence[str]) -> list[str] | None:
     return names if names and all(map(str.isidentifier, names)) and len(set(names)) == len(names) else None
 
 
-def state_space(model: object) -> tuple[object, object, list[str] | None, list[str] | None]:
-    """Return A, B and the names of the states and inputs. A transfer function is realised minimally."""
+def state_space(model: object) -> tuple[Sequence[object], list[str] | None, list[str] | None]:
+    """Return A, B, C and D of a minimal or a given realization, and the names of states and inputs."""
     if (system := read_system(model)).dt:
         raise InputError("the system is in discrete time: use ARMASystem for it")
-    A, B, _, _ = system.matrices or RationalMatrix(model).realization()
-    if shape_of(A) == (0, 0):
+    matrices = system.matrices or tuple(RationalMatrix(model).realization())
+    if shape_of(matrices[0]) == (0, 0):
         raise InputError("the system has no state, so there are no dynamics to plan for")
-    return A, B, _names(system.states), _names(system.inputs)
+    return matrices, _names(system.states), _names(system.inputs)

@@ -10,15 +10,17 @@ from sage.symbolic.function import SymbolicFunction
 
 from ..coefficients import CoefficientField
 from ..coefficients.elementary import applied
-from ..coefficients.printing import join_terms
-from ..coefficients.quotient import generator
+from ..coefficients.printing import expression, join_terms
+from ..coefficients.quotient import ZERO, Quotient, generator
 from ..core.expressions import arbitrary_call, subexpressions
 from ..core.names import function_name, named_function, spelling
 from ..errors import InputTypeError
 from ..operators.action import act, laurent_terms
 from ..operators.matrix import OperatorMatrix
+from ..operators.prolongation import Indices
 from ..operators.reduction import Line
 from ..operators.ring import OperatorRing
+from .routes import Structure
 
 
 class System(Protocol):
@@ -26,6 +28,20 @@ class System(Protocol):
 
     _names: list[str]
     _matrix: OperatorMatrix
+    _known: list[Quotient]
+
+    @property
+    def _structure(self) -> Structure: ...
+
+    @property
+    def _is_costly(self) -> bool: ...
+
+    @property
+    def _indices(self) -> Indices | None: ...
+
+    def A(self) -> OperatorMatrix: ...
+
+    def B(self) -> OperatorMatrix: ...
 
     def states(self) -> list[Expression]: ...
     def inputs(self) -> list[Expression]: ...
@@ -34,7 +50,7 @@ class System(Protocol):
 
 
 #: :func:`written` or :func:`written_text`.
-Writer = Callable[[OperatorRing, Line, Sequence[str]], Expression | str]
+Writer = Callable[[OperatorRing, Line, Sequence[str], Quotient], Expression | str]
 
 
 def signal_name(field: CoefficientField, signal: object) -> str:
@@ -67,12 +83,14 @@ def signal(name: str, time: Expression) -> Expression:
     return named_function(name)(time)
 
 
-def written(ring: OperatorRing, line: Line, names: Sequence[str]) -> Expression:
-    """Return the expression for a row of operators applied to signals."""
-    return sum(act(ring, x, signal(name, ring.time())) for x, name in zip(line, names) if x) + ring.time() * 0
+def written(ring: OperatorRing, line: Line, names: Sequence[str], rest: Quotient = ZERO) -> Expression:
+    """Return the expression for a row of operators applied to signals, plus a known term."""
+    return sum(act(ring, x, signal(name, ring.time())) for x, name in zip(line, names) if x) + expression(
+        rest
+    )
 
 
-def written_text(ring: OperatorRing, line: Line, names: Sequence[str]) -> str:
+def written_text(ring: OperatorRing, line: Line, names: Sequence[str], rest: Quotient = ZERO) -> str:
     field = ring.coefficient_field()
     return join_terms(
         [
@@ -82,6 +100,7 @@ def written_text(ring: OperatorRing, line: Line, names: Sequence[str]) -> str:
             for x, name in zip(line, names)
             for c, delay, order in sorted(laurent_terms(ring, x), key=lambda found: -found[2])
         ]
+        + [field.text(rest)] * bool(rest)
     )
 
 

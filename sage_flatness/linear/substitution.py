@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..coefficients.quotient import in_one_frame
-from ..operators.delays import SkewRing
-from ..operators.reduction import Line, combination
-from ..operators.skew import Polynomial
+from ..coefficients.quotient import ZERO, in_one_frame
+from ..core.elimination import Span
+from ..operators.delays import SkewRing, level
+from ..operators.reduction import UNIT, Line, Reducer, combination
+from ..operators.skew import Polynomial, term
 
 Row = dict[int, Polynomial]
 
@@ -19,6 +20,8 @@ class Elimination:
         self._ring, self._width, self._states = ring, width, states
         self.variables = list(range(width))
         self._solved: list[tuple[int, Row]] = []
+        #: Each ``(j, k, q)`` has replaced the variable ``z_j`` by ``z_j - q*z_k``.
+        self._changes: list[tuple[int, int, Polynomial]] = []
         #: How many pivots have an infinite series as their inverse.
         self.series = 0
         move = in_one_frame(c for row in rows for x in row for c in x)
@@ -49,10 +52,48 @@ class Elimination:
                     )
         return (min(candidates)[-1], min(candidates)[-2]) if candidates else None
 
+    def _combine(self) -> bool:
+        """Merge redundant variables by Euclid's steps in a delay, as solving for one would take a series."""
+        scalars, used = self._ring.scalars, {j for row in self._rows for j in row}
+        plain = sorted(used - {j for row in self._rows for j, x in row.items() if len(x) > 1})
+        columns = [[row.get(j, (ZERO,))[0] for row in self._rows] for j in plain]
+        entries = [x for column in columns for x in column if x and level(x)] if len(plain) > 1 else []
+        if not entries or not all(map(scalars.is_polynomial, entries)):
+            return False
+        powers = [list(scalars.terms(x)) for x in entries]
+        delays = {k + 1 for found in powers for e in found for k, n in enumerate(e) if n}
+        if len(delays) > 1 or max(map(len, powers)) < 2:
+            return False
+        if all(map(Span(scalars.opposite).add, columns)):
+            return False
+        (delay,) = delays
+        work = Reducer(
+            scalars.rings[delay].opposite, [[scalars.split(x, delay)[1] for x in c] for c in columns]
+        )
+        left = list(range(len(plain)))
+        for position in range(len(self._rows)):
+            if (done := work.clear(position, left)) is not None:
+                left.remove(done)
+        for target, factors in work.steps:
+            ((source, factor),) = (item for item in factors.items() if item[0] != target)
+            j, k, q = plain[source], plain[target], term(scalars.join(delay, UNIT, factor))
+            self._changes.append((j, k, q))
+            self._solved.append((j, {j: UNIT, k: q}))
+        for j, column in zip(plain, work.lines):
+            for row, x in zip(self._rows, column):
+                row.pop(j, None)
+                row.update({j: (scalars.join(delay, UNIT, x),)} if x else {})
+        return True
+
     def substitute(self, fill: bool) -> None:
         """Solve for variables while possible. Without ``fill``, no differential equation is changed."""
         ring = self._ring
-        while pivot := self._best_pivot(fill):
+        while True:
+            pivot = self._best_pivot(fill)
+            if (not pivot or ring.scalars.cost(self._rows[pivot[0]][pivot[1]][0])[0] > 1) and self._combine():
+                continue
+            if not pivot:
+                return
             row, j = self._rows.pop(pivot[0]), pivot[1]
             self.series += ring.scalars.cost(row[j][0])[0] > 1
             factor = (-ring.scalars.inverse(row.pop(j)[0]),)
@@ -69,7 +110,10 @@ class Elimination:
     def widened(self, line: Line) -> list[Polynomial]:
         """Write a combination of the remaining variables as one of all."""
         entries = dict(zip(self.variables, line))
-        return [entries.get(j, ()) for j in range(self._width)]
+        found = [entries.get(j, ()) for j in range(self._width)]
+        for j, k, q in reversed(self._changes):
+            found[k] = self._ring.sub(found[k], self._ring.mul(found[j], q))
+        return found
 
     def completed(self, formulas: Sequence[Line], outputs: int) -> list[Line]:
         """Extend formulas for the remaining variables to all."""

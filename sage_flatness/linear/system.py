@@ -8,30 +8,39 @@ derivatives of inputs, algebraic equations, and redundant inputs or equations. "
 
 from __future__ import annotations
 
+from contextlib import suppress
+from typing import Any
+
 from sage.misc.latex import latex
 from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
 from ..coefficients import CoefficientField
-from ..coefficients.quotient import ZERO, Atom
+from ..coefficients.quotient import ZERO, Atom, Quotient
+from ..coefficients.residues import NoResidues
 from ..core.arrays import as_list, as_rows, as_vector, is_array, shape_of
 from ..core.builds import cached_property
 from ..core.latex import aligned
 from ..core.names import check_distinct, fresh_names
 from ..core.sizes import STATES
-from ..errors import InputError, NotFlatError, NotHyperRegularError
+from ..core.time_limits import checked_timeout, within
+from ..errors import InputError, NotFlatError
 from ..operators import OperatorRing
 from ..operators.element import OperatorElement
 from ..operators.matrix import OperatorMatrix
-from ..operators.reduction import Divider, degree
+from ..operators.prolongation import Indices, cleared, indices, varies_with_delays
+from ..operators.reduction import Divider
 from ..operators.results import PivotRule
+from ..planning.trajectory import Trajectory
 from ..storage import Immutable, Stored, stored_as
-from .autonomous import AutonomousElement, least_equation
+from .autonomous import AutonomousElement, autonomous_elements
+from .choice import choose, obstruction
 from .equations import find_time, operator_matrix, read_lists
 from .flat_output import LinearFlatOutput
+from .known_terms import applied
 from .python_control import state_space
-from .routes import Structure, by_reduction
-from .scaling import tidy_factor
+from .routes import Structure
+from .set_points import set_point_change
 from .signals import (
     Writer,
     as_spelled,
@@ -42,8 +51,7 @@ from .signals import (
     written,
     written_text,
 )
-
-_SHOWN_ELEMENTS = 3
+from .transfer_matrices import state_equations
 
 
 def _over_one_ring(A: object, B: object, time: object = None) -> list[OperatorMatrix]:
@@ -63,12 +71,14 @@ def _over_one_ring(A: object, B: object, time: object = None) -> list[OperatorMa
 
 class LinearSystem(Immutable, SageObject):
     r"""
-    The linear system `A x = B u`.
+    The linear system `A x = B u`, or `A x = B u + g` with known terms.
 
     INPUT:
 
     - ``A``, ``B`` -- matrices of operators with a row for each equation
     - ``states``, ``inputs`` -- names or functions of time; by default ``x1``, ... and ``u1``, ...
+    - ``known`` -- the terms `g` that hold no state or input, one for each equation
+    - ``outputs`` -- what is measured, in the form of a candidate for :meth:`flat_output`
 
     EXAMPLES::
 
@@ -88,7 +98,15 @@ class LinearSystem(Immutable, SageObject):
         ([x1(t), x2(t)], [u1(t)], diff(x2(t), t) == u1(t - tau))
     """
 
-    def __init__(self, A: object, B: object, states: object = None, inputs: object = None) -> None:
+    def __init__(
+        self,
+        A: object,
+        B: object,
+        states: object = None,
+        inputs: object = None,
+        known: object = None,
+        outputs: object = None,
+    ) -> None:
         self._A, self._B = _over_one_ring(A, B)
         ring = self._ring = self._A.base_ring()
         if self._A.nrows() != self._B.nrows():
@@ -97,6 +115,9 @@ class LinearSystem(Immutable, SageObject):
                 f"and B is {self._B.shape_text()}"
             )
         self._matrix = self._A.augment(-self._B)
+        rows = [f"equation {i + 1}" for i in range(self._A.nrows())]
+        terms = [ZERO] * len(rows) if known is None else as_vector(known, "known", rows)
+        self._known = [g if isinstance(g, Quotient) else ring.coefficient_field()(g).value for g in terms]
         self._names: list[str] = []
         given = [
             None if x is None else [signal_name(ring.coefficient_field(), s) for s in as_vector(x, what)]
@@ -112,6 +133,12 @@ class LinearSystem(Immutable, SageObject):
         check_distinct(self._names, "the states and inputs")
         if not ring.coefficient_field().rules and (clash := self._functions.intersection(self._names)):
             raise InputError(f"{min(clash)} is both a coefficient and a state or an input")
+        self._outputs = None if outputs is None else self._candidate(outputs, "the outputs")
+        if any(self._known) and self._matrix.rank() < len(rows):
+            for line in self._matrix.left_kernel().lines():
+                if rest := applied(ring.skew, cleared(ring.skew, line), self._known):
+                    text = ring.coefficient_field().text(rest)
+                    raise InputError(f"the equations contradict each other unless {text} == 0")
 
     @classmethod
     def from_state_space(
@@ -150,7 +177,8 @@ class LinearSystem(Immutable, SageObject):
         r"""
         Return the system of some linear equations in functions of time, their derivatives and delays.
 
-        The delays are found, and commensurate ones become powers of a common unit.
+        The delays are found, and commensurate ones become powers of a common unit. A term that holds no
+        state or input is known: gravity, a bias, or a measured disturbance. Plans compensate for it.
 
         EXAMPLES::
 
@@ -164,13 +192,13 @@ class LinearSystem(Immutable, SageObject):
         field = CoefficientField(find_time(states + inputs, time))
         names = as_spelled([signal_name(field, x) for x in states + inputs], equations)
         check_distinct(names, "the states and inputs")
-        F, n = operator_matrix(field, equations, names), len(states)
-        return cls(F[:, :n], -F[:, n:], names[:n], names[n:])
+        (F, known), n = operator_matrix(field, equations, names), len(states)
+        return cls(F[:, :n], -F[:, n:], names[:n], names[n:], known)
 
     @classmethod
     def from_control(cls, system: object) -> LinearSystem:
         r"""
-        Return the state equations of a model of python-control, SciPy or SymPy, with its own names.
+        Return the state equations of a model of python-control, SciPy or SymPy, with its outputs and names.
 
         A transfer function, with any number of inputs and outputs, gets a minimal realization.
 
@@ -181,42 +209,78 @@ class LinearSystem(Immutable, SageObject):
             sage: LinearSystem.from_control(control.tf([1r, 1r], [1r, 3r, 2r]))  # optional - control
             Linear system with states x1 and inputs u1
               diff(x1(t), t) + 2*x1(t) == u1(t)
+            Measured outputs: x1(t)
         """
-        return cls.from_state_space(*state_space(system))
+        (A, B, C, D), states, inputs = state_space(system)
+        found = cls.from_state_space(A, B, states, inputs)
+        outputs = found._ring.matrix(C).augment(found._ring.matrix(D))
+        return cls(found._A, found._B, states, inputs, outputs=outputs)
+
+    @classmethod
+    def from_transfer_matrix(cls, G: object, s: object, time: object = None) -> LinearSystem:
+        r"""
+        Return a system with the transfer matrix ``G``, whose entries are rational in ``s`` and in dead times.
+
+        Each input drives a chain of states. The outputs are the last states, ``y1``, ``y2``, ...
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: s = var("s")
+            sage: LinearSystem.from_transfer_matrix(3*exp(-2*s)/(5*s + 1), s)
+            Linear system with states x1, y1 and inputs u1
+              diff(x1(t), t) + 1/5*x1(t) == 1/5*u1(t)
+              -3*x1(t - 2) + y1(t) == 0
+            Measured outputs: y1(t)
+        """
+        A, B, count = state_equations(G, s, CoefficientField(find_time([], time)))
+        taken, n = cls(A, B)._names_of_coefficients(), A.nrows() - count
+        states = fresh_names("x", n, taken) + fresh_names("y", count, taken)
+        return cls(A, B, states, outputs=A.identity(A.base_ring(), A.nrows())[n:, :])
 
     def __reduce__(self) -> Stored:
         n = self._A.ncols()
-        return stored_as(LinearSystem, self._A, self._B, self._names[:n], self._names[n:])
+        known = list(map(self._ring.coefficient_field(), self._known))
+        return stored_as(
+            LinearSystem, self._A, self._B, self._names[:n], self._names[n:], known, self._outputs
+        )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, LinearSystem) and self.__reduce__()[1] == other.__reduce__()[1]
+        return isinstance(other, LinearSystem) and self.__reduce__()[1][:5] == other.__reduce__()[1][:5]
 
     def __hash__(self) -> int:
         return hash(self._matrix)
 
     @cached_property
     def _leaves(self) -> set[Atom]:
-        values = (x for x in self._matrix.scalars() if x.size())
+        values = (x for x in (*self._matrix.scalars(), *self._known) if x.size())
         return {a for x in values for c in self._ring.scalars.coefficients(x) for a in c.leaves()}
 
     @cached_property
     def _functions(self) -> set[str]:
         return {a.name for a in self._leaves if a.kind == "applied"}
 
+    def _names_of_coefficients(self) -> set[str]:
+        return {*self._functions, *(a.name for a in self._leaves if a.kind == "symbol")}
+
     def _names_in_use(self) -> set[str]:
-        return {*self._names, *self._functions, *(a.name for a in self._leaves if a.kind == "symbol")}
+        return self._names_of_coefficients().union(self._names)
 
     def _sides(self, write: Writer) -> list[tuple[Expression, Expression]]:
-        n = self._A.ncols()
-        lines = (without_series(self._ring, line)[1] for line in self._A.augment(self._B).lines())
-        return [
-            (write(self._ring, x[:n], self._names), write(self._ring, x[n:], self._names[n:])) for x in lines
-        ]
+        ring, n, sides = self._ring, self._A.ncols(), []
+        for line, g in zip(self._A.augment(self._B).lines(), self._known):
+            factor, x = without_series(ring, line)
+            left = write(ring, x[:n], self._names, ZERO)
+            sides.append((left, write(ring, x[n:], self._names[n:], applied(ring.skew, factor, [g]) or ZERO)))
+        return sides
 
     def _repr_(self) -> str:
         n = self._A.ncols()
         states, inputs = (", ".join(names) or "none" for names in (self._names[:n], self._names[n:]))
         lines = [f"  {left} == {right}" for left, right in self._sides(written_text)]
+        if self._outputs is not None:
+            texts = (written_text(self._ring, line, self._names) for line in self._outputs.lines())
+            lines.append(f"Measured outputs: {', '.join(texts)}")
         return "\n".join([f"Linear system with states {states} and inputs {inputs}", *lines])
 
     def _latex_(self) -> str:
@@ -242,6 +306,20 @@ class LinearSystem(Immutable, SageObject):
         """Return the inputs, as functions of time."""
         return [signal(name, self._ring.time()) for name in self._names[self._A.ncols() :]]
 
+    def outputs(self) -> list[Expression]:
+        r"""
+        Return the measured outputs in the states and inputs, if the system has any.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: O.<D> = OperatorRing(var("t"))
+            sage: LinearSystem([[D]], [[1]], outputs=[[3, 2]]).outputs()
+            [2*u1(t) + 3*x1(t)]
+        """
+        lines = () if self._outputs is None else self._outputs.lines()
+        return [written(self._ring, line, self._names) for line in lines]
+
     def equations(self) -> list[Expression]:
         """Return the equations."""
         return [left == right for left, right in self._sides(written)]
@@ -249,6 +327,21 @@ class LinearSystem(Immutable, SageObject):
     @cached_property
     def _structure(self) -> Structure:
         return Structure(self._matrix, self._A.ncols())
+
+    @cached_property
+    def _is_costly(self) -> bool:
+        return varies_with_delays(self._ring.skew, self._matrix.lines())
+
+    @cached_property
+    def _indices(self) -> Indices | None:
+        """The verdict from ranks at a point, where fractions would be costly and a point can be found."""
+        with suppress(NoResidues):
+            return (
+                indices(self._ring.skew, self._matrix.lines(), self._matrix.ncols())
+                if self._is_costly
+                else None
+            )
+        return None
 
     def _in_equations(self, M: OperatorMatrix) -> OperatorMatrix | None:
         """Return a W with M = W (A, -B), if there is one."""
@@ -258,17 +351,6 @@ class LinearSystem(Immutable, SageObject):
         if any(any(rest) for _, rest in divisions):
             return None
         return M.from_lines("row", [q for q, _ in divisions], self._A.nrows()) * result.transformation()
-
-    def _without_inputs(self, P: OperatorMatrix) -> OperatorMatrix:
-        """Write the same outputs in the states alone, which can be done if B has a left inverse."""
-        n = self._A.ncols()
-        if P[:, n:].is_zero() or self._B.nrows() < self._B.ncols() or not self._B.is_hyper_regular():
-            return P
-        P = P + P[:, n:] * self._B.left_inverse() * self._matrix
-        divider = Divider(
-            self._ring.skew, (self._B.left_kernel() * self._matrix).row_reduction().matrix().lines()
-        )
-        return P.from_lines("row", [divider.quo_rem(line)[1] for line in P.lines()], P.ncols())
 
     def is_flat(self) -> bool:
         r"""
@@ -295,9 +377,9 @@ class LinearSystem(Immutable, SageObject):
             sage: LinearSystem.from_state_space(identity_matrix(3), [1, 1, 1]).uncontrollable_dimension()
             2
         """
-        return self._structure.uncontrollable_dimension()
+        return self._indices.torsion() if self._indices else self._structure.uncontrollable_dimension()
 
-    def autonomous_elements(self) -> list[AutonomousElement]:
+    def autonomous_elements(self, timeout: float | None = None) -> list[AutonomousElement]:
         r"""
         Return a basis of the combinations that no input can influence, each with its equation.
 
@@ -308,34 +390,28 @@ class LinearSystem(Immutable, SageObject):
             sage: LinearSystem.from_state_space([[0, 0], [0, 1/t]], [1, t]).autonomous_elements()
             [z1(t) = t*x1(t) - x2(t) obeys diff(z1(t), t) - 1/t*z1(t) == 0]
         """
-        return self._autonomous(self.uncontrollable_dimension())
 
-    def _autonomous(self, count: int) -> list[AutonomousElement]:
-        ring, (lines, dynamics) = self._ring, self._structure.autonomous_dynamics()
-        elements = []
-        for i, line in enumerate(lines[:count]):
-            row = self._without_inputs(self._matrix.from_lines("row", [line], len(line)))
-            factor = tidy_factor(ring.scalars, row.lines()[0])
-            equation = least_equation(
-                ring.skew, [factor if j == i else ZERO for j in range(len(lines))], dynamics
-            )
-            elements.append(AutonomousElement(self, ring.wrap((factor,)) * row, ring.wrap(equation), i))
-        return elements
+        def find() -> list[AutonomousElement]:
+            count = self.uncontrollable_dimension()
+            return autonomous_elements(self, self._structure, count) if count else []
 
-    def _not_flat(self) -> NotFlatError:
-        shown, count = self._autonomous(_SHOWN_ELEMENTS), self.uncontrollable_dimension()
-        more = f"; autonomous_elements() lists all {count}" if count > len(shown) else ""
-        return NotFlatError(
-            f"the system is not flat: whatever the input, {'; '.join(map(repr, shown))}{more}"
+        return (
+            find()
+            if timeout is None
+            else within(checked_timeout(timeout), "the search for autonomous elements", find)
         )
 
-    def _candidate(self, candidate: object) -> OperatorMatrix:
+    def _candidate(self, candidate: object, what: str = "the candidate") -> OperatorMatrix:
         """Read a candidate, given as a matrix of operators or as expressions in the states and inputs."""
         n, width = self._A.ncols(), self._matrix.ncols()
-        items = [None] if isinstance(candidate, OperatorMatrix) else as_list(candidate, "the candidate")
-        entries = as_vector(items, "the candidate")
+        items = [None] if isinstance(candidate, OperatorMatrix) else as_list(candidate, what)
+        entries = as_vector(items, what)
         if all(isinstance(x, Expression) for x in items) or functions_in(entries).keys() & self._names:
-            P = operator_matrix(self._ring.coefficient_field(), entries, self._names, self._ring)
+            P, known = operator_matrix(self._ring.coefficient_field(), entries, self._names, self._ring)
+            for entry, g in zip(entries, known):
+                if g:
+                    term = self._ring.coefficient_field().text(-g)
+                    raise InputError(f"{entry} is not linear, as the term {term} holds no state or input")
         else:
             P = self._ring.matrix(candidate if isinstance(candidate, OperatorMatrix) else items)
         if P.ncols() not in (n, width):
@@ -343,7 +419,11 @@ class LinearSystem(Immutable, SageObject):
         return P.from_lines("row", [[*line, *[()] * (width - len(line))] for line in P.lines()], width)
 
     def flat_output(
-        self, candidate: object = None, algorithm: str | None = None, pivot: PivotRule = None
+        self,
+        candidate: object = None,
+        algorithm: str | None = None,
+        pivot: PivotRule = None,
+        timeout: float | None = None,
     ) -> LinearFlatOutput:
         r"""
         Return a flat output with its parametrisation, or raise :class:`NotFlatError` with the obstruction.
@@ -357,6 +437,10 @@ class LinearSystem(Immutable, SageObject):
           faster and gives simpler outputs.
         - ``pivot`` -- the pivot rule for ``"reduction"``, which it implies; see
           :meth:`~sage_flatness.operators.matrix.OperatorMatrix.row_reduction`
+        - ``timeout`` -- the seconds after which to raise ``UndecidedError``; by default there is no limit
+
+        Where coefficients vary and there are delays, a long answer is an
+        :class:`~sage_flatness.linear.implicit_output.ImplicitFlatOutput`.
 
         EXAMPLES::
 
@@ -374,22 +458,50 @@ class LinearSystem(Immutable, SageObject):
         if not (algorithm is None or str(algorithm) == "reduction"):
             raise InputError(f'algorithm must be None or "reduction", not {algorithm!r}')
         wanted = None if candidate is None else self._candidate(candidate)
-        if algorithm or pivot is not None:
-            found, method = by_reduction(self._A, self._B, pivot), "reduction"
-        else:
-            found, method = (
-                self._structure.parametrisation if self.is_flat() else None,
-                self._structure.method,
+        rule = (pivot,) if algorithm or pivot is not None else None
+        if timeout is None:
+            return choose(self, wanted, rule)
+
+        def find() -> tuple[type[LinearFlatOutput], tuple[Any, ...]]:
+            return type(found := choose(self, wanted, rule)), found._data()
+
+        kind, data = within(checked_timeout(timeout), "the search for a flat output", find)
+        return kind(self, *data)
+
+    def set_point_change(
+        self,
+        y0: object,
+        y1: object,
+        interval: object,
+        outputs: object = None,
+        values: object = None,
+        basis: object = None,
+        cost: object = None,
+        bounds: object = None,
+        smoothness: int = 0,
+    ) -> Trajectory:
+        r"""
+        Return a trajectory from the equilibrium with the measured outputs ``y0`` to the one with ``y1``.
+
+        ``outputs`` replaces those of the system, and the other arguments are those of ``transition``.
+        Every signal moves within the interval. If the delays leave no room, the inputs start earlier.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: s = var("s"); S = LinearSystem.from_transfer_matrix(4*exp(-2*s)/(5*s + 1), s)
+            sage: plan = S.set_point_change([0], [1], (0, 10))
+            sage: plan.inputs([0, 8, 50]).round(9).tolist()
+            [[0.0, 0.25, 0.25]]
+            sage: plan.evaluate(S.outputs(), [2, 10]).round(9).tolist()
+            [[0.0, 1.0]]
+        """
+        if (C := self._outputs if outputs is None else self._candidate(outputs, "the outputs")) is None:
+            raise InputError(
+                "this system has no measured outputs: pass outputs=[...], in its states and inputs"
             )
-        if found is None:
-            raise self._not_flat()
-        P, S = found
-        if wanted is None:
-            P = self._without_inputs(P)
-        else:
-            P, S, method = wanted, S * _inverse_of_change(wanted * S), "candidate"
-        n = self._A.ncols()
-        return LinearFlatOutput(self, P, S[:n, :], S[n:, :], method)
+        options = {"values": values, "basis": basis, "cost": cost, "bounds": bounds, "smoothness": smoothness}
+        return set_point_change(self.flat_output, C, (y0, y1), interval, options)
 
     def is_flat_output(self, candidate: object, certificate: bool = False) -> bool | tuple[bool, str | None]:
         r"""
@@ -406,27 +518,12 @@ class LinearSystem(Immutable, SageObject):
         """
         P = self._candidate(candidate)
         if not certificate:
+            if self._indices:
+                with suppress(NoResidues):
+                    return self.is_flat() and not obstruction(self, self._indices, P)
             return self.is_flat() and (P * self._structure.parametrisation[1]).is_unimodular()
         try:
             self.flat_output(P)
         except NotFlatError as error:
             return False, str(error)
         return True, None
-
-
-def _inverse_of_change(change: OperatorMatrix) -> OperatorMatrix:
-    """Invert the matrix that gives a candidate from a known flat output."""
-    if change.nrows() != change.ncols():
-        reason = f"it has {change.nrows()} components, and a flat output of this system has {change.ncols()}"
-    else:
-        try:
-            return change.inverse()
-        except NotHyperRegularError:
-            lines = change.row_reduction().matrix().lines()
-        reason = (
-            "it does not determine the states and inputs, as dynamics of order "
-            f"{sum(map(degree, lines))} remain when it is held at zero"
-            if all(map(any, lines))
-            else "its components satisfy an equation on every solution, so they cannot be chosen freely"
-        )
-    raise NotFlatError(f"the candidate is not a flat output: {reason}")

@@ -2,8 +2,20 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..core.arrays import Floats
-from ..interop.c_code import NEWTON, PLACE, SERIES, SPLINE, Source, function_name, identifier, literal
+from ..interop.c_code import (
+    CHEBYSHEV,
+    NEWTON,
+    PLACE,
+    SERIES,
+    SPLINE,
+    Source,
+    function_name,
+    identifier,
+    literal,
+)
 from .curves.curve import FormulaCurve, SplineCurve
 from .motion.base import Motion, Sampler
 from .motion.closed_form import ClosedMotion
@@ -12,6 +24,7 @@ from .motion.newton import NewtonMotion
 from .motion.series import Series
 from .motion.timed import TimedMotion
 from .program import INSTRUCTIONS, Program
+from .simulate.chebyshev import Table
 
 
 class _Writer(Source):
@@ -93,6 +106,12 @@ class _Writer(Source):
             NEWTON.format(equations=len(motion.model.jets), unknowns=motion.table.shape[1], **fields)
         ] = None
 
+    def tabulated(self, table: Table) -> str:
+        self.parts[PLACE], (pieces, terms, count) = None, np.shape(table.series)
+        fields = {"breaks": self.table(table.breaks), "series": self.table(np.ravel(table.series))}
+        self.parts[CHEBYSHEV.format(pieces=pieces, terms=terms, count=count, **fields)] = None
+        return "@_tabulated"
+
     def sampler(self, sampler: Sampler) -> str:
         motion, lines = self._motion, []
         values = [
@@ -116,8 +135,12 @@ class _Writer(Source):
 def source(motion: Motion, name: str, end: float) -> str:
     name, model, path = function_name(name), motion.model, motion.path
     writer, groups = _Writer(path, end), dict(zip("yxu", (model.outputs, model.states, model.inputs)))
-    signals, count = writer.sampler(Sampler(path, path.lowered(model.signals))), len(model.signals)
-    first, last = motion.span()
+    (first, last), count = motion.span(), len(model.signals)
+    if isinstance(motion, LinearMotion) and motion.responses:
+        table = Table.fitted(motion.sampler(model.signals), motion.start, end, motion.breaks(end))
+        signals, first, last = writer.tabulated(table), motion.start, end
+    else:
+        signals = writer.sampler(Sampler(path, path.lowered(model.signals)))
     if isinstance(motion, LinearMotion) and motion.series:
         last = end + 1e-9 * motion.curve.length
     lines = [

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol, Self
 
 from sage.structure.element import Expression
 
+from ..core.arrays import Floats, Indices
 from ..core.scalars import Exact
 from .graph import Node
 from .plant import Plant
@@ -47,11 +48,58 @@ class Part(NamedTuple):
     feedback: list[Term]
 
 
+#: A term of a linear equation: coefficient, name of the signal, order of the derivative, and lag.
+Entry = tuple[Node, str, int, Exact]
+
+
+class Weight(NamedTuple):
+    """A function ``c`` that adds derivative ``order`` of ``c(t - lag)*driver(t - lag)`` to a signal."""
+
+    unknown: int
+    signal: str
+    order: int
+    lag: float
+
+
+class WeightEquations(NamedTuple):
+    """Homogeneous equations in the weights at one time. With the last unknown 1, the first ones fix them."""
+
+    coefficients: list[Node]
+    #: A row for each entry: its equation, its unknown and its coefficient, which a factor multiplies.
+    entries: Indices
+    factors: Floats
+    #: For each equation, how long after that time it takes its coefficients.
+    leads: Floats
+    unknowns: int
+    weights: list[Weight]
+    #: Whether any multiple of the weights would serve, so that minors can stand for their quotients.
+    are_minors: bool
+    is_finite: bool
+    #: The longest delay in the system.
+    memory: float
+    #: The name of what vanishes at a pole of the weights.
+    divisor: Expression
+
+
+class Response(NamedTuple):
+    """What a component of the flat output, or a known term, adds to the signals through weights."""
+
+    driver: int | Node
+    #: A series is cut off at the lag that this is given.
+    equations: Callable[[float], WeightEquations]
+
+
 class Superposition(NamedTuple):
-    """The states and inputs of a linear system: ``parts`` add up to one of them, or to a derivative."""
+    """The signals of a linear system. Each is the sum of its parts, its known term and all the responses."""
 
     parts: Callable[[Node, Values], list[Part]]
+    known: Callable[[Node], Node]
+    responses: Callable[[Values], list[Response]]
+    #: The user's equations, each as its terms and its known term, which add up to zero.
+    equations: Callable[[Values], list[tuple[list[Entry], Node]]]
     has_delays: bool
+    #: The same flat output through responses alone, if its fractions may divide by more than they need to.
+    otherwise: Callable[[], "Parametrisation | None"]
 
 
 #: The states and inputs of a nonlinear system, on each branch that has a closed form. There may be none.

@@ -125,7 +125,9 @@ class Program:
                 slots[slot] = function(*[slots[i] for i in args])
                 for i in finished:
                     slots[i] = None
-        found = np.empty((len(self.results), *np.broadcast_shapes(*set(map(np.shape, values)))))
+        shape = np.broadcast_shapes(*set(map(np.shape, values)))
+        kind = values[0].dtype if len(values) and np.iscomplexobj(values[0]) else float
+        found = np.empty((len(self.results), *shape), kind)
         for k, i in enumerate(self.results):
             found[k] = slots[i]
         return found

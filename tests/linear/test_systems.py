@@ -287,8 +287,8 @@ def test_pickles_and_latex():
             r"not linear in x\(t\)",
         ),
         (
-            lambda: LinearSystem.from_equations([diff(x(t), t) == u(t) + z(t)], [x], [u]),
-            r"term -z\(t\) holds no",
+            lambda: LinearSystem.from_equations([diff(x(t), t) == u(t)], [x], [u]).flat_output([x(t) + z(t)]),
+            r"term z\(t\) holds no",
         ),
         (lambda: LinearSystem.from_equations([x(t) == u(t / 2)], [x], [u]), r"that of u\(t/2\) varies"),
         (lambda: LinearSystem.from_equations([x(t) == u(t - s(t))], [x], [u]), "positive constants"),

@@ -58,8 +58,6 @@ class Sampler:
 class Motion:
     """The signals of a model along a curve. ``start`` and ``end`` bound the time in which inputs act."""
 
-    #: Whether signals follow from the curve at any time, with no branch to keep track of.
-    everywhere = False
     clock: Clock | None = None
 
     def __init__(self, model: FlatModel, values: Values, curve: Curve) -> None:
@@ -80,7 +78,7 @@ class Motion:
     def span(self) -> tuple[float, float]:
         """Return the times between which the signals are known."""
         slack = _OVERHANG * self.curve.length
-        first, last = (math.inf if self.everywhere or self.rests(end) else slack for end in (0, 1))
+        first, last = (math.inf if self.rests(end) else slack for end in (0, 1))
         return self.start - first, self.end + last
 
     def breaks(self, last: float | None = None) -> list[float]:

@@ -1,11 +1,14 @@
 """Choosing how to evaluate a parametrisation along a curve, and on which branch."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from ...errors import PlanningError
+from ...errors import PlanningError, UndecidedError
 from ..curves.clock import Clock
 from ..curves.curve import Curve
 from ..errors import SingularityError
+from ..parametrisation import Superposition
 from ..translation import expression
 from ..values import Values
 from .base import Motion, Near
@@ -54,13 +57,24 @@ def _nonlinear(model: FlatModel, values: Values, curve: Curve, near: Near) -> Mo
     return motion
 
 
+def _linear(model: FlatModel, signals: Superposition, values: Values, curve: Curve) -> Motion:
+    try:
+        (motion := LinearMotion(model, values, curve)).check()
+    except SingularityError:
+        with suppress(PlanningError, UndecidedError):
+            if source := signals.otherwise():
+                (motion := LinearMotion(FlatModel(model.flat, source), values, curve)).check()
+                return motion
+        raise
+    return motion
+
+
 def motion_along(
     model: FlatModel, values: Values, curve: Curve, near: Near, clock: Clock | None = None
 ) -> Motion:
     """Return the motion along a curve, checked for singularities."""
     if model.superposition:
-        (motion := LinearMotion(model, values, curve)).check()
-        return motion
+        return _linear(model, model.superposition, values, curve)
     if not clock:
         return _nonlinear(model, values, curve, near)
     try:

@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 from sage.symbolic.function import SymbolicFunction
 
 from ..errors import RequestError
-from ..graph import Node, applied, rewrite, variables
-from ..parametrisation import Branches, Jet, Parametrisation, Part, Superposition
+from ..graph import ZERO, Node, applied, rewrite, variables
+from ..parametrisation import Branches, Jet, Parametrisation, Part, Response, Superposition
 from ..translation import expression, read
 from ..values import ORDER, Values, name_of
 from .flat_map import FlatMap
@@ -33,13 +33,25 @@ class FlatModel:
         self.branches: Branches = list if isinstance(forward, Superposition) else forward
         self.has_delays = bool(self.superposition and self.superposition.has_delays)
         self._maps: WeakKeyDictionary[Values, FlatMap] = WeakKeyDictionary()
+        self._responses: WeakKeyDictionary[Values, list[Response]] = WeakKeyDictionary()
 
     def parts(self, signal: Node, values: Values) -> list[Part]:
         return self.superposition.parts(signal, values) if self.superposition else []
 
+    def known(self, signal: Node, values: Values) -> Node:
+        """Return the part of a state, an input or a derivative that compensates for known terms."""
+        return values.bind([self.superposition.known(signal)])[0] if self.superposition else ZERO
+
+    def responses(self, values: Values) -> list[Response]:
+        if values not in self._responses:
+            self._responses[values] = self.superposition.responses(values) if self.superposition else []
+        return self._responses[values]
+
     def needs_rest(self, values: Values) -> bool:
         """Return whether the flat output must be constant in the past."""
-        return any(part.feedback for x in self.states + self.inputs for part in self.parts(x, values))
+        return any(part.feedback for x in self.states + self.inputs for part in self.parts(x, values)) or any(
+            isinstance(x.driver, int) and not x.equations(0.0).is_finite for x in self.responses(values)
+        )
 
     def flat_map(self, values: Values) -> FlatMap:
         """Return the derivatives of the flat output as functions of the state of the plant and the inputs."""

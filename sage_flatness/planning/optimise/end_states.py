@@ -83,11 +83,16 @@ def _steady_conditions(request: Request, end: End, s: int, length: Exact) -> Ite
                 weights[jet] = rational(values.constant(weight / number(length) ** jet[1], "a coefficient"))
             elif not jet[1] and not s:
                 yield fixed(s, jet, QQ.zero())
-        yield Condition(QQ(s), weights, value)
+        (known,) = substitute([model.known(signal, values)], {model.time: number(end.time)})
+        yield Condition(QQ(s), weights, values.constant(number(value) - known, "a known term"))
 
 
 def _linear(request: Request, ends: Sequence[End]) -> Plan:
     model = request.model
+    if model.responses(request.values):
+        raise PlanningError(
+            "the states have no formulas here, so plan the flat output: use transition, waypoints or follow"
+        )
     parts = [model.parts(x, request.values) for x in model.states]
     lags = [QQ.zero(), *(term.lag for row in parts for part in row for term in part.forcing)]
     endless = [j for j, row in enumerate(parts) if any(part.feedback for part in row)]

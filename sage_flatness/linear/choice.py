@@ -1,0 +1,82 @@
+"""Choosing between formulas that are written out and recursions."""
+
+from contextlib import suppress
+
+from ..coefficients.residues import NoResidues
+from ..core.budget import OverBudget, budget
+from ..errors import NotFlatError
+from ..operators.matrix import OperatorMatrix
+from ..operators.prolongation import Indices, indices, rank
+from ..operators.results import PivotRule
+from .autonomous import autonomous_elements
+from .expansion import no_flat_output, written_out
+from .flat_output import LinearFlatOutput
+from .implicit_output import ImplicitFlatOutput
+from .routes import Structure, by_reduction
+from .signals import System
+
+_SHOWN_ELEMENTS = 3
+_WORK = 4e5  # more is seldom spent on an answer that can be read
+_LONGEST = 18_000  # characters
+
+
+def _not_flat(system: System, structure: Structure) -> NotFlatError:
+    shown, count = (
+        autonomous_elements(system, structure, _SHOWN_ELEMENTS),
+        structure.uncontrollable_dimension(),
+    )
+    more = f"; autonomous_elements() lists all {count}" if count > len(shown) else ""
+    return NotFlatError(f"the system is not flat: whatever the input, {'; '.join(map(repr, shown))}{more}")
+
+
+def _explicit(system: System, structure: Structure, candidate: OperatorMatrix | None) -> LinearFlatOutput:
+    if structure.uncontrollable_dimension():
+        raise _not_flat(system, structure)
+    return written_out(system, structure.parametrisation, structure.method, candidate)
+
+
+def _short(system: System, candidate: OperatorMatrix | None) -> LinearFlatOutput | None:
+    """Return the formulas if they come quickly and can be read. No cache may lower the count of work."""
+    with suppress(OverBudget), budget(_WORK):
+        found = _explicit(system, Structure(system._matrix, system.A().ncols()), candidate)
+        if any(system._known):
+            found._certified()
+        if all(found._is_short()) and (found._size() < _LONGEST / 50 or len(repr(found)) <= _LONGEST):
+            return found
+    return None
+
+
+def obstruction(system: System, found: Indices, candidate: OperatorMatrix) -> NotFlatError | None:
+    """Return why a candidate is no flat output of a flat system, from ranks at a point."""
+    if candidate.nrows() != len(found.free):
+        return no_flat_output(candidate.nrows(), len(found.free), None)
+    M, m = system._matrix.stack(candidate), len(found.free)
+    if rank(skew := M.base_ring().skew, M.lines(), M.ncols()) < M.ncols():
+        return no_flat_output(m, m, None)
+    order = indices(skew, M.lines(), M.ncols()).order
+    return no_flat_output(m, m, order) if order else None
+
+
+def choose(
+    system: System, candidate: OperatorMatrix | None, rule: tuple[PivotRule] | None
+) -> LinearFlatOutput:
+    """Return a flat output. With a pivot rule, it comes from the published reductions."""
+    if rule:
+        if not (matrices := by_reduction(system.A(), system.B(), *rule)):
+            raise _not_flat(system, system._structure)
+        return written_out(system, matrices, "reduction", candidate)
+    if system._is_costly and (short := _short(system, candidate)):
+        return short
+    if found := system._indices:
+        if found.torsion():
+            raise NotFlatError(
+                f"the system is not flat: no input reaches dynamics of order {found.torsion()}, "
+                "which autonomous_elements() writes out"
+            )
+        with suppress(NoResidues):
+            if candidate is None:
+                return ImplicitFlatOutput(system, None, found.free)
+            if error := obstruction(system, found, candidate):
+                raise error
+            return ImplicitFlatOutput(system, candidate, [])
+    return _explicit(system, system._structure, candidate)

@@ -1,0 +1,244 @@
+r"""
+Flat outputs given by recursions
+
+With coefficients that vary and with delays, `P`, `Q` and `R` can fill pages at two states, and memory at
+four. Such an answer is kept as short equations among parts of the signals, which planning solves numerically.
+"""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from sage.misc.latex import latex
+from sage.structure.element import Expression
+
+from ..coefficients.residues import at_a_point
+from ..core.builds import cached_property
+from ..core.latex import stacked
+from ..core.names import fresh_names, listed
+from ..core.time_limits import checked_timeout, within
+from ..operators.matrix import OperatorMatrix
+from ..operators.prolongation import Column, first_dependent, indices
+from ..operators.skew import term
+from ..operators.toeplitz import Key, Multiples, Stencil
+from ..planning.parametrisation import Parametrisation
+from ..storage import Stored, stored_as
+from .definitions import Definitions, Side, definitions
+from .expansion import written_out
+from .flat_output import TIMEOUT, LinearFlatOutput
+from .for_planning import by_recursions
+from .recursions import Driver, Recursions
+from .signals import System, Writer, written, written_text
+
+_PRINTED_LENGTH = 12_000
+_FRESH = 5  # the seed of points that no search has seen
+
+
+class ImplicitFlatOutput(LinearFlatOutput):
+    r"""
+    A flat output of a linear system whose formulas are too long to write out.
+
+    It prints, verifies, saves and plans from its :meth:`definitions`.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: t, tau = var("t tau"); O.<D, delta> = OperatorRing(t, [tau]); w = function("w")(t)
+        sage: S = LinearSystem([[D^2 + D/10 + 2 + w*(1 - delta), -1], [-1, D^2 + 1]], [[-1], [1]])
+        sage: F = S.flat_output(); F.method(), F.orders(), F.verify(), F.assumptions()
+        ('recursions', [4], True, [Delta(t)])
+        sage: F.definitions()[0]
+        x1(t) == x1_0(t) + diff(x1_1(t), t) + diff(x1_2(t), t, t)
+    """
+
+    def __init__(
+        self,
+        system: System,
+        candidate: OperatorMatrix | None,
+        free: Sequence[Column],
+        stencils: Sequence[Sequence[list[Key]]] | None = None,
+    ) -> None:
+        self._system, self._ring, self._candidate = system, system._matrix.base_ring(), candidate
+        self._free, self._method = list(free), "recursions" if candidate is None else "candidate"
+        found = None if stencils is None else [Stencil(*x) for x in stencils]
+        self._recursions = Recursions(system._matrix, system._known, candidate, free, found)
+        self._expansion: LinearFlatOutput | None = None
+
+    def __reduce__(self) -> Stored:
+        # The stencils fix the scale of the output, which a stored plan relies on.
+        stencils = [list(x.stencil) for x in self._recursions.outputs if x.stencil]
+        return stored_as(ImplicitFlatOutput, self._system, self._candidate, self._free, stencils)
+
+    def _data(self) -> tuple[Any, ...]:
+        return self._candidate, self._free
+
+    @cached_property
+    def _names(self) -> list[str]:
+        count = len(self._free) if self._candidate is None else self._candidate.nrows()
+        return fresh_names("y", count, self._system._names_in_use())
+
+    def _for_planning(self) -> Parametrisation:
+        return by_recursions(self._signals(), self._system, self._candidate, self._recursions)
+
+    def orders(self) -> list[int]:
+        """Return the highest derivative of each component that the states and inputs need."""
+        return [driver.order() for driver in self._recursions.outputs]
+
+    def expanded(self, timeout: float | None = TIMEOUT) -> LinearFlatOutput:
+        r"""
+        Return a flat output whose matrices are written out, or raise ``UndecidedError`` after ``timeout``.
+
+        A candidate stays the same output. Any other is scaled anew, to the shortest formulas that are found.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: LinearSystem.from_state_space([[0]], [2]).flat_output().expanded().R()
+            [1/2*D]
+        """
+
+        def matrices() -> tuple[Any, ...]:
+            structure = self._system._structure
+            return written_out(
+                self._system, structure.parametrisation, structure.method, self._candidate
+            )._data()
+
+        seconds = checked_timeout(timeout)
+        if self._expansion is None:
+            self._expansion = LinearFlatOutput(
+                self._system, *within(seconds, "writing out P, Q and R", matrices)
+            )
+        return self._expansion
+
+    def _formulas(self, timeout: float | None) -> LinearFlatOutput:
+        found = self.expanded(timeout)
+        if self._candidate is None:
+            warnings.warn(
+                "written out, the flat output is scaled otherwise than in definitions() and in plans: "
+                "to plan with these formulas, use expanded()",
+                stacklevel=3,
+            )
+        return found
+
+    def _holds_in_the_ring(self, driver: Driver) -> bool:
+        """Multiply the equations by powers of D in the ring, and compare with the recursions."""
+        recursions, skew, columns = self._recursions, self._ring.skew, [*driver.basis, driver.column]
+        scalars, lines = skew.scalars, recursions.lines
+        for (k, j), vector in zip(columns, recursions.vectors(columns).terms):
+            rest = [skew.mul(line[j], term(scalars.one, k)) for line in lines]
+            for (position, e), c in vector.items():
+                a, i = divmod(position, len(lines))
+                rest[i] = skew.sub(rest[i], skew.mul(term(scalars.one, a), (scalars.from_terms({e: c}),)))
+            if any(rest):
+                return False
+        return True
+
+    def _is_determined(self, driver: Driver) -> bool:
+        vectors = self._recursions.vectors([*driver.basis, driver.column])
+        if first_dependent(vectors, _FRESH) != len(driver.basis):
+            return False
+        return not (stencil := driver.stencil) or at_a_point(
+            lambda point: Multiples(vectors, point).holds(stencil), _FRESH
+        )
+
+    def verify(self) -> bool:
+        r"""
+        Return whether the definitions solve the system, fix each part, and miss no solution.
+
+        The first is an exact identity among operators. The others are ranks at new points.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D, delta> = OperatorRing(t, [1])
+            sage: A = O.matrix([[0, t, delta], [t*delta, 1, 2], [1, delta, t]])
+            sage: LinearSystem.from_state_space(A, [1, t, delta]).flat_output().verify()
+            True
+        """
+        F, recursions = self._system._matrix, self._recursions
+        found = indices(self._ring.skew, F.lines(), F.ncols(), _FRESH)
+        if found.torsion() or len(self._names) != F.ncols() - found.rank:
+            return False
+        if self._candidate is None:
+            if sum(k for k, _ in self._free) != found.order or len(dict(x[::-1] for x in self._free)) < len(
+                found.free
+            ):
+                return False
+        elif indices(self._ring.skew, F.stack(self._candidate).lines(), F.ncols(), _FRESH) != (
+            F.ncols(),
+            0,
+            [],
+        ):
+            return False
+        drivers = [*recursions.outputs, *(driver for _, driver in recursions.known_terms)]
+        return all(self._holds_in_the_ring(x) and self._is_determined(x) for x in drivers)
+
+    def assumptions(self) -> list[Expression]:
+        r"""
+        Return what must not vanish: the divisors of the equations, and ``Delta(t)`` for the recursions.
+
+        ``Delta`` has no short formula. A plan finds its zeros, and raises ``SingularityError`` at one.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D, delta> = OperatorRing(t, [1])
+            sage: A = O.matrix([[0, t, delta], [t*delta, 1, 2], [1, delta, 1/t]])
+            sage: LinearSystem.from_state_space(A, [1, t, delta]).flat_output().assumptions()
+            [t, Delta(t)]
+        """
+        given = [self._system._matrix, *([] if self._candidate is None else [self._candidate])]
+        return [*self._divisors(given), self._recursions.divisor(self._system._names_in_use())]
+
+    @cached_property
+    def _definitions(self) -> Definitions:
+        taken = self._system._names_in_use().union(self._names)
+        return definitions(self._recursions, self._system._names, self._names, taken)
+
+    def _sides_of(self, write: Writer, pair: tuple[Side, Side]) -> list[Expression]:
+        return [write(self._ring, list(terms.values()), list(terms), rest) for terms, rest in pair]
+
+    def _pairs(self) -> list[tuple[Side, Side]]:
+        return [*self._definitions.sums, *self._definitions.free, *self._definitions.recursions]
+
+    def definitions(self) -> list[Expression]:
+        r"""
+        Return the states and inputs as sums of derivatives of their parts, and the equations for those.
+
+        Every solution of these equations solves the system. If a part is a sum with weights ``c``, those are
+        such that every part is a finite sum of delays of the flat output; see :doc:`/varying`.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: t = var("t"); O.<D, delta> = OperatorRing(t, [1])
+            sage: A = O.matrix([[0, t, delta], [t*delta, 1, 2], [1, delta, t]])
+            sage: len(LinearSystem.from_state_space(A, [1, t, delta]).flat_output().definitions())
+            17
+        """
+        return [left == right for left, right in (self._sides_of(written, pair) for pair in self._pairs())]
+
+    def _shown(self) -> tuple[list[list[Expression]], int]:
+        """Return the text of as many equations as can be read, and the number of the others."""
+        lines, length = [], 0
+        for pair in self._pairs():
+            sides = self._sides_of(written_text, pair)
+            if (length := length + sum(map(len, sides)) + 8) > _PRINTED_LENGTH:
+                break
+            lines.append(sides)
+        return lines, len(self._pairs()) - len(lines)
+
+    def _repr_(self) -> str:
+        (sides, more), found = self._shown(), self._definitions
+        lines = [f"  {left} == {right}" for left, right in sides]
+        lines.insert(len(found.sums), "where")
+        lines += [f"  and {more} more equations: see definitions()"] if more else []
+        if found.free:
+            lines.append("and the weights of the flat output make every part a finite sum of its delays")
+        return "\n".join([f"Flat output {listed(self._names)}, with the parametrisation", *lines])
+
+    def _latex_(self) -> str:
+        sides, more = self._shown()
+        pairs = (self._sides_of(written, pair) for pair in self._pairs()[: len(sides)])
+        rows = [f"{latex(left)} &= {latex(right)}" for left, right in pairs]
+        return stacked(rows + [rf"&\text{{and {more} more equations}}"] * bool(more))
