@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 from random import Random
 from typing import Any
 
-from sage.all import GF, QQ, SR, function, matrix
+import numpy as np
+from sage.all import GF, QQ, SR, function, matrix, sin
 
 from sage_flatness import LinearSystem, OperatorRing, models
 
-from .harness import Cost, measure, rising, singular
+from .harness import Cost, measure, rising, row, singular
 
 t, tau1, tau2 = SR.var("t tau1 tau2")
 PLAIN, ONE_DELAY, TWO_DELAYS = (OperatorRing(t, delays) for delays in ([], [tau1], [tau1, tau2]))
@@ -66,15 +67,59 @@ def is_parametrisation(F: Any) -> bool:
 def ours(build: Callable[[int], LinearSystem], **options: Any) -> Callable[[int], Cost]:
     def cost(n: int) -> Cost:
         system = build(n)
-        return measure(
-            lambda: LinearSystem(system.A(), system.B()).flat_output(**options), is_parametrisation
-        )
+
+        def work() -> Any:
+            F = LinearSystem(system.A(), system.B()).flat_output(**options)
+            F.orders()  # recursions find their finite sums only when asked
+            return F
+
+        return measure(work, is_parametrisation)
+
+    return cost
+
+
+def dense(n: int) -> LinearSystem:
+    return state_space(ONE_DELAY, n, [s, delta])
+
+
+def full(n: int) -> LinearSystem:
+    """Return a system with one input and no zero entry. Half of the entries vary, and half are delayed."""
+    rng = Random(n)
+
+    def entry() -> Any:
+        return rng.choice([-3, -2, -1, 1, 2, 3]) * rng.choice([1, s]) * rng.choice([1, delta])
+
+    A, B = (ONE_DELAY.matrix([[entry() for _ in range(k)] for _ in range(n)]) for k in (n, 1))
+    return LinearSystem.from_state_space(A, B)
+
+
+def verdict(build: Callable[[int], LinearSystem]) -> Callable[[int], Cost]:
+    def cost(n: int) -> Cost:
+        system = build(n)
+        return measure(lambda: LinearSystem(system.A(), system.B()).is_flat(), bool)
+
+    return cost
+
+
+def plan(build: Callable[[int], LinearSystem]) -> Callable[[int], Cost]:
+    """Go from the matrices to 1,000 samples. The check simulates the start of the plan."""
+
+    def cost(n: int) -> Cost:
+        system, m = build(n), build(n).B().ncols()
+
+        def work() -> Any:
+            F = LinearSystem(system.A(), system.B()).flat_output()
+            found = F.transition([0] * m, [1] * m, (0, 2), {tau1: QQ((1, 4)), s: 2 + sin(t)})
+            found.evaluate(system.states() + system.inputs(), np.linspace(found.start(), found.end(), 1000))
+            return found
+
+        return measure(work, lambda found: found.simulate(until=1).deviation(relative=True) < 1e-5, 60)
 
     return cost
 
 
 def declared(M: Any) -> str:
-    return f"matrix M[{M.nrows()}][{M.ncols()}] = {', '.join(str(x) for row in M for x in row)};"
+    return f"matrix M[{M.nrows()}][{M.ncols()}] = {', '.join(str(x) for line in M for x in line)};"
 
 
 def equations(system: LinearSystem) -> Any:
@@ -101,8 +146,8 @@ def control(build: Callable[[int], LinearSystem]) -> Callable[[int], Cost]:
         symbols = sorted(
             {
                 str(v)
-                for row in M
-                for x in row
+                for line in M
+                for x in line
                 for c in x.list()
                 for k in c.numerator().monomial_coefficients().values()
                 for v in k.variables()
@@ -128,8 +173,11 @@ def numeric(n: int) -> Cost:
         P, Q, R = (
             matrix(
                 [
-                    [sum(field(QQ(SR(c))) * point**k for k, c in enumerate(x.list())) + field(0) for x in row]
-                    for row in M
+                    [
+                        sum(field(QQ(SR(c))) * point**k for k, c in enumerate(x.list())) + field(0)
+                        for x in line
+                    ]
+                    for line in M
                 ]
             )
             for M in (F.P(), F.Q(), F.R())
@@ -163,9 +211,16 @@ def run() -> Iterator[dict]:
     ):
         yield from rising(name, sizes, ours(build), "Singular control", control(build))
     yield from rising("constant", (30, 60, 100, 200), numeric, "Sage solve_right", krylov_solve)
+    yield from with_varying_delays()
+
+
+def with_varying_delays() -> Iterator[dict]:
     for name, sizes, build in (
         ("chain in s(t)*delta", (2, 3, 4, 5, 6, 8), lambda n: delayed_chain(n, delta)),
-        ("chain in s(t)*(delta - delta^2)", (2, 3, 4), lambda n: delayed_chain(n, delta - delta**2)),
-        ("dense in s(t) and delta", (2, 3), lambda n: state_space(ONE_DELAY, n, [s, delta])),
+        ("chain in s(t)*(delta - delta^2)", (2, 3, 4, 6), lambda n: delayed_chain(n, delta - delta**2)),
+        ("dense in s(t) and delta", (2, 3, 4, 5, 6, 7, 8), dense),
     ):
         yield from rising(name, sizes, ours(build), 'pivot="first"', ours(build, pivot="first"))
+    for name, build in (("dense", dense), ("full", full)):
+        yield from (row(f"verdict, {name}", n, verdict(build)(n)) for n in (4, 6, 8))
+        yield from (row(f"plan of 1,000 samples, {name}", n, plan(build)(n)) for n in (4, 6))

@@ -58,11 +58,11 @@ def obstruction(system: System, found: Indices, candidate: OperatorMatrix) -> No
 
 
 def choose(
-    system: System, candidate: OperatorMatrix | None, rule: tuple[PivotRule] | None
+    system: System, candidate: OperatorMatrix | None, algorithm: str | None, pivot: PivotRule
 ) -> LinearFlatOutput:
-    """Return a flat output. With a pivot rule, it comes from the published reductions."""
-    if rule:
-        if not (matrices := by_reduction(system.A(), system.B(), *rule)):
+    """Return a flat output."""
+    if algorithm == "reduction":
+        if not (matrices := by_reduction(system.A(), system.B(), pivot)):
             raise _not_flat(system, system._structure)
         return written_out(system, matrices, "reduction", candidate)
     if system._is_costly and (short := _short(system, candidate)):
@@ -75,7 +75,7 @@ def choose(
             )
         with suppress(NoResidues):
             if candidate is None:
-                return ImplicitFlatOutput(system, None, found.free)
+                return ImplicitFlatOutput(system, None, found.free, [] if algorithm == "series" else None)
             if error := obstruction(system, found, candidate):
                 raise error
             return ImplicitFlatOutput(system, candidate, [])

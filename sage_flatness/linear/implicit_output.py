@@ -60,6 +60,7 @@ class ImplicitFlatOutput(LinearFlatOutput):
     ) -> None:
         self._system, self._ring, self._candidate = system, system._matrix.base_ring(), candidate
         self._free, self._method = list(free), "recursions" if candidate is None else "candidate"
+        self._stencils = stencils
         found = None if stencils is None else [Stencil(*x) for x in stencils]
         self._recursions = Recursions(system._matrix, system._known, candidate, free, found)
         self._expansion: LinearFlatOutput | None = None
@@ -70,7 +71,7 @@ class ImplicitFlatOutput(LinearFlatOutput):
         return stored_as(ImplicitFlatOutput, self._system, self._candidate, self._free, stencils)
 
     def _data(self) -> tuple[Any, ...]:
-        return self._candidate, self._free
+        return self._candidate, self._free, self._stencils
 
     @cached_property
     def _names(self) -> list[str]:

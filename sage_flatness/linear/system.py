@@ -434,7 +434,8 @@ class LinearSystem(Immutable, SageObject):
           states and inputs, or a list of expressions
         - ``algorithm`` -- ``"reduction"`` runs the row and column reductions of Antritter and Middeke.
           The default solves equations directly where it can and uses a Krylov basis for the rest, which is
-          faster and gives simpler outputs.
+          faster and gives simpler outputs. ``"series"`` does the same, but where the answer is given by
+          recursions, it looks for no finite sums: those can be too sensitive to rounding.
         - ``pivot`` -- the pivot rule for ``"reduction"``, which it implies; see
           :meth:`~sage_flatness.operators.matrix.OperatorMatrix.row_reduction`
         - ``timeout`` -- the seconds after which to raise ``UndecidedError``; by default there is no limit
@@ -455,15 +456,15 @@ class LinearSystem(Immutable, SageObject):
             NotFlatError: the candidate is not a flat output: it does not determine the states and inputs,
             as dynamics of order 2 remain when it is held at zero
         """
-        if not (algorithm is None or str(algorithm) == "reduction"):
-            raise InputError(f'algorithm must be None or "reduction", not {algorithm!r}')
+        if not (algorithm is None or str(algorithm) in ("reduction", "series")):
+            raise InputError(f'algorithm must be None or "reduction" or "series", not {algorithm!r}')
         wanted = None if candidate is None else self._candidate(candidate)
-        rule = (pivot,) if algorithm or pivot is not None else None
+        algorithm = algorithm if pivot is None else "reduction"
         if timeout is None:
-            return choose(self, wanted, rule)
+            return choose(self, wanted, algorithm, pivot)
 
         def find() -> tuple[type[LinearFlatOutput], tuple[Any, ...]]:
-            return type(found := choose(self, wanted, rule)), found._data()
+            return type(found := choose(self, wanted, algorithm, pivot)), found._data()
 
         kind, data = within(checked_timeout(timeout), "the search for a flat output", find)
         return kind(self, *data)

@@ -38,6 +38,7 @@ class _Equations:
     def __init__(self, recursions: Recursions, driver: Driver, system: System, values: Values) -> None:
         self._names, self._divisor = system._names, recursions.divisor(system._names_in_use())
         self._columns, self._stencil = [*driver.basis, driver.column], driver.stencil
+        self._static = {(0, j) for j in range(system.A().ncols())}  # so that y is about as large as x
         generic = recursions.vectors(self._columns)
         field = generic.field
 
@@ -118,6 +119,8 @@ class _Equations:
                 if (column := self._columns[j])[1] < len(self._names)
             ],
             are_minors=bool(self._stencil),
+            reference=[k for (j, _), k in place.items() if self._columns[j] in self._static]
+            or [*place.values()],
             is_finite=ends,
             memory=max((self._lag(e) for column in columns for _, e, *_ in column), default=0.0) or 1.0,
             divisor=self._divisor,

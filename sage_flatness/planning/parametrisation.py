@@ -74,6 +74,8 @@ class WeightEquations(NamedTuple):
     weights: list[Weight]
     #: Whether any multiple of the weights would serve, so that minors can stand for their quotients.
     are_minors: bool
+    #: The unknowns whose size is then brought near 1.
+    reference: list[int]
     is_finite: bool
     #: The longest delay in the system.
     memory: float

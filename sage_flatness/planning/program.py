@@ -19,7 +19,7 @@ TURN = 2 * math.pi
 def _erf(x: Any) -> Any:
     from scipy.special import erf
 
-    return erf(x)
+    return erf(x.astype(complex) if np.iscomplexobj(x) else x)
 
 
 #: For each instruction: the function on arrays, the one on floats, and the text in C.

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from interrupt_support import check_interrupts
 from planning_support import run_in_c, signals
-from sage.all import QQ, SR, cos, latex, sin
+from sage.all import QQ, SR, cos, erf, latex, sin
 from sage.symbolic.function_factory import function
 from varying_support import ONE, TWO, D, absorber, chain, delta, dense, residual, s, t, tau, values
 
@@ -211,3 +211,11 @@ def test_an_interrupt_leaves_a_plan_right():
     check_interrupts(
         lambda: F.transition([0], [1], (0, 1), given), lambda plan: plan.inputs([6.2, 9]), moments=9
     )
+
+
+@pytest.mark.filterwarnings("ignore::sage_flatness.GrowthWarning")
+def test_series_on_request():
+    system = dense(3, 1, 5)
+    F, given = system.flat_output(algorithm="series", timeout=100), values(system, s=2 + erf(t - 3))
+    plan = pickle.loads(pickle.dumps(F.transition([0], [1], (3, 3.5), given)))
+    assert "finite sum" not in repr(plan.flat_output()) and plan.simulate().deviation(True) < 1e-7

@@ -161,6 +161,7 @@ class LinearMotion(Motion):
             if (error := np.abs(np.sum(terms, axis=0)).max()) > _ACCURACY * (size := np.abs(terms).max()):
                 raise PlanningError(
                     f"rounding spoils this plan: equation {i + 1} has a relative error of {error / size:.1g}"
+                    + '; try flat_output(algorithm="series")' * any(x.is_finite for x in self.responses)
                 )
 
     def check(self) -> None:

@@ -119,7 +119,8 @@ class NullVectors:
     def _size(self, j: int) -> Floats:
         if j not in self._sizes:
             found, logarithms = self.at(self._step * (8 * j + np.arange(8) + 0.5j))
-            self._sizes[j] = logarithms.real + np.log(np.abs(found).max(axis=1)).astype(float)
+            largest = np.abs(found[:, self._equations.reference]).max(axis=1)
+            self._sizes[j] = logarithms.real + np.log(largest).astype(float)
         return self._sizes[j]
 
     def typical_size(self, time: float) -> float:
@@ -127,4 +128,6 @@ class NullVectors:
         place = time / self._step
         first, last = (int((place + reach) // 8) for reach in (-_REACH, _REACH))
         bell = np.exp(-((place - np.arange(8 * first, 8 * last + 8)) ** 2) / 8)
-        return float(bell @ np.concatenate([self._size(j) for j in range(first, last + 1)]) / bell.sum())
+        sizes = np.concatenate([self._size(j) for j in range(first, last + 1)])
+        known = np.isfinite(sizes)
+        return float(bell[known] @ sizes[known] / bell[known].sum())

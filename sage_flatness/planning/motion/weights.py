@@ -96,16 +96,17 @@ class Weights:
 
     def _failure(self, time: float, errors: Floats) -> PlanningError:
         """Tell a pole from equations that fail at other times as well."""
+        if (given := self.equations).are_minors:
+            return PlanningError(
+                f"the finite sums cannot be computed at time {round(time, 4):.6g}: a coefficient has a kink "
+                f"or a pole within {given.leads.max():.6g} after it, or they are too sensitive to rounding, "
+                'which flat_output(algorithm="series") avoids'
+            )
         others = time + self._length * np.array([0.0137, 0.0731])
         if all(self._fitted(t, t + _SHORTEST * self._length)[1].max() > _TOLERANCE for t in others):
             return PlanningError(
-                f"the parametrisation fails for these values, as {self.equations.divisor} vanishes to "
-                "within rounding: put them into the system, and find its flat output again"
-            )
-        if self.equations.are_minors:
-            return PlanningError(
-                f"the plan needs smooth coefficients, but one has a kink or a pole between the times "
-                f"{round(time, 4):.6g} and {round(time + self.equations.leads.max(), 4):.6g}"
+                f"the parametrisation fails for these values, as {given.divisor} vanishes to within "
+                "rounding: put them into the system, and find its flat output again"
             )
         lag = self.lags[errors > _TOLERANCE].min()
         return SingularityError(time + lag, self.equations.divisor)
