@@ -66,6 +66,11 @@ def _read(
     return ring, s, [list(map(read, row)) for row in rows]
 
 
+def _by_powers(x: Quotient, s: Atom) -> Polynomial:
+    """Return a polynomial in ``s`` as an operator."""
+    return trimmed(c / x.denominator() for c in x.coefficients_in(s))
+
+
 def state_equations(
     G: object, variable: object, field: CoefficientField
 ) -> tuple[OperatorMatrix, OperatorMatrix, int]:
@@ -83,9 +88,7 @@ def state_equations(
         den = (
             den / powers[0 if powers[0] and not powers[0].frame.has_delay else -1] if len(powers) > 1 else ONE
         )
-        chains.append(
-            (trimmed(den.coefficients_in(s)), [trimmed((x * den).coefficients_in(s)) for x in column])
-        )
+        chains.append((_by_powers(den, s), [_by_powers(x * den, s) for x in column]))
     STATES.check(n := sum(len(den) - 1 for den, _ in chains))
     size, start = n + len(rows), 0
     A: list[list[Polynomial]] = [[()] * size for _ in range(size)]

@@ -88,6 +88,8 @@ def test_the_wood_berry_column_settles_in_finite_time():
         [[1 / (p + 1)], [exp(-p) / (p + 1)]],
         [[(p + 2) / (p + 1), 0], [exp(1 - 0.7 * p) / (p**2 + p + 1), 2 * exp(-sqrt(2) * p)]],
         1 / (p + exp(-p)),
+        exp(p) / (p + 1),
+        [[1 / (p + K), exp(-L * p) / K], [1 / (L * (p + K)), 0]],
         (1 + exp(-p)) / (2 + exp(-p)),
     ],
     ids=str,
