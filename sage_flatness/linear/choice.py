@@ -17,7 +17,6 @@ from .signals import System
 
 _SHOWN_ELEMENTS = 3
 _WORK = 4e5  # more is seldom spent on an answer that can be read
-_LONGEST = 18_000  # characters
 
 
 def _not_flat(system: System, structure: Structure) -> NotFlatError:
@@ -35,14 +34,13 @@ def _explicit(system: System, structure: Structure, candidate: OperatorMatrix | 
     return written_out(system, structure.parametrisation, structure.method, candidate)
 
 
-def _short(system: System, candidate: OperatorMatrix | None) -> LinearFlatOutput | None:
-    """Return the formulas if they come quickly and can be read. No cache may lower the count of work."""
+def _quick(system: System, candidate: OperatorMatrix | None) -> LinearFlatOutput | None:
+    """Return the formulas if they come quickly. No cache may lower the count of work."""
     with suppress(OverBudget), budget(_WORK):
         found = _explicit(system, Structure(system._matrix, system.A().ncols()), candidate)
         if any(system._known):
             found._certified()
-        if all(found._is_short()) and (found._size() < _LONGEST / 50 or len(repr(found)) <= _LONGEST):
-            return found
+        return found
     return None
 
 
@@ -65,8 +63,8 @@ def choose(
         if not (matrices := by_reduction(system.A(), system.B(), pivot)):
             raise _not_flat(system, system._structure)
         return written_out(system, matrices, "reduction", candidate)
-    if system._is_costly and (short := _short(system, candidate)):
-        return short
+    if system._is_costly and (quick := _quick(system, candidate)):
+        return quick
     if found := system._indices:
         if found.torsion():
             raise NotFlatError(

@@ -2,28 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from itertools import islice
+
+from sage.misc.latex import latex
+from sage.structure.element import Expression
 
 from ..coefficients.elementary import applied
 from ..coefficients.quotient import ONE, ZERO, Quotient, generator, total
 from ..coefficients.residues import Exponents
-from ..core.names import fresh_name, fresh_names
+from ..core.latex import stacked
+from ..core.names import fresh_name, fresh_names, listed
 from ..operators.prolongation import Column
 from ..operators.reduction import UNIT
 from ..operators.skew import Polynomial, term
 from .recursions import Driver, Recursions
+from .signals import System, Writer, written, written_text
 
 #: Operators on named signals, and a term that holds none of them.
 Side = tuple[dict[str, Polynomial], Quotient]
 _Row = dict[Column, dict[Exponents, Quotient]]
 
 
-class Definitions(NamedTuple):
-    """The states and inputs in their parts, the recursions among those, and the free parts."""
-
-    sums: list[tuple[Side, Side]]
-    recursions: list[tuple[Side, Side]]
-    free: list[tuple[Side, Side]]
+_PRINTED_LENGTH = 12_000
 
 
 def _columns(driver: Driver) -> Iterator[Column]:
@@ -42,9 +42,10 @@ def _rows(recursions: Recursions, columns: Sequence[Column]) -> dict[int, _Row]:
     return {i: row for i, row in rows.items() if row}
 
 
-def definitions(
+def _equations(
     recursions: Recursions, signals: Sequence[str], outputs: Sequence[str], taken: Collection[str]
-) -> Definitions:
+) -> list[tuple[Side, Side]]:
+    """Return the states and inputs in their parts, then the free parts, and then the recursions."""
     scalars, count, width = recursions.ring.scalars, len(recursions.lines), recursions.width
     drivers = [*recursions.outputs, *(driver for _, driver in recursions.known_terms)]
     rows = _rows(recursions, sorted({column for driver in drivers for column in _columns(driver)}))
@@ -86,4 +87,44 @@ def definitions(
         (({name: UNIT}, ZERO), ({names[k, i]: term(ONE, k) for k, i in columns if i == j}, ZERO))
         for j, name in enumerate(signals)
     ]
-    return Definitions(sums, equations, free)
+    return [*sums, *free, *equations]
+
+
+class Listing:
+    """The definitions of a flat output, as expressions, as text and in LaTeX."""
+
+    def __init__(self, recursions: Recursions, system: System, outputs: Sequence[str]) -> None:
+        self._recursions, self._outputs, self._count = recursions, outputs, len(system._names)
+        self._pairs = _equations(recursions, system._names, outputs, system._names_in_use().union(outputs))
+
+    def _written(self, write: Writer) -> Iterator[list[Expression]]:
+        for pair in self._pairs:
+            yield [
+                write(self._recursions.ring, list(terms.values()), list(terms), rest) for terms, rest in pair
+            ]
+
+    def equations(self) -> list[Expression]:
+        return [left == right for left, right in self._written(written)]
+
+    def _lines(self) -> list[str]:
+        """Return the text of as many equations as can be read."""
+        lines, length = [], 0
+        for left, right in self._written(written_text):
+            if (length := length + len(line := f"  {left} == {right}")) > _PRINTED_LENGTH:
+                break
+            lines.append(line)
+        return lines
+
+    def text(self) -> str:
+        more = len(self._pairs) - len(lines := self._lines())
+        lines.insert(self._count, "where")
+        lines += [f"  and {more} more equations: see definitions()"] if more else []
+        if any(driver.stencil for driver in self._recursions.outputs):
+            lines.append("and the weights of the flat output make every part a finite sum of its delays")
+        return "\n".join([f"Flat output {listed(self._outputs)}, with the parametrisation", *lines])
+
+    def latex(self) -> str:
+        shown = islice(self._written(written), len(self._lines()))
+        rows = [f"{latex(left)} &= {latex(right)}" for left, right in shown]
+        more = len(self._pairs) - len(rows)
+        return stacked(rows + [rf"&\text{{and {more} more equations}}"] * bool(more))

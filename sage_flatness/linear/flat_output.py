@@ -8,6 +8,7 @@ with `y` free. With delays the three matrices may hold fractions, which the poly
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from sage.misc.latex import latex
@@ -15,6 +16,7 @@ from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
 from ..coefficients.quotient import ZERO, Quotient
+from ..coefficients.residues import NoResidues
 from ..core.builds import cached_property
 from ..core.latex import stacked
 from ..core.names import fresh_names
@@ -26,6 +28,7 @@ from ..operators.matrix import OperatorMatrix
 from ..planning.parametrisation import Parametrisation, Signals
 from ..planning.plannable import Plannable
 from ..storage import Immutable, Stored, stored_as
+from .definitions import Listing
 from .for_planning import LinearParametrisation
 from .known_terms import applied, compensation
 from .realization import explicit_states
@@ -33,6 +36,7 @@ from .recursions import Recursions
 from .signals import System, Writer, signal, without_series, written, written_text
 
 TIMEOUT = 60
+_PRINTED_LENGTH = 18_000
 _PRINTED_SIZE = 1500  # longer formulas are left to the accessors
 
 
@@ -281,16 +285,18 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         r"""
         Return the equations for the flat output, and then those for the states and inputs.
 
+        With varying coefficients and delays, long formulas give way to recursions among parts of the signals.
+        Every solution of those solves the system; see :doc:`/varying`.
+
         EXAMPLES::
 
             sage: from sage_flatness import *
             sage: LinearSystem.from_state_space([[0]], [2]).flat_output().definitions()
             [y1(t) == x1(t), x1(t) == y1(t), u1(t) == 1/2*diff(y1(t), t)]
         """
+        if self._recursions:
+            return self._listing.equations()
         return [left == right for own in (True, False) for left, right in self._sides(written, own)]
-
-    def _size(self) -> int:
-        return sum(reduction.size(line) for M in (self._P, self._Q, self._R) for line in M.lines())
 
     def _is_short(self) -> list[bool]:
         groups = self._P.lines(), [*self._Q.lines(), *self._R.lines()]
@@ -306,7 +312,26 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         ]
         return [sum(map(reduction.size, lines)) + n <= _PRINTED_SIZE for lines, n in zip(groups, digits)]
 
+    @cached_property
+    def _recursions(self) -> Recursions | None:
+        """The recursions that stand for formulas which are too long to read."""
+        if self._system._indices and (
+            not all(self._is_short()) or len(self._formulas_text()) > _PRINTED_LENGTH
+        ):
+            with suppress(NoResidues):
+                found = Recursions(self._system._matrix, self._system._known, self._P)
+                return found if found.outputs else None
+        return None
+
+    @cached_property
+    def _listing(self) -> Listing:
+        assert self._recursions
+        return Listing(self._recursions, self._system, self._names)
+
     def _repr_(self) -> str:
+        return self._listing.text() if self._recursions else self._formulas_text()
+
+    def _formulas_text(self) -> str:
         short = self._is_short()
         lines = ["Flat output" + (f" with pi = {self.pi()}" if all(short) and self.pi() != 1 else "")]
         for definition, shown, accessors in zip((True, False), short, ("P()", "Q() and R()")):
@@ -318,6 +343,8 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         return "\n".join(lines)
 
     def _latex_(self) -> str:
+        if self._recursions:
+            return self._listing.latex()
         rows = []
         for definition, shown in zip((True, False), self._is_short()):
             sides = self._sides(written, definition) if shown else []

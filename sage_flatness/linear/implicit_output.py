@@ -9,13 +9,11 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from sage.misc.latex import latex
 from sage.structure.element import Expression
 
 from ..coefficients.residues import at_a_point
 from ..core.builds import cached_property
-from ..core.latex import stacked
-from ..core.names import fresh_names, listed
+from ..core.names import fresh_names
 from ..core.time_limits import checked_timeout, within
 from ..operators.matrix import OperatorMatrix
 from ..operators.prolongation import Column, first_dependent, indices
@@ -23,14 +21,12 @@ from ..operators.skew import term
 from ..operators.toeplitz import Key, Multiples, Stencil
 from ..planning.parametrisation import Parametrisation
 from ..storage import Stored, stored_as
-from .definitions import Definitions, Side, definitions
 from .expansion import written_out
 from .flat_output import TIMEOUT, LinearFlatOutput
 from .for_planning import by_recursions
 from .recursions import Driver, Recursions
-from .signals import System, Writer, written, written_text
+from .signals import System
 
-_PRINTED_LENGTH = 12_000
 _FRESH = 5  # the seed of points that no search has seen
 
 
@@ -50,6 +46,8 @@ class ImplicitFlatOutput(LinearFlatOutput):
         sage: F.definitions()[0]
         x1(t) == x1_0(t) + diff(x1_1(t), t) + diff(x1_2(t), t, t)
     """
+
+    _recursions: Recursions
 
     def __init__(
         self,
@@ -191,55 +189,5 @@ class ImplicitFlatOutput(LinearFlatOutput):
         given = [self._system._matrix, *([] if self._candidate is None else [self._candidate])]
         return [*self._divisors(given), self._recursions.divisor(self._system._names_in_use())]
 
-    @cached_property
-    def _definitions(self) -> Definitions:
-        taken = self._system._names_in_use().union(self._names)
-        return definitions(self._recursions, self._system._names, self._names, taken)
-
-    def _sides_of(self, write: Writer, pair: tuple[Side, Side]) -> list[Expression]:
-        return [write(self._ring, list(terms.values()), list(terms), rest) for terms, rest in pair]
-
-    def _pairs(self) -> list[tuple[Side, Side]]:
-        return [*self._definitions.sums, *self._definitions.free, *self._definitions.recursions]
-
-    def definitions(self) -> list[Expression]:
-        r"""
-        Return the states and inputs as sums of derivatives of their parts, and the equations for those.
-
-        Every solution of these equations solves the system. If a part is a sum with weights ``c``, those are
-        such that every part is a finite sum of delays of the flat output; see :doc:`/varying`.
-
-        EXAMPLES::
-
-            sage: from sage_flatness import *
-            sage: t = var("t"); O.<D, delta> = OperatorRing(t, [1])
-            sage: A = O.matrix([[0, t, delta], [t*delta, 1, 2], [1, delta, t]])
-            sage: len(LinearSystem.from_state_space(A, [1, t, delta]).flat_output().definitions())
-            17
-        """
-        return [left == right for left, right in (self._sides_of(written, pair) for pair in self._pairs())]
-
-    def _shown(self) -> tuple[list[list[Expression]], int]:
-        """Return the text of as many equations as can be read, and the number of the others."""
-        lines, length = [], 0
-        for pair in self._pairs():
-            sides = self._sides_of(written_text, pair)
-            if (length := length + sum(map(len, sides)) + 8) > _PRINTED_LENGTH:
-                break
-            lines.append(sides)
-        return lines, len(self._pairs()) - len(lines)
-
-    def _repr_(self) -> str:
-        (sides, more), found = self._shown(), self._definitions
-        lines = [f"  {left} == {right}" for left, right in sides]
-        lines.insert(len(found.sums), "where")
-        lines += [f"  and {more} more equations: see definitions()"] if more else []
-        if found.free:
-            lines.append("and the weights of the flat output make every part a finite sum of its delays")
-        return "\n".join([f"Flat output {listed(self._names)}, with the parametrisation", *lines])
-
-    def _latex_(self) -> str:
-        sides, more = self._shown()
-        pairs = (self._sides_of(written, pair) for pair in self._pairs()[: len(sides)])
-        rows = [f"{latex(left)} &= {latex(right)}" for left, right in pairs]
-        return stacked(rows + [rf"&\text{{and {more} more equations}}"] * bool(more))
+    def _with_formulas(self) -> LinearFlatOutput:
+        return self.expanded()

@@ -3,14 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
-from ..coefficients.quotient import ZERO, in_one_frame
+from ..coefficients.points import ModularPoint, ModularSpan, OutsideDomain
+from ..coefficients.quotient import ZERO, Quotient, in_one_frame
 from ..core.elimination import Span
-from ..operators.delays import SkewRing, level
+from ..operators.delays import DelayAlgebra, SkewRing, level
 from ..operators.reduction import UNIT, Line, Reducer, combination
-from ..operators.skew import Polynomial, term
+from ..operators.skew import Polynomial, Scalar, quotients, term
 
 Row = dict[int, Polynomial]
+
+
+def _look_independent(scalars: DelayAlgebra, columns: Sequence[Sequence[Scalar]]) -> bool:
+    """Return ``True`` if residues show that quickly, which is the usual case."""
+    with suppress(OutsideDomain):
+        if scalars.commute([x for column in columns for x in column]):
+            point, span = ModularPoint[Quotient]("inputs"), ModularSpan()
+            return all(span.add(list(map(point, quotients(column)))) for column in columns)
+    return False
 
 
 class Elimination:
@@ -58,7 +69,7 @@ class Elimination:
         plain = sorted(used - {j for row in self._rows for j, x in row.items() if len(x) > 1})
         columns = [[row.get(j, (ZERO,))[0] for row in self._rows] for j in plain]
         entries = [x for column in columns for x in column if x and level(x)] if len(plain) > 1 else []
-        if not entries or not all(map(scalars.is_polynomial, entries)):
+        if not entries or _look_independent(scalars, columns) or not all(map(scalars.is_polynomial, entries)):
             return False
         powers = [list(scalars.terms(x)) for x in entries]
         delays = {k + 1 for found in powers for e in found for k, n in enumerate(e) if n}

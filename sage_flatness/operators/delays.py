@@ -41,12 +41,17 @@ def _is_monomial(p: Polynomial) -> bool:
 
 def _charge(a: Quotient, b: Quotient, is_product: bool) -> None:
     """Spend the work of a sum or a product. Fractions need greatest common divisors, which cost far more."""
-    if ACCOUNT.get() and a.num is not None and b.num is not None:
-        m, n, d, e = (p.number_of_terms() for p in (a.num, b.num, a.den, b.den))
-        if d * e > 1:
-            spend(300 + 10 * (m + n) + 2 * (m + d) * (n + e))
+    if a.num is not None and b.num is not None and ACCOUNT.get():
+        m, n = a.num.number_of_terms(), b.num.number_of_terms()
+        if a.den is a.frame.one and b.den is b.frame.one:
+            d = e = 1
         else:
-            spend(50 + 5 * (m + n) + m * n * is_product / 4)
+            d, e = a.den.number_of_terms(), b.den.number_of_terms()
+        spend(
+            300 + 10 * (m + n) + 2 * (m + d) * (n + e)
+            if d * e > 1
+            else 50 + 5 * (m + n) + m * n * is_product / 4
+        )
 
 
 class _ShiftedPoint(ModularPoint[Quotient]):

@@ -153,16 +153,19 @@ class Multiples:
         residues = Residues(vectors.field, vectors.lengths, point)
         self._terms = [[(i, e, *residues.of(c)) for (i, e), c in x.items()] for x in vectors.terms]
         self._work = [50 + sum(4 + 2 * c.size() for c in x.values()) for x in vectors.terms]
+        self._multiples: dict[Key, dict[int, int]] = {}
         self._keys: dict[int, Key] = {}
 
     def _multiple(self, key: Key) -> dict[int, int]:
+        if key in self._multiples:
+            return self._multiples[key]
         found, (j, shift) = {}, key
         spend(self._work[j])
         for i, e, factor, function in self._terms[j]:
             position = dot(power := moved(e, shift), self._weights) * _WIDTH + i
             self._keys[position] = i, power
             found[position] = factor * function(self._vectors.lag(e, shift)) % self._prime
-        return found
+        return self._multiples.setdefault(key, found)
 
     def relations(self, among: Sequence[int], degree: int | None = None) -> Iterator[dict[Key, int]]:
         """Yield relations by rising degree. Each ends in another vector, so they are independent."""

@@ -71,6 +71,10 @@ class Plannable:
     def _model(self) -> FlatModel:
         return FlatModel(self, self._for_planning())
 
+    def _with_formulas(self) -> Plannable:
+        """Return a flat output of the same system that has formulas for the states."""
+        return self
+
     def follow(self, y: object, interval: object, values: object = None, x0: object = None) -> Trajectory:
         r"""
         Return the trajectory on which the flat output is a list of expressions in time.
@@ -147,7 +151,7 @@ class Plannable:
             sage: round(F.point_to_point([0, 0], [1, 0], (0, 1), cost=u1^2).cost(u1^2), 5)
             12.0
         """
-        request = Request(self._model, values, basis, cost, bounds)
+        request = Request(self._with_formulas()._model, values, basis, cost, bounds)
         return _finished(request, end_states.point_to_point(request, x0, xf, interval, u0, uf))
 
     def waypoints(

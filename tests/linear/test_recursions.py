@@ -163,9 +163,8 @@ def test_bounds_plots_exports_and_saving(tmp_path):
     plan.to_csv(text := io.StringIO(), times)
     assert len(text.getvalue().splitlines()) == 301
     plan.simulate().plot().save(str(tmp_path / "plan.png"))
-    for refused in (plan.input_expressions, lambda: F.point_to_point([0, 0], [0, 0], (0, 9), values=given)):
-        with pytest.raises(PlanningError):
-            refused()
+    with pytest.raises(PlanningError, match="values only"):
+        plan.input_expressions()
 
 
 def test_the_scale_of_the_output_is_the_same_in_every_plan():
@@ -181,7 +180,10 @@ def test_expansions_give_the_matrices_or_stop_on_time():
         assert (F.P(), F.Q(), F.pi()) == tuple(
             x() for x in (system.flat_output().P, system.flat_output().Q, system.flat_output().pi)
         )
-    assert F.expanded().verify()
+    assert (
+        F.expanded().verify()
+        and not F.point_to_point([0, 0], [0, 0], (3, 9), values={tau: 0.25}).inputs(5).any()
+    )
     system = dense(4, 1, 0)
     for slow in (
         lambda: system.flat_output().Q(timeout=0.3),
@@ -219,3 +221,10 @@ def test_series_on_request():
     F, given = system.flat_output(algorithm="series", timeout=100), values(system, s=2 + erf(t - 3))
     plan = pickle.loads(pickle.dumps(F.transition([0], [1], (3, 3.5), given)))
     assert "finite sum" not in repr(plan.flat_output()) and plan.simulate().deviation(True) < 1e-7
+
+
+def test_long_formulas_that_come_quickly_stay_but_print_as_recursions():
+    A = [[(D - i) * (i == j) - s * delta * (j == i + 1) for j in range(6)] for i in range(6)]
+    F = LinearSystem(A, [[delta * (i == 5)] for i in range(6)]).flat_output()
+    assert F.expanded() is F and "x1_0(t) - y1(t) == 0" in repr(F) and latex(F)
+    assert max(map(len, map(str, F.definitions()))) < 1000 < len(str(F.inputs()))

@@ -91,7 +91,7 @@ def _linear(request: Request, ends: Sequence[End]) -> Plan:
     model = request.model
     if model.responses(request.values):
         raise PlanningError(
-            "the states have no formulas here, so plan the flat output: use transition, waypoints or follow"
+            "the known terms need a series, so plan the flat output: use transition or follow"
         )
     parts = [model.parts(x, request.values) for x in model.states]
     lags = [QQ.zero(), *(term.lag for row in parts for part in row for term in part.forcing)]
