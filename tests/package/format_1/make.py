@@ -36,6 +36,11 @@ def linear():
     system = sf.LinearSystem.from_equations(equations, [x, v], [u])
     yield from (system, system.flat_output([[1, 0]]))
     yield sf.LinearSystem.from_state_space([[-1, 0], [0, -1]], [[1], [2]]).autonomous_elements()[0]
+    D, delta = sf.OperatorRing(t, [tau]).gens()
+    A, B = [[D**2 + D / 10 + 2 + f(t) * (1 - delta), -1], [-1, D**2 + 1]], [[-1], [1]]
+    yield (F := sf.LinearSystem(A, B).flat_output())
+    yield "Trajectory-recursions", F.transition([0], [1], (0, 4), {tau: 1, f: 2 + cos(t) / 2})
+    yield "LinearSystem-known", sf.LinearSystem([[D]], [[delta]], known=[f(t) - a], outputs=[[3, 2]])
 
 
 def nonlinear():
