@@ -34,7 +34,8 @@ def _by_line(work, stop=None):
     places, process = [], os.getpid()
 
     def trace(frame, event, argument):
-        if "sage_flatness" not in frame.f_globals.get("__name__", "") or os.getpid() != process:
+        module = frame.f_globals.get("__name__", "")  # unlike a signal, this could stop a lock's release
+        if "sage_flatness" not in module or module.endswith("threads") or os.getpid() != process:
             return None
         if event == "line" and os.getpid() == process:
             if len(places) == stop:

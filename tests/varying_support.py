@@ -65,5 +65,5 @@ def residual(system, plan, given, first, last):
             for order, part in enumerate(x.list())
             for e, c in part.numerator().monomial_coefficients().items()
         ]
-        worst = max(worst, np.abs(sum(terms)).max() / np.abs(terms).max())
+        worst = max(worst, np.abs(sum(terms)).max() / (np.abs(terms).max() or 1))
     return worst

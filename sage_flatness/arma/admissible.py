@@ -16,6 +16,7 @@ from ..core.builds import cached_property
 from ..core.latex import stacked
 from ..core.names import fresh_name
 from ..core.scalars import is_floating
+from ..core.threads import serial
 from ..errors import InadmissibleError, InputError
 from ..rational.scalars import same, symbolic
 from ..storage import Immutable, Stored, stored_as
@@ -35,6 +36,7 @@ def _expression(x: Element) -> Expression:
     return x if isinstance(x, Expression) else symbolic(x)
 
 
+@serial
 class AdmissibleSet(Immutable, SageObject):
     r"""
     The boundary values for which a system has a solution with a given input.

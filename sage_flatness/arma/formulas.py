@@ -5,12 +5,14 @@ from sage.structure.sage_object import SageObject
 
 from ..core.names import fresh_name
 from ..core.scalars import whole_number
+from ..core.threads import serial
 from ..errors import InputError
 from .equations import SignalEquations, boundary_terms, row_terms
 from .linear_forms import Form, Model
 from .window import horizon
 
 
+@serial
 class ARMAFormulas(SageObject):
     r"""
     The methods of an :class:`~sage_flatness.arma.system.ARMASystem` that give formulas and take no values.

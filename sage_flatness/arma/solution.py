@@ -13,6 +13,7 @@ from sage.structure.sage_object import SageObject
 from ..core.arrays import as_vector
 from ..core.latex import stacked
 from ..core.scalars import whole_number
+from ..core.threads import serial
 from ..errors import InputError
 from ..rational.errors import PositionError
 from ..rational.scalars import same
@@ -30,6 +31,7 @@ ROWS_SHOWN = 12
 MARKERS_SHOWN = 200
 
 
+@serial
 class ARMASolution(Immutable, SageObject):
     r"""
     The outputs of an ARMA system at the times from 0 to `N`; ``y[k]`` is a vector.

@@ -1,13 +1,13 @@
 """An ARMA system, and its three boundary value problems."""
 
-import warnings
-
 from sage.matrix.special import identity_matrix
 from sage.misc.latex import latex
 from sage.structure.element import Expression, Matrix
 
 from ..core.arrays import as_rows
+from ..core.messages import warn
 from ..core.names import fresh_name
+from ..core.threads import serial
 from ..errors import InputError
 from ..interop.control_systems import is_system
 from ..rational import elimination
@@ -43,6 +43,7 @@ def _tables(A: object, B: object) -> list[Table]:
     return [left, right]
 
 
+@serial
 class ARMASystem(ARMAFormulas):
     r"""
     The discrete-time system `A(\sigma) y(k) = B(\sigma) u(k)`, where `\sigma y(k) = y(k + 1)`.
@@ -139,9 +140,7 @@ class ARMASystem(ARMAFormulas):
         if transfer._dt == 0:
             if is_system(G):
                 raise InputError("the system is in continuous time: sample it first")
-            warnings.warn(
-                "the matrix is in continuous time, but its variable is read as a shift", stacklevel=2
-            )
+            warn("the matrix is in continuous time, but its variable is read as a shift")
         B, A = transfer.left_coprime_fraction()
         return cls(A, B, transfer.variable(), _period(transfer))
 

@@ -40,6 +40,7 @@ from sage.symbolic.ring import SR
 from ..core.expressions import as_symbol
 from ..core.names import Spelled
 from ..core.sizes import ORDER
+from ..core.threads import serial
 from ..errors import InputError, InputTypeError
 from ..storage import Immutable, Stored, stored_as
 from . import elementary, factoring, printing
@@ -318,6 +319,7 @@ class CoefficientField(UniqueRepresentation, Parent):
     Element = Coefficient
 
     @staticmethod
+    @serial
     def __classcall_private__(
         cls: type[UniqueRepresentation], time: Expression, rules: Any = ()
     ) -> CoefficientField:

@@ -126,7 +126,15 @@ class ModularSpan(Span[int]):
     def _reduced(self, vector: Sparse[int] | Sequence[int]) -> tuple[Sparse[int], Sparse[int]]:
         """Visit only the rows that are met, and reduce each entry modulo the prime once."""
         p, rows, taken = self._prime, self._rows, {}
-        rest = dict(vector if isinstance(vector, dict) else enumerate(vector))
+        if not isinstance(vector, dict):  # a list is twice as fast as a dictionary that is full
+            dense = list(vector)
+            for j, row in rows.items():
+                if factor := dense[j] * row.inverse % p:
+                    taken[j], dense[j] = factor, 0
+                    for k, x in row.others.items():
+                        dense[k] -= factor * x
+            return {j: y for j, x in enumerate(dense) if (y := x % p)}, taken
+        rest = dict(vector)
         heapify(waiting := [j for j in rest if j in rows])
         while waiting:
             row = rows[j := heappop(waiting)]

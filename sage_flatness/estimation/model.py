@@ -17,6 +17,7 @@ from ..core.builds import cached_property
 from ..core.expressions import as_symbol
 from ..core.scalars import exact_number
 from ..core.sizes import Limit
+from ..core.threads import serial
 from ..errors import InputError, InputTypeError
 from ..operators.element import Operator
 from ..storage import Immutable, Stored, stored_as
@@ -56,6 +57,7 @@ def _check_flag(value: object, name: str) -> None:
         raise InputTypeError(f"{name} must be True or False, not {value!r:.80}")
 
 
+@serial
 class SignalModel(SageObject, Immutable):
     r"""
     A signal with unknown constants, measured together with a perturbation `\sum c_r t^r`.

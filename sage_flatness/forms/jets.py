@@ -24,6 +24,7 @@ from ..coefficients.reading import integer
 from ..core.arrays import as_list, is_array
 from ..core.names import Spelled, spelling
 from ..core.sizes import DEGREE, STATES
+from ..core.threads import serial
 from ..errors import InputError, InputTypeError
 from ..operators.ring import OperatorRing
 from ..storage import Immutable, Stored, stored_as
@@ -90,6 +91,7 @@ class JetSpace(Immutable, CachedRepresentation, SageObject):
     """
 
     @staticmethod
+    @serial
     def __classcall_private__(cls: type[CachedRepresentation], time: object, names: object) -> JetSpace:
         field = time if isinstance(time, CoefficientField) else CoefficientField(time)
         given = (

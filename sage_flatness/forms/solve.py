@@ -25,6 +25,7 @@ from ..coefficients.reading import symbol
 from ..core.arrays import as_list
 from ..core.scalars import whole_number
 from ..core.sizes import Limit
+from ..core.threads import serial
 from ..errors import InputError, InputTypeError, NotInvertibleError
 from ..operators.grid import is_null
 from . import terms as calculus
@@ -303,6 +304,7 @@ class _Renaming:
         return self._flat.undo(self._put(x))
 
 
+@serial
 def solve_forms(
     equations: object, unknowns: object = None, coordinates: object = None, steps: int = _STEPS
 ) -> FormSolution:

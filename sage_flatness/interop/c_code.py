@@ -7,9 +7,9 @@ import math
 import re
 import textwrap
 import unicodedata
-import warnings
 from collections.abc import Iterable, Sequence
 
+from ..core.messages import warn
 from ..errors import InputTypeError
 
 _KEYWORDS = """auto break case char const continue default do double else enum extern float for goto if
@@ -149,7 +149,7 @@ def function_name(wanted: object) -> str:
     if not name[:1].isalpha() or _RESERVED.fullmatch(name) or name.isupper():
         name = f"plan_{name}".rstrip("_")
     if name != wanted:
-        warnings.warn(f"{wanted!r} is no safe name for a C function, so it is called {name}", stacklevel=4)
+        warn(f"{wanted!r} is no safe name for a C function, so it is called {name}")
     return name
 
 

@@ -20,6 +20,7 @@ from ..coefficients.residues import NoResidues
 from ..core.builds import cached_property
 from ..core.latex import stacked
 from ..core.names import fresh_names
+from ..core.threads import serial
 from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, NotFlatError
 from ..operators import reduction
@@ -40,6 +41,7 @@ _PRINTED_LENGTH = 18_000
 _PRINTED_SIZE = 1500  # longer formulas are left to the accessors
 
 
+@serial
 class LinearFlatOutput(Plannable, Immutable, SageObject):
     r"""
     A flat output of a :class:`~sage_flatness.linear.system.LinearSystem`, with its parametrisation.
@@ -70,10 +72,11 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         self._ring = P.base_ring()
 
     def __reduce__(self) -> Stored:
-        return stored_as(LinearFlatOutput, self._system, *self._data())
+        return stored_as(LinearFlatOutput, self._system, self._P, self._Q, self._R, self._method)
 
     def _data(self) -> tuple[Any, ...]:
-        return self._P, self._Q, self._R, self._method
+        """Return the arguments that build this again, after its system."""
+        return self.__reduce__()[1][1:]
 
     @cached_property
     def _names(self) -> list[str]:
@@ -107,6 +110,9 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
     def _formulas(self, timeout: float | None) -> LinearFlatOutput:
         return self.expanded(timeout)
 
+    def _output_matrix(self, timeout: float | None) -> OperatorMatrix:
+        return self._formulas(timeout)._P
+
     def system(self) -> System:
         """Return the system."""
         return self._system
@@ -117,7 +123,7 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
 
     def P(self, timeout: float | None = TIMEOUT) -> OperatorMatrix:
         """Return the matrix with `y = P (x; u)`. A computed one leaves the inputs out whenever it can."""
-        return self._formulas(timeout)._P
+        return self._output_matrix(timeout)
 
     def Q(self, timeout: float | None = TIMEOUT) -> OperatorMatrix:
         """Return the matrix with `x = Q y`."""
@@ -238,8 +244,7 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
 
     def expressions(self, timeout: float | None = TIMEOUT) -> list[Expression]:
         """Return the flat output as expressions in the states and inputs."""
-        found = self._formulas(timeout)
-        return self._written(found._P, self._system._names, [ZERO] * found._P.nrows())
+        return self._written(self._output_matrix(timeout), self._system._names, [ZERO] * len(self._names))
 
     def outputs(self) -> list[Expression]:
         """Return the functions that stand for the flat output in the formulas."""

@@ -5,7 +5,6 @@ With coefficients that vary and with delays, `P`, `Q` and `R` can fill pages at 
 four. Such an answer is kept as short equations among parts of the signals, which planning solves numerically.
 """
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +12,9 @@ from sage.structure.element import Expression
 
 from ..coefficients.residues import at_a_point
 from ..core.builds import cached_property
+from ..core.messages import warn
 from ..core.names import fresh_names
+from ..core.threads import serial
 from ..core.time_limits import checked_timeout, within
 from ..operators.matrix import OperatorMatrix
 from ..operators.prolongation import Column, first_dependent, indices
@@ -30,6 +31,7 @@ from .signals import System
 _FRESH = 5  # the seed of points that no search has seen
 
 
+@serial
 class ImplicitFlatOutput(LinearFlatOutput):
     r"""
     A flat output of a linear system whose formulas are too long to write out.
@@ -58,7 +60,6 @@ class ImplicitFlatOutput(LinearFlatOutput):
     ) -> None:
         self._system, self._ring, self._candidate = system, system._matrix.base_ring(), candidate
         self._free, self._method = list(free), "recursions" if candidate is None else "candidate"
-        self._stencils = stencils
         found = None if stencils is None else [Stencil(*x) for x in stencils]
         self._recursions = Recursions(system._matrix, system._known, candidate, free, found)
         self._expansion: LinearFlatOutput | None = None
@@ -67,9 +68,6 @@ class ImplicitFlatOutput(LinearFlatOutput):
         # The stencils fix the scale of the output, which a stored plan relies on.
         stencils = [list(x.stencil) for x in self._recursions.outputs if x.stencil]
         return stored_as(ImplicitFlatOutput, self._system, self._candidate, self._free, stencils)
-
-    def _data(self) -> tuple[Any, ...]:
-        return self._candidate, self._free, self._stencils
 
     @cached_property
     def _names(self) -> list[str]:
@@ -98,9 +96,8 @@ class ImplicitFlatOutput(LinearFlatOutput):
 
         def matrices() -> tuple[Any, ...]:
             structure = self._system._structure
-            return written_out(
-                self._system, structure.parametrisation, structure.method, self._candidate
-            )._data()
+            found = written_out(self._system, structure.parametrisation, structure.method, self._candidate)
+            return found._data()
 
         seconds = checked_timeout(timeout)
         if self._expansion is None:
@@ -112,12 +109,14 @@ class ImplicitFlatOutput(LinearFlatOutput):
     def _formulas(self, timeout: float | None) -> LinearFlatOutput:
         found = self.expanded(timeout)
         if self._candidate is None:
-            warnings.warn(
+            warn(
                 "written out, the flat output is scaled otherwise than in definitions() and in plans: "
-                "to plan with these formulas, use expanded()",
-                stacklevel=3,
+                "to plan with these formulas, use expanded()"
             )
         return found
+
+    def _output_matrix(self, timeout: float | None) -> OperatorMatrix:
+        return self._formulas(timeout)._P if self._candidate is None else self._candidate
 
     def _holds_in_the_ring(self, driver: Driver) -> bool:
         """Multiply the equations by powers of D in the ring, and compare with the recursions."""
@@ -154,20 +153,18 @@ class ImplicitFlatOutput(LinearFlatOutput):
             sage: LinearSystem.from_state_space(A, [1, t, delta]).flat_output().verify()
             True
         """
-        F, recursions = self._system._matrix, self._recursions
+        F, recursions, count = self._system._matrix, self._recursions, len(self._names)
         found = indices(self._ring.skew, F.lines(), F.ncols(), _FRESH)
-        if found.torsion() or len(self._names) != F.ncols() - found.rank:
+        if found.torsion() or count != F.ncols() - found.rank:
             return False
-        if self._candidate is None:
-            if sum(k for k, _ in self._free) != found.order or len(dict(x[::-1] for x in self._free)) < len(
-                found.free
-            ):
-                return False
-        elif indices(self._ring.skew, F.stack(self._candidate).lines(), F.ncols(), _FRESH) != (
-            F.ncols(),
-            0,
-            [],
-        ):
+        if self._candidate is None:  # a minimal basis: one chain for each free variable, of the least orders
+            is_basis = (
+                sum(k for k, _ in self._free) == found.order and len({j for _, j in self._free}) == count
+            )
+        else:
+            held = indices(self._ring.skew, F.stack(self._candidate).lines(), F.ncols(), _FRESH)
+            is_basis = (held.rank, held.order) == (F.ncols(), 0)
+        if not is_basis:
             return False
         drivers = [*recursions.outputs, *(driver for _, driver in recursions.known_terms)]
         return all(self._holds_in_the_ring(x) and self._is_determined(x) for x in drivers)

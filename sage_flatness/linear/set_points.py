@@ -14,6 +14,7 @@ from ..coefficients.quotient import ZERO, Quotient
 from ..core.scalars import Exact
 from ..errors import InputError, NotFlatError, PlanningError
 from ..operators.action import laurent_terms
+from ..operators.elimination import unit_vector
 from ..operators.matrix import OperatorMatrix
 from ..operators.skew import term
 from ..planning.motion.plan import Plan
@@ -65,10 +66,7 @@ def _choices(
                     gains = _gains(F := _changed(F, G), C) or gains
                 yield F, gains
     with suppress(NotFlatError):
-        yield (
-            flat_output(C),
-            [[*(x[0] if x else ZERO for x in row), ZERO] for row in ring.identity_matrix(C.nrows()).lines()],
-        )
+        yield flat_output(C), [unit_vector(C.nrows() + 1, i) for i in range(C.nrows())]
 
 
 def _at_rest(gains: Gains, values: Values, outputs: Sequence[Exact]) -> list[Rational] | None:

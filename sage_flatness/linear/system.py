@@ -23,6 +23,7 @@ from ..core.builds import cached_property
 from ..core.latex import aligned
 from ..core.names import check_distinct, fresh_names
 from ..core.sizes import STATES
+from ..core.threads import serial
 from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, NotFlatError
 from ..operators import OperatorRing
@@ -69,6 +70,7 @@ def _over_one_ring(A: object, B: object, time: object = None) -> list[OperatorMa
     ]
 
 
+@serial
 class LinearSystem(Immutable, SageObject):
     r"""
     The linear system `A x = B u`, or `A x = B u + g` with known terms.
@@ -335,12 +337,9 @@ class LinearSystem(Immutable, SageObject):
     @cached_property
     def _indices(self) -> Indices | None:
         """The verdict from ranks at a point, where fractions would be costly and a point can be found."""
-        with suppress(NoResidues):
-            return (
-                indices(self._ring.skew, self._matrix.lines(), self._matrix.ncols())
-                if self._is_costly
-                else None
-            )
+        if self._is_costly:
+            with suppress(NoResidues):
+                return indices(self._ring.skew, self._matrix.lines(), self._matrix.ncols())
         return None
 
     def _in_equations(self, M: OperatorMatrix) -> OperatorMatrix | None:

@@ -4,11 +4,13 @@ Linear models with delays
 
 from __future__ import annotations
 
+from ..core.threads import serial
 from ..linear import LinearSystem
 from ..operators import OperatorRing
 from .naming import parameters, signals, time
 
 
+@serial
 def delay_example(**values: object) -> LinearSystem:
     r"""
     Return the example of Antritter and Middeke, with the delay ``tau`` and an arbitrary coefficient ``s(t)``.
@@ -24,6 +26,7 @@ def delay_example(**values: object) -> LinearSystem:
     return LinearSystem([[D, s * (delta**2 - delta)], [0, D]], [[0], [delta]], inputs=["u"])
 
 
+@serial
 def vibrating_string(**values: object) -> LinearSystem:
     r"""
     Return a string with a mass inside, whose ends are moved. Waves take ``tau1`` and ``tau2`` to reach them.
@@ -47,6 +50,7 @@ def vibrating_string(**values: object) -> LinearSystem:
     return LinearSystem.from_equations(equations, [psi1, phi1, psi2, phi2], [u1, u2])
 
 
+@serial
 def wind_tunnel(**values: object) -> LinearSystem:
     r"""
     Return a wind tunnel: the Mach number follows a guide vane after the delay ``tau``.
@@ -63,6 +67,7 @@ def wind_tunnel(**values: object) -> LinearSystem:
     return LinearSystem(A, [[0], [omega**2]], ["mach", "vane"], ["command"])
 
 
+@serial
 def flexible_rod(**values: object) -> LinearSystem:
     r"""
     Return a rod in torsion with a load of inertia ``J`` at its far end. A wave takes ``tau`` to cross it.
@@ -80,6 +85,7 @@ def flexible_rod(**values: object) -> LinearSystem:
     )
 
 
+@serial
 def fluid_tank(**values: object) -> LinearSystem:
     r"""
     Return the two waves in a tank of fluid, which is moved with the velocity ``u``.

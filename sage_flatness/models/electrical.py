@@ -6,10 +6,12 @@ from __future__ import annotations
 
 from sage.functions.log import exp
 
+from ..core.threads import serial
 from ..nonlinear import NonlinearSystem
 from .naming import parameters, signals
 
 
+@serial
 def boost_converter(**values: object) -> NonlinearSystem:
     r"""
     Return the averaged boost converter, with source ``E``, load ``R`` and the duty ratio as input.
@@ -26,6 +28,7 @@ def boost_converter(**values: object) -> NonlinearSystem:
     return NonlinearSystem(rhs, [current, voltage], [duty])
 
 
+@serial
 def dc_motor(**values: object) -> NonlinearSystem:
     r"""
     Return a separately excited motor with speed ``omega``, and armature and field circuits ``a`` and ``f``.
@@ -42,6 +45,7 @@ def dc_motor(**values: object) -> NonlinearSystem:
     return NonlinearSystem(rhs, [omega, i_a, i_f], [u_a, u_f])
 
 
+@serial
 def induction_motor(**values: object) -> NonlinearSystem:
     r"""
     Return an induction motor in the stator frame: speed, rotor fluxes, stator currents and voltages.
@@ -64,6 +68,7 @@ def induction_motor(**values: object) -> NonlinearSystem:
     return NonlinearSystem([speed, *flux, *currents], [omega, psi_a, psi_b, i_a, i_b], [u_a, u_b])
 
 
+@serial
 def magnetic_levitation(**values: object) -> NonlinearSystem:
     r"""
     Return a ball of mass ``m`` at the distance ``gap`` below a coil with the force constant ``c``.
@@ -80,6 +85,7 @@ def magnetic_levitation(**values: object) -> NonlinearSystem:
     return NonlinearSystem([v, g - c * current**2 / (m * gap**2), coil], [gap, v, current], [voltage])
 
 
+@serial
 def stirred_reactor(**values: object) -> NonlinearSystem:
     r"""
     Return a stirred tank with one reaction: concentration ``c``, temperature ``T`` and coolant at ``Tc``.

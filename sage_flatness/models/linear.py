@@ -6,11 +6,13 @@ from __future__ import annotations
 
 from sage.functions.trig import cos, sin
 
+from ..core.threads import serial
 from ..linear import LinearSystem
 from ..operators import OperatorRing
 from .naming import numbered, parameters, time
 
 
+@serial
 def linear_crane(**values: object) -> LinearSystem:
     r"""
     Return a trolley of mass ``M`` at ``x``, with a load ``m`` on a rope of length ``L`` at a small angle
@@ -29,6 +31,7 @@ def linear_crane(**values: object) -> LinearSystem:
     )
 
 
+@serial
 def two_pendula(**values: object) -> LinearSystem:
     r"""
     Return a cart at ``x`` with two upright pendula of lengths ``L1`` and ``L2``, driven by its acceleration.
@@ -45,6 +48,7 @@ def two_pendula(**values: object) -> LinearSystem:
     return LinearSystem(A, [[1], [0], [0]], ["x", "phi1", "phi2"], ["acceleration"])
 
 
+@serial
 def mass_spring_chain(masses: int = 3, **values: object) -> LinearSystem:
     r"""
     Return masses ``m1``, ... at ``q1``, ..., joined by springs ``k1``, ..., with a force on the first.
@@ -65,6 +69,7 @@ def mass_spring_chain(masses: int = 3, **values: object) -> LinearSystem:
     return LinearSystem(A, [[int(i == 0)] for i in range(n)], numbered("q", n).split(), ["force"])
 
 
+@serial
 def varying_example(**values: object) -> LinearSystem:
     r"""
     Return the time-varying system of section 8.1 of Verhoeven's thesis, which has the frequency ``mu``.

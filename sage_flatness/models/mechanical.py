@@ -6,10 +6,12 @@ from __future__ import annotations
 
 from sage.functions.trig import cos, sin
 
+from ..core.threads import serial
 from ..nonlinear import NonlinearSystem
 from .naming import parameters, signals, time
 
 
+@serial
 def planar_crane(**values: object) -> NonlinearSystem:
     r"""
     Return a crane with its trolley at ``x``, and a rope of length ``r`` at the angle ``phi``.
@@ -28,6 +30,7 @@ def planar_crane(**values: object) -> NonlinearSystem:
     return NonlinearSystem([vx, vr, omega, ax, ar, swing], [x, r, phi, vx, vr, omega], [ax, ar])
 
 
+@serial
 def crane_3d(**values: object) -> NonlinearSystem:
     r"""
     Return an overhead crane with its trolley at ``(x, y)`` and a rope of length ``r``.
@@ -51,6 +54,7 @@ def crane_3d(**values: object) -> NonlinearSystem:
     return NonlinearSystem([*states[5:], ax, ay, ar, first, second], states, [ax, ay, ar])
 
 
+@serial
 def flexible_joint(**values: object) -> NonlinearSystem:
     r"""
     Return a link at the angle ``q``, which a motor at ``theta`` drives through a spring of stiffness ``k``.
@@ -71,6 +75,7 @@ def flexible_joint(**values: object) -> NonlinearSystem:
     )
 
 
+@serial
 def cart_pendulum(**values: object) -> NonlinearSystem:
     r"""
     Return a cart of mass ``M`` at ``x``, with a pendulum of mass ``m`` and length ``l`` that stands at
@@ -89,6 +94,7 @@ def cart_pendulum(**values: object) -> NonlinearSystem:
     return NonlinearSystem.from_equations([cart, pendulum], [x, phi], [force])
 
 
+@serial
 def ball_and_beam(**values: object) -> NonlinearSystem:
     r"""
     Return a ball at ``r`` on a beam at the angle ``theta``, whose angular acceleration is the input.

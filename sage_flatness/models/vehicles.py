@@ -6,10 +6,12 @@ from __future__ import annotations
 
 from sage.functions.trig import cos, sin, tan
 
+from ..core.threads import serial
 from ..nonlinear import NonlinearSystem
 from .naming import numbered, parameters, signals
 
 
+@serial
 def unicycle() -> NonlinearSystem:
     r"""
     Return a wheeled robot at ``(x, y)`` with heading ``theta``, speed ``v`` and turning rate ``omega``.
@@ -24,6 +26,7 @@ def unicycle() -> NonlinearSystem:
     return NonlinearSystem([v * cos(theta), v * sin(theta), omega], [x, y, theta], [v, omega])
 
 
+@serial
 def car(**values: object) -> NonlinearSystem:
     r"""
     Return a kinematic car: the rear axle is at ``(x, y)``, the heading ``theta`` and the wheelbase ``l``.
@@ -39,6 +42,7 @@ def car(**values: object) -> NonlinearSystem:
     return car_with_trailers(0, **values)
 
 
+@serial
 def car_with_trailers(trailers: int = 1, **values: object) -> NonlinearSystem:
     r"""
     Return a :func:`car` that pulls trailers with headings ``theta1``, ... and lengths ``d1``, ...
@@ -60,6 +64,7 @@ def car_with_trailers(trailers: int = 1, **values: object) -> NonlinearSystem:
     return NonlinearSystem(rhs, [x, y, *angles], [v, phi])
 
 
+@serial
 def rolling_disc(**values: object) -> NonlinearSystem:
     r"""
     Return an upright disc of radius ``r`` at ``(x, y)``, with heading ``theta`` and rolling angle ``phi``.
@@ -77,6 +82,7 @@ def rolling_disc(**values: object) -> NonlinearSystem:
     )
 
 
+@serial
 def pvtol(**values: object) -> NonlinearSystem:
     r"""
     Return a planar aircraft that takes off vertically, at ``(x, z)`` with roll angle ``theta``.
@@ -96,6 +102,7 @@ def pvtol(**values: object) -> NonlinearSystem:
     return NonlinearSystem([vx, vz, omega, ax, az, torque], [x, z, theta, vx, vz, omega], [thrust, torque])
 
 
+@serial
 def quadrotor(**values: object) -> NonlinearSystem:
     r"""
     Return a quadrotor of mass ``m`` and inertias ``Jx``, ``Jy``, ``Jz``, with body rates ``p``, ``q``, ``r``.

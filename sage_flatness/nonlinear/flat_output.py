@@ -21,6 +21,7 @@ from ..coefficients.reading import read
 from ..core.builds import cached_property
 from ..core.latex import aligned
 from ..core.names import fresh_names
+from ..core.threads import serial
 from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, UndecidedError
 from ..planning.parametrisation import Parametrisation, Signals
@@ -37,6 +38,7 @@ _TIMEOUT = 30
 _SECONDS_FOR_PLANNING = 5  # Newton's method gives the same values without formulas
 
 
+@serial
 class Branch(Immutable, SageObject):
     r"""
     One of the solutions for the states and inputs, such as driving forward or in reverse.
@@ -95,6 +97,7 @@ class Branch(Immutable, SageObject):
         return list(map(self._expansion.formula, self._system.model.inputs))
 
 
+@serial
 class NonlinearFlatOutput(Plannable, Immutable, SageObject):
     r"""
     A flat output of a :class:`~sage_flatness.nonlinear.system.NonlinearSystem`.

@@ -24,6 +24,7 @@ from ..core.arrays import as_vector
 from ..core.builds import cached_property
 from ..core.expressions import is_relation
 from ..core.latex import aligned
+from ..core.threads import serial
 from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, NotFlatError, UndecidedError
 from ..linear import LinearSystem
@@ -42,6 +43,7 @@ _TIMEOUT = 50
 _TANGENT_SHARE = 0.1
 
 
+@serial
 class NonlinearSystem(Immutable, SageObject):
     r"""
     The system `x' = f(x, u)`.

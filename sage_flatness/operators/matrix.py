@@ -11,6 +11,7 @@ from __future__ import annotations
 from contextlib import suppress
 
 from ..coefficients.residues import NoResidues
+from ..core.threads import serial
 from ..errors import InputError, NotHyperRegularError
 from . import prolongation, reduction
 from .diagonal import Diagonalizer
@@ -21,6 +22,7 @@ from .results import PivotRule, Reduction, chooser
 from .skew import term
 
 
+@serial
 class OperatorMatrix(MatrixBase):
     r"""
     An immutable matrix over `K(\delta)[D]`, built by the ``matrix`` method of its ring.

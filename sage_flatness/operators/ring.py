@@ -25,6 +25,7 @@ from ..coefficients.reading import integer
 from ..core.arrays import as_list
 from ..core.names import Spelled
 from ..core.sizes import DEGREE, Limit
+from ..core.threads import serial
 from ..errors import InputError, InputTypeError
 from ..storage import Stored, stored_as
 from .delay_element import DelayFraction, DelayPolynomial
@@ -417,6 +418,7 @@ class OperatorRing(OperatorParent):
     _subrings = ("delay_ring", "delay_field")
 
     @staticmethod
+    @serial
     def __classcall_private__(
         cls: type[UniqueRepresentation],
         time: object,

@@ -4,7 +4,8 @@ Elimination over K(delta) meets fractions far longer than its result. Here the c
 are the unknowns: a prime shows which of them take part, and one fraction-free solution finds them.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 
 from ..coefficients.quotient import ONE, ZERO, Quotient, content, total
 from ..coefficients.residues import Exponents, Point, at_a_point
@@ -25,10 +26,11 @@ def as_vectors(scalars: DelayAlgebra, vectors: Iterable[Vector], are_rows: bool)
 def exact_weights(vectors: Vectors, stencil: Stencil) -> list[Quotient]:
     """Return coprime polynomials that combine the multiples of a stencil to zero, and check that they do."""
 
+    delayed = _delays(vectors)
+
     def multiple(j: int, shift: Exponents) -> Terms:
         return {
-            (i, moved(e, shift)): _delayed(vectors, c, vectors.lag(e, shift))
-            for (i, e), c in vectors.terms[j].items()
+            (i, moved(e, shift)): delayed(c, vectors.lag(e, shift)) for (i, e), c in vectors.terms[j].items()
         }
 
     spend(
@@ -50,10 +52,10 @@ def exact_weights(vectors: Vectors, stencil: Stencil) -> list[Quotient]:
     return weights
 
 
-def _delayed(vectors: Vectors, c: Quotient, lag: Exponents) -> Quotient:
-    if c.is_rational() or not any(lag):
-        return c
-    return vectors.field.shift_map(total(map(Quotient.scaled, vectors.lengths, lag)))(c)
+def _delays(vectors: Vectors) -> Callable[[Quotient, Exponents], Quotient]:
+    """Return the function that delays a coefficient."""
+    shift = cache(lambda lag: vectors.field.shift_map(total(map(Quotient.scaled, vectors.lengths, lag))))
+    return lambda c, lag: c if c.is_rational() or not any(lag) else shift(lag)(c)
 
 
 def polynomial_relation(scalars: DelayAlgebra, lines: Sequence[Vector], left: bool) -> list[Scalar] | None:
@@ -72,7 +74,8 @@ def polynomial_relation(scalars: DelayAlgebra, lines: Sequence[Vector], left: bo
 
     if not (stencil := at_a_point(find)):
         return None
+    delayed = _delays(vectors)
     relation: list[dict[Exponents, Quotient]] = [{} for _ in lines]
     for (j, e), x in zip(stencil.multiples, exact_weights(vectors, stencil)):
-        relation[j][e] = x if left else _delayed(vectors, x, e)
+        relation[j][e] = x if left else delayed(x, e)
     return list(map(scalars.from_terms, relation))

@@ -22,6 +22,7 @@ from ..coefficients.points import ModularSpan, OutsideDomain
 from ..coefficients.quotient import ZERO, Quotient
 from ..coefficients.residues import Exponents, NoResidues, Point, Residues
 from ..core.budget import spend
+from ..core.progress import Progress
 from ..errors import NotInvertibleError
 
 #: The number of an entry or of a vector, and the powers of the delays.
@@ -170,16 +171,18 @@ class Multiples:
     def relations(self, among: Sequence[int], degree: int | None = None) -> Iterator[dict[Key, int]]:
         """Yield relations by rising degree. Each ends in another vector, so they are independent."""
         span, keys, left, n = ModularSpan(self._prime), [], list(among), len(self._weights)
-        for top in count() if degree is None else range(degree + 1):
-            shifts = [e for e in product(range(top + 1), repeat=n) if sum(e) == top]
-            for shift, j in product(sorted(shifts, key=lambda e: dot(e, self._weights)), list(left)):
-                if j in left:
-                    keys.append((j, shift))
-                    if found := span.relation(self._multiple(keys[-1]), len(keys) - 1):
-                        left.remove(j)
-                        yield {keys[k]: found[k] % self._prime for k in sorted(found)}
-            if not left:
-                return
+        with Progress("Finding relations") as progress:
+            for top in count() if degree is None else range(degree + 1):
+                progress(f"degree {top} in the delays")
+                shifts = [e for e in product(range(top + 1), repeat=n) if sum(e) == top]
+                for shift, j in product(sorted(shifts, key=lambda e: dot(e, self._weights)), list(left)):
+                    if j in left:
+                        keys.append((j, shift))
+                        if found := span.relation(self._multiple(keys[-1]), len(keys) - 1):
+                            left.remove(j)
+                            yield {keys[k]: found[k] % self._prime for k in sorted(found)}
+                if not left:
+                    return
 
     def stencil(self, relation: Iterable[Key]) -> Stencil:
         """Return the equations of a relation from which no multiple can be left out."""

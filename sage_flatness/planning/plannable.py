@@ -18,9 +18,9 @@ A signal is written as ``x1(t)``, as the plain symbol ``x1``, or as the text ``"
 
 from __future__ import annotations
 
-import warnings
-
 from ..core.builds import cached_property
+from ..core.messages import warn
+from ..core.threads import serial
 from .control_export import as_flat_system
 from .errors import GrowthWarning
 from .motion.flat_model import FlatModel
@@ -33,25 +33,25 @@ from .trajectory import Trajectory
 from .values import Values
 
 
-def _warn_of_unused(values: Values, stacklevel: int) -> None:
+def _warn_of_unused(values: Values) -> None:
     for message in values.unused():
-        warnings.warn(message, stacklevel=stacklevel + 1)
+        warn(message)
 
 
 def _finished(request: Request, plan: Plan) -> Trajectory:
     """Check a plan independently of how it was made, and say what the user should know of it."""
     request.bounds.check(plan)
-    _warn_of_unused(request.values, 3)
+    _warn_of_unused(request.values)
     if names := plan.motion.growing():
-        warnings.warn(
+        warn(
             f"the series of delays in {', '.join(names)} grows without bound, "
             "so this plan can be followed for a limited time only",
             GrowthWarning,
-            stacklevel=3,
         )
     return Trajectory(plan)
 
 
+@serial
 class Plannable:
     r"""
     The methods by which a flat output plans trajectories.
@@ -222,5 +222,5 @@ class Plannable:
             sage: F.to_control().forward([1, 2], [4])[0].tolist()  # optional - control
             [1.0, 2.0, 3.0]
         """
-        _warn_of_unused(given := self._model.values(values), 2)
+        _warn_of_unused(given := self._model.values(values))
         return as_flat_system(self._model, given, branch)

@@ -21,6 +21,7 @@ from sage.symbolic.ring import SR
 from ..core.arrays import Floats
 from ..core.latex import stacked
 from ..core.scalars import Exact
+from ..core.threads import serial
 from ..interop.tables import write_csv
 from ..storage import Immutable, Stored, stored_as
 from .c_export import source
@@ -40,6 +41,7 @@ from .values import floats
 _PRINTED_SIZE = 400
 
 
+@serial
 def trajectory_v1(flat: Any, path: Sequence[Any], interval: object, values: object, near: Near) -> Trajectory:
     """Return the trajectory along formulas or splines. Stored files name this function: keep it."""
     model = flat._model
@@ -56,6 +58,7 @@ def trajectory_v1(flat: Any, path: Sequence[Any], interval: object, values: obje
     return Trajectory(Plan(motion_along(model, given, curve, near, clock), interval))
 
 
+@serial
 class Trajectory(Immutable, SageObject):
     r"""
     A solution of a system, with the input that produces it.

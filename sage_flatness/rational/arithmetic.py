@@ -17,6 +17,7 @@ from sage.structure.sage_object import SageObject
 from ..core.arrays import as_floats, as_rows, as_vector, is_array, shape_of
 from ..core.names import listed, suggestion
 from ..core.scalars import whole_number
+from ..core.threads import serial
 from ..errors import FlatnessError, InputError, InputTypeError, UndecidedError
 from ..interop.control_systems import is_system, read_system, transfer_function
 from ..storage import Stored
@@ -46,6 +47,7 @@ def common_time(*given: float | None) -> float | None:
     return min(times, key=lambda dt: dt is True, default=None)
 
 
+@serial
 class RationalMatrixBase(SageObject):
     r"""
     The entries, arithmetic and conversions of a :class:`~sage_flatness.rational.matrix.RationalMatrix`.

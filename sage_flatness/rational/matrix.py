@@ -9,12 +9,14 @@ from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.structure.element import Element, Expression, Matrix
 
 from ..core.builds import cached_property
+from ..core.threads import serial
 from . import statespace, structure
 from .arithmetic import RationalMatrixBase
 from .results import ColumnReduction, MatrixFraction, Realization
 from .series import MatrixLaurentSeries, localize
 
 
+@serial
 class RationalMatrix(RationalMatrixBase):
     r"""
     An exact matrix of rational functions of one variable.

@@ -101,7 +101,9 @@ def test_transfer_matrices(G):
     if "(e^(-p) + 2)" not in str(G):
         plan = F.follow([(k + 1) * exp(t / 3) for k in range(len(F.orders()))], (0, 1), given)
         gain = matrix(SR, G if isinstance(G, list) else [[G]]).subs(given).subs(p=QQ((1, 3)))
-        assert np.allclose(plan.evaluate(S.outputs(), 0.5), np.array(gain.n(), float) @ plan.inputs(0.5))
+        assert np.allclose(
+            plan.evaluate(S.outputs(), 0.5), np.array(list(map(list, gain)), float) @ plan.inputs(0.5)
+        )
     plan = S.set_point_change([2] * count, [1] * count, (0, 5), values=given)
     assert np.allclose(plan.evaluate(S.outputs(), [0, 5, 9]), [2, 1, 1])
     assert np.allclose(plan.inputs(5), plan.inputs(7.3)) and plan.simulate().deviation() < 1e-8

@@ -107,6 +107,7 @@ def test_verify_rejects_spoilt_answers():
 def test_a_divisor_that_vanishes_is_found_with_its_time():
     system = chain(4)
     F, given = system.flat_output([system.states()[0]]), values(system, s=t - 4)
+    assert F.expressions(timeout=1e-3) == system.states()[:1]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GrowthWarning)
         plan = F.transition([0], [1], (0, 2), given)

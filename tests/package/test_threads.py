@@ -16,13 +16,14 @@ from sage_flatness import *
 
 faulthandler.dump_traceback_later(200, exit=True)
 t = SR.var("t")
+gain = 2 + sin(t)
 
 def lane(width):
     F = models.car(l=3).flat_output()
     return F.point_to_point([0, 0, 0], [30, width, 0], (0, 5), [6, 0], [6, 0]).states(5)[1].round(9)
 
 def delayed(goal):
-    plan = models.delay_example().flat_output().transition([0], [goal], (0, 5), {"tau": 1, "s": 2 + sin(t)})
+    plan = models.delay_example().flat_output().transition([0], [goal], (0, 5), {"tau": 1, "s": gain})
     return plan.outputs(5)[0].round(9) if plan.simulate().deviation() < 1e-6 else None
 
 def bounded(goal):
@@ -35,7 +36,7 @@ def test_systems_and_plans_side_by_side():
     python(
         PRELUDE
         + """
-sys.setswitchinterval(1e-4)
+sys.setswitchinterval(1e-5)
 with ThreadPoolExecutor(3) as pool:
     jobs = [pool.submit(work, k) for k in (1, 2) for work in (lane, delayed, bounded)]
     assert [job.result() for job in jobs] == [1, 1, 1, 2, 2, 2]

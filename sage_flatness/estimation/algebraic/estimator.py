@@ -23,7 +23,7 @@ from ...coefficients import Coefficient
 from ...core.builds import cached_property
 from ...core.expressions import identity
 from ...core.names import fresh_name, listed
-from ...core.threads import require_main_thread
+from ...core.threads import require_main_thread, serial
 from ...errors import InputError
 from ...storage import Immutable, Stored, stored_as
 from ..results import Formulas, Values
@@ -70,6 +70,7 @@ def _determinant(rows: list[list[Expression]]) -> Expression:
     return total
 
 
+@serial
 class Estimator(SageObject, Immutable):
     r"""
     The closed forms of a :class:`SignalModel`, from :meth:`SignalModel.estimator`.

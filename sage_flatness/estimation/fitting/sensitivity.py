@@ -1,12 +1,12 @@
 """What the samples can tell about each unknown, from the model's Jacobian matrix."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from sage.structure.element import Expression
 
 from ...core.arrays import Floats
+from ...core.messages import warn
 from ...core.names import listed
 from ..errors import UnidentifiableError
 from ..symbols import mentions
@@ -82,11 +82,10 @@ def check_edges(problem: Problem, shape: Floats, typical: Floats, is_optimum: bo
     stuck = {u: x for u, x, cost in zip(problem.curve.shape, shape, np.max(costs, axis=0)) if cost == np.inf}
     if stuck:
         parts = [part for part in parts if mentions(part, stuck)]
-        warnings.warn(
+        warn(
             f"{listed(f'{u} = {x:.5g}' for u, x in stuck.items())} is on the edge of the values for which "
             f"{listed(parts or ['the model'])} is real and finite. "
-            "The data may lie beyond, as overdamped data do for an underdamped formula: try another model",
-            stacklevel=5,
+            "The data may lie beyond, as overdamped data do for an underdamped formula: try another model"
         )
 
 

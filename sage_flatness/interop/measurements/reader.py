@@ -2,13 +2,13 @@
 
 import os
 import re
-import warnings
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from ...core.arrays import Floats, as_vector, is_array
+from ...core.messages import warn
 from ...core.scalars import whole_number
 from ...core.sizes import Limit
 from ...errors import InputError, InputTypeError
@@ -111,7 +111,7 @@ def read_signal(
                 f"the time starts anew, and all {len(runs)} runs are read: {listed_runs(runs)}"
             )
     for doubt in dict.fromkeys(table.doubts):
-        warnings.warn(doubt, stacklevel=2)
+        warn(doubt)
     return times, z if is_array(signal) else z[0]
 
 

@@ -26,6 +26,7 @@ from ...coefficients.quotient import Atom
 from ...core.arrays import as_list, as_vector, is_array
 from ...core.builds import cached_property
 from ...core.sizes import Limit
+from ...core.threads import serial
 from ...errors import InputError, InputTypeError, NotFlatError
 from ...forms.jets import JetSpace
 from ...forms.matrix import FormMatrix, FormVector
@@ -55,6 +56,7 @@ def _pattern(entries: object, degree: object, size: int) -> steps.Pattern:
     return pattern
 
 
+@serial
 class LevineProcedure(Immutable, SageObject):
     r"""
     The steps of Levine's procedure for a system; see :meth:`~sage_flatness.NonlinearSystem.levine_procedure`.

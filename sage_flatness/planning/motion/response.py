@@ -44,13 +44,10 @@ class ResponseSignals:
         self._length = max(curve.length, self._memory)
         self._orders = max((x.order for x in equations.weights), default=0)
         self._own: Curve | None = None
+        #: The times outside which the driver is zero.
         self._moves = [curve.first, curve.last]
-        for end in (0, 1):
-            if (
-                self.output is None
-                or not curve.rests(end)
-                or curve(self.output, 0, np.array(self._moves))[end]
-            ):
+        for end, time_at_end in enumerate(np.array([[curve.first], [curve.last]])):
+            if self.output is None or not curve.rests(end) or curve(self.output, 0, time_at_end).any():
                 self._moves[end] = math.inf if end else -math.inf if self.is_finite else curve.first
         self._weights = self._tabulated(math.inf) if self.is_finite else None
 

@@ -15,6 +15,7 @@ from sage.structure.sage_object import SageObject
 
 from ...core.arrays import Floats
 from ...core.builds import cached_property
+from ...core.threads import serial
 from ...errors import InputTypeError
 from ...storage import Immutable, Stored, stored_as
 from ..curves.scanning import grid, peaks
@@ -110,6 +111,7 @@ class _Recording:
         return require_finite(rows, flat, self._plan.model.labels(formulas)).reshape(len(rows), *given.shape)
 
 
+@serial
 class Simulation(Immutable, SageObject):
     r"""
     The states and inputs that :meth:`~sage_flatness.planning.trajectory.Trajectory.simulate` found.

@@ -18,6 +18,7 @@ from sage.structure.sage_object import SageObject
 
 from ...core.arrays import Floats, as_list, as_vector, is_array
 from ...core.latex import stacked
+from ...core.threads import serial
 from ...errors import InputTypeError, PlanningError
 from ...storage import Immutable, Stored, stored_as
 from ..errors import RequestError, reading_request
@@ -63,6 +64,7 @@ def _read_poles(poles: object, orders: list[int]) -> list[list[complex]]:
     return found
 
 
+@serial
 class TrackingController(Immutable, SageObject):
     r"""
     Feedback that makes a system follow a trajectory. Calling it with ``(t, x, z)`` gives the input.
