@@ -12,6 +12,7 @@ from sage.structure.sage_object import SageObject
 from ..core.arrays import as_rows
 from ..core.scalars import as_scalar, whole_number
 from ..core.sizes import Limit
+from ..core.threads import serial
 from ..errors import InputError
 from ..storage import Immutable, Stored, stored_as
 from .arithmetic import RationalMatrixBase
@@ -48,6 +49,7 @@ def is_infinite(point: object) -> bool:
     return str(point).lstrip("+-") in ("Infinity", "inf", "infinity", "oo")
 
 
+@serial
 class MatrixLaurentSeries(Immutable, SageObject):
     r"""
     The expansion of a rational matrix about a point, with every coefficient available.

@@ -16,7 +16,7 @@ RECORDS = json.loads((FILES / "expected.json").read_text()) if FILES.is_dir() el
 
 
 @pytest.mark.skipif(not CASES, reason="NIST's data sets are not in ../shared/data/nist")
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+@pytest.mark.parametrize("case", CASES, ids=[case["name"] for case in CASES])
 def test_certified_optimum_and_standard_errors(case, tmp_path):
     text = (FOLDER / f"{case['name']}.dat").read_text()
     (tmp_path / "data.txt").write_text("\n".join(text.splitlines()[60:]))
@@ -30,7 +30,7 @@ def test_certified_optimum_and_standard_errors(case, tmp_path):
 
 @pytest.mark.skipif(not RECORDS, reason="the reference files are not in ../shared/cases/files")
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("case", RECORDS, ids=lambda case: case["name"])
+@pytest.mark.parametrize("case", RECORDS, ids=[case["name"] for case in RECORDS])
 def test_files_of_instruments(case):
     times, z = read_signal(FILES / case["file"], **case["arguments"])
     assert (times.tolist(), z.tolist()) == (pytest.approx(case["times"], abs=1e-12), case["values"])

@@ -20,7 +20,9 @@ def test_every_kind_of_matrix_is_an_operand(kind):
     rows = [[0.1, 0], [5, 7]]
     M, exact = kind(rows), RationalMatrix([[QQ(1) / 10, 0], [5, 7]])
     assert RationalMatrix(M).matrix() == exact.matrix()
-    for found, expected in ((G * M, G * exact), (M * G, exact * G), (G - M, G - exact), (M + G, exact + G)):
+    pairs = [(G * M, G * exact), (G - M, G - exact)]
+    pairs += [(M * G, exact * G), (M + G, exact + G)] if gives_way(M) else []
+    for found, expected in pairs:
         assert found.matrix() == expected.matrix()
     with pytest.raises(InputError, match=r"M\[0, 1\] is NaN"):
         RationalMatrix(kind([[1, np.nan]]))
@@ -28,7 +30,13 @@ def test_every_kind_of_matrix_is_an_operand(kind):
 
 def test_vectors_of_other_libraries():
     for v in (np.array([1, 2]), pandas.Series([1, 2])):
-        assert (G * v, v * G) == (G * vector([1, 2]), vector([1, 2]) * G)
+        assert G * v == G * vector([1, 2])
+        assert not gives_way(v) or v * G == vector([1, 2]) * G
+
+
+def gives_way(x):
+    """Before version 2.1, pandas leaves no operation to its right operand."""
+    return not isinstance(x, pandas.DataFrame | pandas.Series) or hasattr(x, "__pandas_priority__")
 
 
 def test_sympy():

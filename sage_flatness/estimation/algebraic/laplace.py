@@ -20,6 +20,7 @@ from ...coefficients import Coefficient
 from ...core.builds import cached_property
 from ...core.names import fresh_name
 from ...core.scalars import whole_number
+from ...core.threads import serial
 from ...errors import InputError, NotInvertibleError
 from ...operators.element import Operator
 from ...storage import Immutable, Stored, stored_as
@@ -28,6 +29,7 @@ from .polynomials import inverse, powers_of
 from .weyl import coefficients_of, operator_ring, time_of
 
 
+@serial
 class LaplaceImage(SageObject, Immutable):
     r"""
     The equation that an ODE and a perturbation give for the transform of the measurement.

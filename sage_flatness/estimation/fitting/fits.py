@@ -11,6 +11,7 @@ from sage.structure.element import Expression
 
 from ...core.arrays import Floats, as_float_vector, is_array
 from ...core.builds import cached_property
+from ...core.threads import serial
 from ...storage import Stored, stored_as
 from ..results import Values
 
@@ -33,6 +34,7 @@ def _number(value: float, digits: int, as_latex: bool) -> str:
     return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if as_latex else f"{mantissa}e{int(exponent)}"
 
 
+@serial
 class Estimate(Values[float]):
     r"""
     The values of a model's unknowns, as floats, with the samples that they came from.
@@ -145,6 +147,7 @@ class Estimate(Values[float]):
         return _number(self[key], 7, as_latex)
 
 
+@serial
 class Fit(Estimate):
     r"""
     The least-squares values of a model's unknowns, with their standard errors.
@@ -201,6 +204,7 @@ class Fit(Estimate):
         return super()._text(key, as_latex) + (r" \pm " if as_latex else " +/- ") + error
 
 
+@serial
 class Track(Values[Floats]):
     r"""
     Estimates as functions of time: an array for each unknown, NaN where the samples do not suffice.
