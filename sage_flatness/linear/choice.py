@@ -7,6 +7,7 @@ from ..core.budget import OverBudget, budget
 from ..errors import NotFlatError
 from ..operators.matrix import OperatorMatrix
 from ..operators.prolongation import Indices, indices, rank
+from ..operators.reduction import size
 from ..operators.results import PivotRule
 from .autonomous import autonomous_elements
 from .expansion import no_flat_output, written_out
@@ -16,6 +17,7 @@ from .routes import Structure, by_reduction
 from .signals import System
 
 _SHOWN_ELEMENTS = 3
+_SHORT_OUTPUT = 300
 _WORK = 4e5  # more is seldom spent on an answer that can be read
 
 
@@ -40,7 +42,13 @@ def _quick(system: System, candidate: OperatorMatrix | None) -> LinearFlatOutput
         found = _explicit(system, Structure(system._matrix, system.A().ncols()), candidate)
         if any(system._known):
             found._certified()
-        return found
+        # Recursions can stand for long Q and R, but they would have to hold a long P as it is.
+        if (
+            candidate is not None
+            or sum(map(size, found._P.lines())) <= _SHORT_OUTPUT
+            or all(found._is_short())
+        ):
+            return found
     return None
 
 

@@ -83,7 +83,7 @@ class Recursions:
 
         def find(driver: Driver, point: Point) -> Stencil:
             multiples = Multiples(self.vectors([*driver.basis, driver.column]), point)
-            return multiples.stencil(next(multiples.relations(range(len(driver.basis) + 1))))
+            return multiples.stencil(next(multiples.relations(range(len(driver.basis) + 1)))).aligned()
 
         with suppress(OverBudget), budget(_ONE_DELAY if self.ring.ngens() == 2 else _SEVERAL_DELAYS):
             return [at_a_point(partial(find, driver)) for driver in drivers]

@@ -78,7 +78,7 @@ class _Equations:
         if self._stencil:
             multiples = Multiples(self._vectors, point)
             if not multiples.holds(self._stencil):
-                self._stencil = multiples.stencil(next(multiples.relations(range(count + 1))))
+                self._stencil = multiples.stencil(next(multiples.relations(range(count + 1)))).aligned()
             return any(j == count for j, _ in self._stencil.multiples)
         self._cancelling = Multiples(self._vectors, point, self._weights).cancelling(range(count))
         return self._cancelling is not None

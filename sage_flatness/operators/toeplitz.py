@@ -144,6 +144,11 @@ class Stencil(NamedTuple):
     multiples: list[Key]
     equations: list[Key]
 
+    def aligned(self) -> "Stencil":
+        """Return the multiple of this by a monomial in which the first term is not delayed."""
+        _, first = self.multiples[0]
+        return Stencil(*([(j, moved(e, first, -1)) for j, e in keys] for keys in self))
+
 
 class Multiples:
     """The multiples of vectors by monomials, in residues. Terms are in the order of some ``weights``."""

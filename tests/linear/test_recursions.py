@@ -229,3 +229,13 @@ def test_long_formulas_that_come_quickly_stay_but_print_as_recursions():
     F = LinearSystem(A, [[delta * (i == 5)] for i in range(6)]).flat_output()
     assert F.expanded() is F and "x1_0(t) - y1(t) == 0" in repr(F) and latex(F)
     assert max(map(len, map(str, F.definitions()))) < 1000 < len(str(F.inputs()))
+
+
+def test_finite_sums_in_two_delays_start_with_the_flat_output():
+    _, a, b = TWO.gens()
+    A = TWO.matrix([[0, -3 * t, 0], [0, -t, -3], [t, 2 * b * t, 0]])
+    system = LinearSystem.from_state_space(A, TWO.matrix([[a], [0], [3 * b * t]]))
+    F, given = system.flat_output(), values(system)
+    plan = F.transition([0], [1], (3, 3.5), given)
+    assert "finite sum" in repr(F) and F.definitions() and F.verify() and signals(plan, [3.1])[1:].any()
+    assert residual(system, plan, given, plan.start(), plan.end()) < 1e-5
