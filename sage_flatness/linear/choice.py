@@ -42,6 +42,10 @@ def _quick(system: System, candidate: OperatorMatrix | None) -> LinearFlatOutput
         found = _explicit(system, Structure(system._matrix, system.A().ncols()), candidate)
         if any(system._known):
             found._certified()
+        S = found._Q.stack(found._R)
+        # With fractions in Q or R, even this check can be over the budget.
+        if not (all(map(S.base_ring().scalars.is_polynomial, S.scalars())) or (found._P * S).is_one()):
+            return None
         # Recursions can stand for long Q and R, but they would have to hold a long P as it is.
         if (
             candidate is not None

@@ -7,6 +7,7 @@ with `y` free. With delays the three matrices may hold fractions, which the poly
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -17,6 +18,7 @@ from sage.structure.sage_object import SageObject
 
 from ..coefficients.quotient import ZERO, Quotient
 from ..coefficients.residues import NoResidues
+from ..core.budget import OverBudget, budget
 from ..core.builds import cached_property
 from ..core.latex import stacked
 from ..core.names import fresh_names
@@ -37,6 +39,7 @@ from .recursions import Recursions
 from .signals import System, Writer, signal, without_series, written, written_text
 
 TIMEOUT = 60
+_PI_WORK = 1e5
 _PRINTED_LENGTH = 18_000
 _PRINTED_SIZE = 1500  # longer formulas are left to the accessors
 
@@ -137,9 +140,15 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         """Return the highest derivative of each component that the states and inputs need."""
         return [reduction.degree(column) for column in self._Q.stack(self._R).lines("column")]
 
-    @cached_property
-    def _pi(self) -> DelayPolynomial:
+    def _denominator(self) -> DelayPolynomial:
         return self._P.transpose().stack(self._Q).stack(self._R).denominator()
+
+    @cached_property
+    def _pi(self) -> DelayPolynomial | None:
+        """With varying coefficients a common denominator can cost far more than the formulas did."""
+        with suppress(OverBudget), budget(_PI_WORK if self._system._is_costly else math.inf):
+            return self._denominator()
+        return None
 
     def pi(self, timeout: float | None = TIMEOUT) -> DelayPolynomial:
         r"""
@@ -152,7 +161,8 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
             sage: LinearSystem(O.matrix([[D]]), O.matrix([[delta - delta^2]])).flat_output().pi()
             delta^2 - delta
         """
-        return self._formulas(timeout)._pi
+        found = self._formulas(timeout)
+        return found._pi or within(checked_timeout(timeout), "writing out pi", found._denominator)
 
     @cached_property
     def _certificate(self) -> OperatorMatrix | None:
@@ -338,7 +348,9 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
 
     def _formulas_text(self) -> str:
         short = self._is_short()
-        lines = ["Flat output" + (f" with pi = {self.pi()}" if all(short) and self.pi() != 1 else "")]
+        lines = [
+            "Flat output" + (f" with pi = {self._pi}" if all(short) and self._pi and self._pi != 1 else "")
+        ]
         for definition, shown, accessors in zip((True, False), short, ("P()", "Q() and R()")):
             lines += [] if definition else ["Parametrisation"]
             sides = self._sides(written_text, definition) if shown else []

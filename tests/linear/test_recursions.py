@@ -239,3 +239,11 @@ def test_finite_sums_in_two_delays_start_with_the_flat_output():
     plan = F.transition([0], [1], (3, 3.5), given)
     assert "finite sum" in repr(F) and F.definitions() and F.verify() and signals(plan, [3.1])[1:].any()
     assert residual(system, plan, given, plan.start(), plan.end()) < 1e-5
+
+
+def test_a_costly_pi_does_not_hold_up_the_printing():
+    A, B = [[0, 0, 0], [2, 0, -3 * s], [3, 1, delta]], [[s, 3], [0, 0], [2, -delta]]
+    F = LinearSystem.from_state_space(ONE.matrix(A), ONE.matrix(B)).flat_output()
+    assert F.expanded() is F and "pi =" not in repr(F)
+    with pytest.raises(UndecidedError, match="writing out pi"):
+        F.pi(timeout=0.2)

@@ -77,6 +77,7 @@ def test_large_systems_keep_their_determinant_out_of_q(n, entries):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.filterwarnings("ignore:written out")
 def test_time_varying_delay_systems_keep_their_fractions_out_of_q(seed):
     S = random_state_space(O, 3, 1 + seed % 2, seed, [t, delta], 0.5)
     if S.is_flat():
