@@ -22,6 +22,11 @@ _ATTEMPTS = 16
 _MOST_TURNS = 20_000
 
 
+def total_delay(lengths: Sequence[Quotient], exponents: Exponents) -> Quotient:
+    """Return the length of a product of powers of the delays."""
+    return total(map(Quotient.scaled, lengths, exponents))
+
+
 class NoResidues(UndecidedError):
     """No point was found at which residues stand for the coefficients."""
 
@@ -70,7 +75,7 @@ class Residues:
 
     def __init__(self, field: CoefficientField, lengths: Sequence[Quotient], point: Point) -> None:
         self.prime, self._origin = point.prime, point
-        self._at = cache(lambda e: _Delayed(field, point, total(map(Quotient.scaled, lengths, e))))
+        self._at = cache(lambda e: _Delayed(field, point, total_delay(lengths, e)))
         self._is_constant = field.is_constant
         self._functions: dict[Quotient, Callable[[Exponents], int]] = {}
 

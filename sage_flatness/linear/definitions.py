@@ -9,7 +9,7 @@ from sage.structure.element import Expression
 
 from ..coefficients.elementary import applied
 from ..coefficients.quotient import ONE, ZERO, Quotient, generator, total
-from ..coefficients.residues import Exponents
+from ..coefficients.residues import Exponents, total_delay
 from ..core.latex import stacked
 from ..core.names import fresh_name, fresh_names, listed
 from ..operators.prolongation import Column
@@ -27,7 +27,7 @@ _PRINTED_LENGTH = 12_000
 
 
 def _columns(driver: Driver) -> Iterator[Column]:
-    every = [*driver.basis, driver.column]
+    every = driver.columns()
     return (every[j] for j, _ in driver.stencil.multiples) if driver.stencil else iter(every)
 
 
@@ -76,7 +76,7 @@ def _equations(
     for driver, y, stem in zip(recursions.outputs, outputs, fresh_names("c", len(outputs), taken)):
         if driver.stencil:
             powers = [e for j, e in driver.stencil.multiples if j == len(driver.basis)]
-            lags = (total(map(Quotient.scaled, scalars.lengths, e)) for e in powers)
+            lags = (total_delay(scalars.lengths, e) for e in powers)
             weights = (
                 applied(fresh_name(f"{stem}_{k}", taken), (0,), [time - x]) for k, x in enumerate(lags)
             )

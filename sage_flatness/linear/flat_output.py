@@ -330,9 +330,9 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
     @cached_property
     def _recursions(self) -> Recursions | None:
         """The recursions that stand for formulas which are too long to read."""
-        if self._system._indices and (
-            not all(self._is_short()) or len(self._formulas_text()) > _PRINTED_LENGTH
-        ):
+        if not self._system._is_costly or (all(self._is_short()) and len(self._text) <= _PRINTED_LENGTH):
+            return None
+        if self._system._indices:
             with suppress(NoResidues):
                 found = Recursions(self._system._matrix, self._system._known, self._P)
                 return found if found.outputs else None
@@ -344,9 +344,10 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         return Listing(self._recursions, self._system, self._names)
 
     def _repr_(self) -> str:
-        return self._listing.text() if self._recursions else self._formulas_text()
+        return self._listing.text() if self._recursions else self._text
 
-    def _formulas_text(self) -> str:
+    @cached_property
+    def _text(self) -> str:
         short = self._is_short()
         lines = [
             "Flat output" + (f" with pi = {self._pi}" if all(short) and self._pi and self._pi != 1 else "")

@@ -120,7 +120,7 @@ class ImplicitFlatOutput(LinearFlatOutput):
 
     def _holds_in_the_ring(self, driver: Driver) -> bool:
         """Multiply the equations by powers of D in the ring, and compare with the recursions."""
-        recursions, skew, columns = self._recursions, self._ring.skew, [*driver.basis, driver.column]
+        recursions, skew, columns = self._recursions, self._ring.skew, driver.columns()
         scalars, lines = skew.scalars, recursions.lines
         for (k, j), vector in zip(columns, recursions.vectors(columns).terms):
             rest = [skew.mul(line[j], term(scalars.one, k)) for line in lines]
@@ -132,7 +132,7 @@ class ImplicitFlatOutput(LinearFlatOutput):
         return True
 
     def _is_determined(self, driver: Driver) -> bool:
-        vectors = self._recursions.vectors([*driver.basis, driver.column])
+        vectors = self._recursions.vectors(driver.columns())
         if first_dependent(vectors, _FRESH) != len(driver.basis):
             return False
         return not (stencil := driver.stencil) or at_a_point(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 from ..coefficients.quotient import ZERO, Quotient, total
+from ..coefficients.residues import total_delay
 from ..operators.delays import DelayAlgebra, SkewRing
 from ..operators.matrix import OperatorMatrix
 from ..operators.reduction import Line
@@ -17,7 +18,7 @@ def on_one(scalars: DelayAlgebra, operator: Polynomial) -> Quotient | None:
     den, num = (scalars.terms(x) for x in scalars.left_fraction(operator[0]))
     above, below = total(num.values()), total(den.values())
     if len(den) == 1:
-        advance = -total(map(Quotient.scaled, scalars.lengths, *den))
+        advance = -total_delay(scalars.lengths, next(iter(den)))
         return scalars.field.shift_map(advance)(above / below)
     if not above:
         return ZERO

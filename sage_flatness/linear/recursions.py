@@ -36,8 +36,12 @@ class Driver(NamedTuple):
     basis: list[Column]
     stencil: Stencil | None = None
 
+    def columns(self) -> list[Column]:
+        """Return the columns as a stencil numbers them, with the driving one last."""
+        return [*self.basis, self.column]
+
     def order(self) -> int:
-        return max(k for k, _ in (self.column, *self.basis))
+        return max(k for k, _ in self.columns())
 
 
 class Recursions:
@@ -82,7 +86,7 @@ class Recursions:
         """Return a stencil for each driver, or none: one series would keep a plan from ending."""
 
         def find(driver: Driver, point: Point) -> Stencil:
-            multiples = Multiples(self.vectors([*driver.basis, driver.column]), point)
+            multiples = Multiples(self.vectors(driver.columns()), point)
             return multiples.stencil(next(multiples.relations(range(len(driver.basis) + 1)))).aligned()
 
         with suppress(OverBudget), budget(_ONE_DELAY if self.ring.ngens() == 2 else _SEVERAL_DELAYS):

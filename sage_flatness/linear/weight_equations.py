@@ -37,7 +37,7 @@ class _Equations:
 
     def __init__(self, recursions: Recursions, driver: Driver, system: System, values: Values) -> None:
         self._names, self._divisor = system._names, recursions.divisor(system._names_in_use())
-        self._columns, self._stencil = [*driver.basis, driver.column], driver.stencil
+        self._columns, self._stencil = driver.columns(), driver.stencil
         self._static = {(0, j) for j in range(system.A().ncols())}  # so that y is about as large as x
         generic = recursions.vectors(self._columns)
         field = generic.field

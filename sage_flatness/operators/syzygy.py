@@ -7,8 +7,8 @@ are the unknowns: a prime shows which of them take part, and one fraction-free s
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 
-from ..coefficients.quotient import ONE, ZERO, Quotient, content, total
-from ..coefficients.residues import Exponents, Point, at_a_point
+from ..coefficients.quotient import ONE, ZERO, Quotient, content
+from ..coefficients.residues import Exponents, Point, at_a_point, total_delay
 from ..core.budget import spend
 from ..errors import UndecidedError
 from .commutative import solve
@@ -54,7 +54,7 @@ def exact_weights(vectors: Vectors, stencil: Stencil) -> list[Quotient]:
 
 def _delays(vectors: Vectors) -> Callable[[Quotient, Exponents], Quotient]:
     """Return the function that delays a coefficient."""
-    shift = cache(lambda lag: vectors.field.shift_map(total(map(Quotient.scaled, vectors.lengths, lag))))
+    shift = cache(lambda lag: vectors.field.shift_map(total_delay(vectors.lengths, lag)))
     return lambda c, lag: c if c.is_rational() or not any(lag) else shift(lag)(c)
 
 
