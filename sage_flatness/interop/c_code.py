@@ -65,7 +65,7 @@ PLACE = """static int @_place(double t, int count, const double *times)
 }"""
 
 
-CHEBYSHEV = """static void @_tabulated(double t, double *r)
+CHEBYSHEV = """static void @_tabulated{n}(double t, double *r)
 {{
     const int p = @_place(t, {pieces} - 1, {breaks} + 1);
     const double s = 2 * (t - {breaks}[p]) / ({breaks}[p + 1] - {breaks}[p]) - 1;
@@ -99,39 +99,6 @@ SERIES = """static double @_series{n}(double t)
         }}
     }}
     return w[0];
-}}"""
-
-
-NEWTON = """/* Newton's method from a table. A step is J' z, where J J' z is the residual. */
-static void @_newton(double t, double *w)
-{{
-    enum {{ E = {equations}, W = {unknowns} }};
-    double a[1 + W], f[E + E * W], m[E][E + 1], jets[E], c;
-    const double *J = f + E, *row;
-    int p = @_place(t, {count} - 2, {times} + 1), settled = 0, pass, i, j, k;
-    {jets}(t, jets);
-    a[0] = t;
-    c = fmin(fmax((t - {times}[p]) / ({times}[p + 1] - {times}[p]), 0.0), 1.0);
-    row = {table} + p * W;
-    for (j = 0; j < W; j++) a[1 + j] = (1 - c) * row[j] + c * row[W + j];
-    for (pass = 0; pass < 20 && !settled; pass++) {{
-        {residual}(a, f);
-        for (i = 0; i < E; i++) {{
-            m[i][E] = jets[i] - f[i];
-            for (k = 0; k < E; k++)
-                for (m[i][k] = 0, j = 0; j < W; j++) m[i][k] += J[i * W + j] * J[k * W + j];
-        }}
-        for (i = 0; i < E; i++)
-            for (k = 0; k < E; k++)
-                if (k != i)
-                    for (c = m[k][i] / m[i][i], j = i; j <= E; j++) m[k][j] -= c * m[i][j];
-        for (settled = 1, j = 0; j < W; j++) {{
-            for (c = 0, i = 0; i < E; i++) c += J[i * W + j] * m[i][E] / m[i][i];
-            a[1 + j] += c;
-            if (!(fabs(c) <= 1e-9 * (1 + fabs(a[1 + j])))) settled = 0;
-        }}
-    }}
-    for (j = 0; j < W; j++) w[j] = settled ? a[1 + j] : NAN;
 }}"""
 
 

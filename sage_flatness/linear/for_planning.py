@@ -21,7 +21,7 @@ from ..operators.matrix import OperatorMatrix
 from ..planning.errors import RequestError
 from ..planning.graph import ZERO, Node, add, applied, derivative, divisors, node, number, substitute
 from ..planning.motion.guards import check_constants, guards
-from ..planning.parametrisation import Entry, Jet, Part, Response, Signals, Superposition, Term
+from ..planning.parametrisation import Entry, Part, Response, Signals, Superposition, Term
 from ..planning.plant import Plant
 from ..planning.translation import read
 from ..planning.values import Values
@@ -38,6 +38,8 @@ class LinearParametrisation:
 
     Those compensate for known terms that have no offsets. If ``is_implicit``, they also stand for ``S``.
     """
+
+    is_linear = True
 
     def __init__(
         self,
@@ -156,7 +158,7 @@ class LinearParametrisation:
         row = self._rows[applied(name, 0, self.signals.time)]
         return self._parts([self._ring.gen() ** len(taken) * x for x in row] if taken else row, values)
 
-    def output_jets(self, values: Values, jets: Sequence[Jet]) -> list[Node] | None:
+    def outputs(self, values: Values) -> list[Node] | None:
         if self._P is None:
             return None
         time, found = self.signals.time, []
@@ -166,7 +168,7 @@ class LinearParametrisation:
             found.append(
                 add(c * applied(self._names[j], k, time) for (j, k), terms, _ in parts for c, _ in terms)
             )
-        return [derivative(found[i], time, k) for i, k in jets]
+        return found
 
     def assumptions(self, values: Values) -> list[Node]:
         parts = (
@@ -243,6 +245,13 @@ def by_recursions(
     F, count = system._matrix, len(signals.outputs)
     nothing = F.from_lines("row", [[()] * count] * F.ncols(), count)
     return LinearParametrisation(signals, system, P, nothing, [rational(0)] * F.ncols(), recursions, True)
+
+
+def dynamics(signals: Signals, system: System) -> LinearParametrisation:
+    """Return the equations alone, as the parametrisation by no output."""
+    F = system._matrix
+    nothing = F.from_lines("row", [[]] * F.ncols(), 0)
+    return LinearParametrisation(signals, system, None, nothing, [rational(0)] * F.ncols(), None, False)
 
 
 def _lag(exponents: Sequence[int], lengths: Sequence[Exact]) -> Exact:

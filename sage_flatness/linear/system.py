@@ -8,6 +8,7 @@ derivatives of inputs, algebraic equations, and redundant inputs or equations. "
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -25,19 +26,22 @@ from ..core.names import check_distinct, fresh_names
 from ..core.sizes import STATES
 from ..core.threads import serial
 from ..core.time_limits import checked_timeout, within
-from ..errors import InputError, NotFlatError
+from ..errors import InputError, NotFlatError, UndecidedError
 from ..operators import OperatorRing
 from ..operators.element import OperatorElement
 from ..operators.matrix import OperatorMatrix
 from ..operators.prolongation import Indices, cleared, indices, varies_with_delays
 from ..operators.reduction import Divider
 from ..operators.results import PivotRule
+from ..planning.movable import Movable
+from ..planning.parametrisation import Dynamics, Signals
 from ..planning.trajectory import Trajectory
 from ..storage import Immutable, Stored, stored_as
 from .autonomous import AutonomousElement, autonomous_elements
 from .choice import choose, obstruction
 from .equations import find_time, operator_matrix, read_lists
 from .flat_output import LinearFlatOutput
+from .for_planning import dynamics
 from .known_terms import applied
 from .python_control import state_space
 from .routes import Structure
@@ -71,7 +75,7 @@ def _over_one_ring(A: object, B: object, time: object = None) -> list[OperatorMa
 
 
 @serial
-class LinearSystem(Immutable, SageObject):
+class LinearSystem(Movable, Immutable, SageObject):
     r"""
     The linear system `A x = B u`, or `A x = B u + g` with known terms.
 
@@ -121,6 +125,7 @@ class LinearSystem(Immutable, SageObject):
         terms = [ZERO] * len(rows) if known is None else as_vector(known, "known", rows)
         self._known = [g if isinstance(g, Quotient) else ring.coefficient_field()(g).value for g in terms]
         self._names: list[str] = []
+        self._for_moves: list[LinearFlatOutput] = []
         given = [
             None if x is None else [signal_name(ring.coefficient_field(), s) for s in as_vector(x, what)]
             for x, what in ((states, "states"), (inputs, "inputs"))
@@ -467,6 +472,15 @@ class LinearSystem(Immutable, SageObject):
 
         kind, data = within(checked_timeout(timeout), "the search for a flat output", find)
         return kind(self, *data)
+
+    def _dynamics(self) -> Dynamics:
+        return dynamics(Signals.of(self._ring.time(), ((), self.states(), self.inputs()), ()), self)
+
+    def _flat_outputs(self, seconds: float) -> Iterator[LinearFlatOutput]:
+        if not self._for_moves:
+            with suppress(NotFlatError, UndecidedError):
+                self._for_moves.append(self.flat_output(timeout=seconds))
+        return iter(self._for_moves)
 
     def set_point_change(
         self,

@@ -7,7 +7,6 @@ Finding an output computes nothing else: the formulas, the singularities and the
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 
 from sage.misc.latex import latex
 from sage.structure.element import Expression
@@ -149,14 +148,12 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         return self._known[what]
 
     def _for_planning(self) -> Parametrisation:
-        system, assumptions = self._system, []
-        with suppress(UndecidedError):  # the divisors of a closed form, or Newton's method, find them too
-            assumptions = self.assumptions(_SECONDS_FOR_PLANNING)
+        system = self._system
         return NonlinearParametrisation(
             Signals.of(system.time(), (self.outputs(), system.states(), system.inputs()), self.orders()),
-            system.rhs(),
-            self.equations(),
-            assumptions,
+            system._rates(),
+            self._expressions,
+            lambda: self.assumptions(_SECONDS_FOR_PLANNING),
             lambda: (branch.definitions for branch in self.branches(_SECONDS_FOR_PLANNING)),
         )
 

@@ -9,7 +9,8 @@ Answers hold near a generic real point, for generic parameters.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
 from sage.misc.latex import latex
 from sage.misc.unknown import Unknown, UnknownClass
@@ -31,9 +32,13 @@ from ..linear import LinearSystem
 from ..linear.equations import find_time, read_lists
 from ..linear.signals import written_text
 from ..operators import OperatorRing
+from ..planning.movable import Movable
+from ..planning.parametrisation import Dynamics, Signals
 from ..storage import Immutable, Stored, stored_as
 from . import cascade
+from .alternatives import SOURCES, other_outputs
 from .flat_output import NonlinearFlatOutput
+from .for_planning import NonlinearDynamics
 from .levine import LevineProcedure
 from .model import Model, jet, next_jet
 from .reading import Reader, explicit_model, solved
@@ -44,7 +49,7 @@ _TANGENT_SHARE = 0.1
 
 
 @serial
-class NonlinearSystem(Immutable, SageObject):
+class NonlinearSystem(Movable, Immutable, SageObject):
     r"""
     The system `x' = f(x, u)`.
 
@@ -88,6 +93,9 @@ class NonlinearSystem(Immutable, SageObject):
             dict.fromkeys(model.field.restrict(reader.read(x)) for x in written), key=Quotient.size
         )
         self._outcomes: dict[str | None, cascade.Outcome] = {}
+        #: The flat outputs for moves, by where they come from, and the time that the first search was given.
+        self._for_moves: list[list[NonlinearFlatOutput]] = []
+        self._seconds_for_moves = 0.0
 
     @staticmethod
     def from_equations(
@@ -166,6 +174,30 @@ class NonlinearSystem(Immutable, SageObject):
             ):
                 result[k] = f
         return result
+
+    def _rates(self) -> list[Expression]:
+        """The right-hand sides for evaluation. The normal form can be long, and it overflows sooner."""
+        return [
+            f if isinstance(f, Expression) else expression(g)
+            for f, g in zip_longest(self._typed, self.model.rhs)
+        ]
+
+    def _dynamics(self) -> Dynamics:
+        return NonlinearDynamics(
+            Signals.of(self.time(), ((), self.states(), self.inputs()), ()), self._rates()
+        )
+
+    def _flat_outputs(self, seconds: float) -> Iterator[NonlinearFlatOutput]:
+        groups = self._for_moves
+        if not groups and seconds > self._seconds_for_moves:
+            outcome, self._seconds_for_moves = self._search(None, seconds, False), seconds
+            groups += [[NonlinearFlatOutput(self, outcome.outputs, outcome.why)]] if outcome.outputs else []
+        for k in range(1 + len(SOURCES) if groups else 0):
+            if k == len(groups):
+                known = [x._chains.outputs for group in groups for x in group]
+                found = other_outputs(self.model, list(map(list, known)), SOURCES[k - 1])
+                groups.append([NonlinearFlatOutput(self, y, "the choice for a move") for y in found])
+            yield from groups[k]
 
     def _key(self) -> tuple[object, ...]:
         return self.model.field, tuple(self.model.states), tuple(self.model.inputs)

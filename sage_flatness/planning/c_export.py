@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..core.arrays import Floats
 from ..interop.c_code import (
     CHEBYSHEV,
-    NEWTON,
     PLACE,
     SERIES,
     SPLINE,
@@ -16,22 +17,30 @@ from ..interop.c_code import (
     identifier,
     literal,
 )
-from .curves.curve import FormulaCurve, SplineCurve
-from .motion.base import Motion, Sampler
+from .curves.chebyshev import Table
+from .curves.curve import Curve, FormulaCurve, SplineCurve
+from .graph import Node, variables
+from .motion.along_curve import FlatMotion, Sampler
+from .motion.base import Motion
 from .motion.closed_form import ClosedMotion
+from .motion.joined import JoinedMotion
 from .motion.linear import LinearMotion
 from .motion.newton import NewtonMotion
 from .motion.series import Series
 from .motion.timed import TimedMotion
 from .program import INSTRUCTIONS, Program
-from .simulate.chebyshev import Table
+
+#: The name of a C function, and the times between which it holds.
+_Function = tuple[str, float, float]
 
 
 class _Writer(Source):
-    def __init__(self, motion: Motion, end: float) -> None:
+    """Writes functions ``(double t, double *r)`` that fill in signals. A series is summed until ``end``."""
+
+    def __init__(self, end: float) -> None:
         super().__init__()
-        self._motion, self._end = motion, end
-        self._jets: dict[tuple[int, int], str] = {}
+        self._end = end
+        self._jets: dict[tuple[Curve, int, int], str] = {}
 
     def program(self, program: Program) -> str:
         def operand(i: int) -> str:
@@ -53,9 +62,8 @@ class _Writer(Source):
         )
         return name
 
-    def _jet(self, i: int, k: int) -> str:
-        curve = self._motion.curve
-        if (i, k) not in self._jets:
+    def _jet(self, curve: Curve, i: int, k: int) -> str:
+        if (curve, i, k) not in self._jets:
             first = literal(curve.first)
             if isinstance(curve, FormulaCurve):
                 formula = self.program(Program([curve.formula(i, k)], [curve.time]))
@@ -69,19 +77,19 @@ class _Writer(Source):
                     f"{n}, {self.table(x.ravel())}" for n, x in zip(sizes, (breaks, rows, before, after))
                 )
                 lines = [f"return @_spline((t - {first}) / {curve.length!r},", f"    {', '.join(tables)});"]
-            self._jets[i, k] = f"@_output{i + 1}_derivative{k}"
-            self.function(f"double {self._jets[i, k]}(double t)", lines)
-        return self._jets[i, k]
+            self._jets[curve, i, k] = self.name(f"output{i + 1}_derivative{k}_")
+            self.function(f"double {self._jets[curve, i, k]}(double t)", lines)
+        return self._jets[curve, i, k]
 
-    def _series(self, series: Series) -> str:
+    def _series(self, motion: FlatMotion, series: Series) -> str:
         lattice, count = series.lattice, max(series.lattice.reach(self._end - series.onset), 1)
         lattice.reach(0)
         fields = {
-            "forcing": self.sampler(series.forcing),
+            "forcing": self.sampler(motion, series.forcing),
             "weights": self.program(series.weights),
             "offsets": self.table(lattice.offsets[:count]),
             "following": self.table(n for row in lattice.next[:count] for n in row),
-            "rest": literal(series.rest(self._motion.curve)[0]),
+            "rest": literal(series.rest(motion.curve)[0]),
             "onset": literal(series.onset),
         }
         self.parts[SERIES.format(n=self.count, count=count, terms=len(lattice.next[0]), **fields)] = None
@@ -93,73 +101,80 @@ class _Writer(Source):
         self.parts[PLACE] = None
         return f"{self.table(levels)}[@_place(t, {len(changes)}, {self.table(changes)})]"
 
-    def _newton(self, motion: NewtonMotion) -> None:
-        self.parts[PLACE] = None
-        fields = {
-            "jets": self.sampler(Sampler(motion, list(map(motion.model.jet_leaf, motion.model.jets)))),
-            "residual": self.program(motion.map.with_jacobian),
-            "times": self.table(motion.times),
-            "table": self.table(motion.table.ravel()),
-            "count": len(motion.times),
-        }
-        self.parts[
-            NEWTON.format(equations=len(motion.model.jets), unknowns=motion.table.shape[1], **fields)
-        ] = None
-
-    def tabulated(self, table: Table) -> str:
+    def _tabulated(self, table: Table) -> str:
         self.parts[PLACE], (pieces, terms, count) = None, np.shape(table.series)
         fields = {"breaks": self.table(table.breaks), "series": self.table(np.ravel(table.series))}
-        self.parts[CHEBYSHEV.format(pieces=pieces, terms=terms, count=count, **fields)] = None
-        return "@_tabulated"
+        self.parts[CHEBYSHEV.format(n=self.count, pieces=pieces, terms=terms, count=count, **fields)] = None
+        return f"@_tabulated{self.count}"
 
-    def sampler(self, sampler: Sampler) -> str:
-        motion, lines = self._motion, []
-        values = [
-            "t",
-            *(f"{self._jet(i, k)}(t{f' + {literal(s)}' if s else ''})" for i, k, s in sampler.jets),
-        ]
-        if sampler.hidden and isinstance(motion, NewtonMotion):
-            self._newton(motion)
-            lines = [f"double w[{motion.table.shape[1]}];", "@_newton(t, w);"]
-            values += [f"w[{x.datum}]" for x in sampler.hidden]
-        elif isinstance(motion, ClosedMotion):
+    def _signals(self, lines: Sequence[str]) -> str:
+        self.function(f"void {(name := self.name('signals'))}(double t, double *r)", lines)
+        return name
+
+    def sampler(self, motion: FlatMotion, sampler: Sampler) -> str:
+        calls = ((self._jet(motion.curve, i, k), f" + {literal(s)}" if s else "") for i, k, s in sampler.jets)
+        values = ["t", *(f"{name}(t{shift})" for name, shift in calls)]
+        if isinstance(motion, ClosedMotion):
             values += [self._guide(*motion.tables[x.datum]) for x in sampler.hidden]
         elif isinstance(motion, LinearMotion):
-            values += [self._series(motion.series[x]) for x in sampler.hidden]
-        formula, name = self.program(sampler.program), self.name("signals")
-        lines = [f"double a[{len(values)}];", *lines, *(f"a[{k}] = {x};" for k, x in enumerate(values))]
-        self.function(f"void {name}(double t, double *r)", [*lines, f"{formula}(a, r);"])
-        return name
+            values += [self._series(motion, motion.series[x]) for x in sampler.hidden]
+        lines = [f"double a[{len(values)}];", *(f"a[{k}] = {x};" for k, x in enumerate(values))]
+        return self._signals([*lines, f"{self.program(sampler.program)}(a, r);"])
+
+    def _by_table(self, motion: Motion, signals: Sequence[Node]) -> _Function:
+        """At rest the signals keep their values, unless the system varies in time."""
+        sampler, (first, last) = motion.sampler(signals), motion.span()
+        is_steady = motion.model.time not in variables(motion.model.plant(motion.values).rates)
+        low, high = (x if np.isfinite(x) else end for x, end in ((first, motion.start), (last, motion.end)))
+        if not motion.is_exact or not np.isfinite(sampler(np.array([low, high]))).all():
+            low, high = motion.start, motion.end
+        table = self._tabulated(Table.fitted(sampler, low, high, motion.breaks(), 6))
+        name = self._signals([f"{table}(fmin(fmax(t, {literal(low)}), {literal(high)}), r);"])
+        return (
+            name,
+            first if is_steady and motion.rests(0) else low,
+            last if is_steady and motion.rests(1) else high,
+        )
+
+    def _on_clock(self, motion: TimedMotion, signals: Sequence[Node]) -> _Function:
+        inner = self.motion(motion.path, signals)[0]
+        scaled = (signals.index(u) for u, flag in zip(motion.model.inputs, motion.clock.scaled) if flag)
+        lines = ["double path[2];", f"{self.program(motion.program)}(&t, path);", f"{inner}(path[0], r);"]
+        return self._signals([*lines, *(f"r[{j}] *= path[1];" for j in scaled)]), *motion.span()
+
+    def _joined(self, motion: JoinedMotion, signals: Sequence[Node]) -> _Function:
+        parts = [self.motion(piece, signals) for piece in motion.pieces]
+        lines = [f"if (t < {literal(t)}) {name}(t, r); else" for t, (name, *_) in zip(motion.joints, parts)]
+        return self._signals([*lines, f"{parts[-1][0]}(t, r);"]), parts[0][1], parts[-1][2]
+
+    def motion(self, motion: Motion, signals: Sequence[Node]) -> _Function:
+        if isinstance(motion, JoinedMotion):
+            return self._joined(motion, signals)
+        if isinstance(motion, TimedMotion):
+            return self._on_clock(motion, signals)
+        if isinstance(motion, NewtonMotion) and motion.model.time in variables(motion.map.formulas):
+            motion = motion.closed_form or motion
+        if isinstance(motion, NewtonMotion) or not isinstance(motion, FlatMotion):
+            return self._by_table(motion, signals)
+        if isinstance(motion, LinearMotion) and motion.responses:
+            table = Table.fitted(motion.sampler(signals), motion.start, self._end, motion.breaks(self._end))
+            return self._tabulated(table), motion.start, self._end
+        name, (first, last) = self.sampler(motion, Sampler(motion, motion.lowered(signals))), motion.span()
+        is_summed = isinstance(motion, LinearMotion) and motion.series
+        return name, first, self._end + 1e-9 * motion.curve.length if is_summed else last
 
 
 def source(motion: Motion, name: str, end: float) -> str:
-    name, model, path = function_name(name), motion.model, motion.path
-    writer, groups = _Writer(path, end), dict(zip("yxu", (model.outputs, model.states, model.inputs)))
-    (first, last), count = motion.span(), len(model.signals)
-    if isinstance(motion, LinearMotion) and motion.responses:
-        table = Table.fitted(motion.sampler(model.signals), motion.start, end, motion.breaks(end))
-        signals, first, last = writer.tabulated(table), motion.start, end
-    else:
-        signals = writer.sampler(Sampler(path, path.lowered(model.signals)))
-    if isinstance(motion, LinearMotion) and motion.series:
-        last = end + 1e-9 * motion.curve.length
+    name, model, writer = function_name(name), motion.model, _Writer(end)
+    groups, count = dict(zip("yxu", (model.outputs, model.states, model.inputs))), len(model.signals)
+    signals, first, last = writer.motion(motion, model.signals)
     lines = [
         f"double r[{count}];",
         "int i;",
         f"if (!(t >= {literal(first)} && t <= {literal(last)})) return 1;",
+        f"{signals}(t, r);",
+        f"for (i = 0; i < {count}; i++) if (!isfinite(r[i])) return 1;",
     ]
-    if isinstance(motion, TimedMotion):
-        scaled = [count - len(model.inputs) + j for j, flag in enumerate(motion.clock.scaled) if flag]
-        lines = [
-            "double path[2];",
-            *lines,
-            f"{writer.program(motion.program)}(&t, path);",
-            f"{signals}(path[0], r);",
-        ]
-        lines += [f"r[{j}] *= path[1];" for j in scaled]
-    else:
-        lines.append(f"{signals}(t, r);")
-    lines.append(f"for (i = 0; i < {count}; i++) if (!isfinite(r[i])) return 1;")
     enumerations, used, start = [], set(), 0  # type: list[str], set[str], int
     for letter, group in groups.items():
         lines.append(f"for (i = 0; {letter} && i < {len(group)}; i++) {letter}[i] = r[{start} + i];")

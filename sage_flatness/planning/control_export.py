@@ -14,6 +14,7 @@ from .graph import ZERO, Node, substitute, variables
 from .motion.flat_model import FlatModel
 from .plant import require_state_space
 from .program import Program
+from .taylor import along
 from .values import Values, floats
 
 
@@ -26,14 +27,12 @@ class Maps:
     def __init__(self, model: FlatModel, values: Values, branch: int) -> None:
         plant, self._map, self._model = model.plant(values), model.flat_map(values), model
         require_state_space(plant, model.inputs, "python-control")
-        jets = dict(zip(model.jets, self._map.formulas))
-        wanted = [(i, k) for i in range(len(model.orders)) for k in range(max(model.orders) + 1)]
-        for i, k in wanted:
-            if (i, k) not in jets:
-                jets[i, k] = plant.rate(jets[i, k - 1])
-        if model.time in variables([*plant.rates, *jets.values()]):
+        derivative = along(model.time, dict(zip(plant.memory, plant.rates)))
+        outputs = [x for x, (_, k) in zip(self._map.formulas, model.jets) if not k]
+        flag = [derivative(y, k) for y in outputs for k in range(max(model.orders) + 1)]
+        if model.time in variables([*plant.rates, *flag]):
             raise PlanningError("python-control's flat systems cannot vary in time, but this one does")
-        arguments, flag = [*plant.memory, *model.inputs], [jets[jet] for jet in wanted]
+        arguments = [*plant.memory, *model.inputs]
         self.definitions = plant.definitions
         self.rates = Program(plant.rates, arguments)
         steady = {x: ZERO for x in variables(flag) if x not in arguments}
@@ -63,7 +62,7 @@ class Maps:
         else:
             found = self._latest
             if found is not None:
-                (found,) = self._map.solve(np.zeros(1), jets[None], found[None])
+                (found,) = self._map.solve(np.append(0, jets)[None], found[None])
             if found is None or not np.isfinite(found).all():
                 found = self._map.search(0.0, jets, self._latest)
             self._latest = self._latest if found is None else found

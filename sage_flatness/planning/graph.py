@@ -171,7 +171,7 @@ _PARTIALS: dict[str, Callable[..., list[Node]]] = {
 }
 
 
-def _partials(x: Node) -> list[Node]:
+def partials(x: Node) -> list[Node]:
     if x.op == "add":
         return [ONE] * len(x.args)
     if x.op == "mul":
@@ -192,7 +192,7 @@ def derivatives(roots: Sequence[Node], rates: Mapping[Node, Node]) -> list[Node]
             raise RequestError("a derivative is needed of a signal that is known only by its values")
         inner = [found[a] for a in x.args]
         moving = any(rate is not ZERO for rate in inner)
-        found[x] = add(p * r for p, r in zip(_partials(x), inner) if r is not ZERO) if moving else ZERO
+        found[x] = add(p * r for p, r in zip(partials(x), inner) if r is not ZERO) if moving else ZERO
     return [found[x] for x in roots]
 
 
@@ -200,13 +200,6 @@ def derivative(x: Node, variable: Node, order: int = 1) -> Node:
     for _ in range(order):
         (x,) = derivatives([x], {variable: ONE})
     return x
-
-
-def jacobian(roots: Sequence[Node], leaves: Sequence[Node]) -> list[Node]:
-    """Return the partial derivatives, row after row."""
-    still = dict.fromkeys(variables(roots), ZERO)
-    columns = [derivatives(roots, still | {leaf: ONE}) for leaf in leaves]
-    return [x for row in zip(*columns) for x in row]
 
 
 def divisors(roots: Iterable[Node]) -> list[Node]:

@@ -108,22 +108,27 @@ class Superposition(NamedTuple):
 Branches = Callable[[], Iterable[list[Node]]]
 
 
-class Parametrisation(Protocol):
-    """Formulas keep their parameters unless a method says otherwise. ``values`` decide what delays do."""
+class Dynamics(Protocol):
+    """A system's equations. Formulas keep their parameters unless a method says otherwise."""
 
     signals: Signals
+    is_linear: bool
 
     def parameters(self) -> list[Node]:
         """Return formulas that hold every parameter and arbitrary function."""
 
+    def plant(self, values: Values) -> Plant:
+        """Return the user's equations with the values put in, solved for integration."""
+
+
+class Parametrisation(Dynamics, Protocol):
+    """A system with a flat output. ``values`` decide what delays do."""
+
     def states_and_inputs(self) -> Superposition | Branches:
         """Return the states and inputs in the jets of the flat output."""
 
-    def output_jets(self, values: Values, jets: Sequence[Jet]) -> list[Node] | None:
-        """Return jets in the present states, inputs and their derivatives, unless they need the past."""
+    def outputs(self, values: Values) -> list[Node] | None:
+        """Return the flat output in the present signals and their derivatives, unless it needs the past."""
 
     def assumptions(self, values: Values) -> list[Node]:
         """Return what must not vanish, besides the divisors in the states and inputs."""
-
-    def plant(self, values: Values) -> Plant:
-        """Return the user's equations with the values put in, solved for integration."""

@@ -21,16 +21,22 @@ from __future__ import annotations
 from ..core.builds import cached_property
 from ..core.messages import warn
 from ..core.threads import serial
+from ..errors import PlanningError
 from .control_export import as_flat_system
-from .errors import GrowthWarning
+from .errors import GrowthWarning, RequestError, SingularityError
 from .motion.flat_model import FlatModel
 from .motion.plan import Plan
-from .optimise import end_states
 from .optimise import waypoints as planner
-from .optimise.request import Request
+from .optimise.ends import read_ends
+from .optimise.linear_ends import linear_plan
+from .optimise.nonlinear_ends import NonlinearEnds
+from .optimise.request import Goals, Request
+from .optimise.shortest import shortest_transition
 from .parametrisation import Parametrisation
 from .trajectory import Trajectory
 from .values import Values
+
+_ELSEWHERE = "The system's own point_to_point also tries other flat outputs, several pieces and collocation"
 
 
 def _warn_of_unused(values: Values) -> None:
@@ -38,10 +44,10 @@ def _warn_of_unused(values: Values) -> None:
         warn(message)
 
 
-def _finished(request: Request, plan: Plan) -> Trajectory:
+def finished(goals: Goals | Request, plan: Plan) -> Trajectory:
     """Check a plan independently of how it was made, and say what the user should know of it."""
-    request.bounds.check(plan)
-    _warn_of_unused(request.values)
+    goals.bounds.check(plan)
+    _warn_of_unused(goals.values)
     if names := plan.motion.growing():
         warn(
             f"the series of delays in {', '.join(names)} grows without bound, "
@@ -90,8 +96,8 @@ class Plannable:
             sage: F.follow([sin(t)], (0, 5)).input_expressions()
             [cos(t + 2) + 2*sin(t + 2)]
         """
-        request = Request(self._model, values)
-        return _finished(request, planner.follow(request, y, interval, x0))
+        request = Request(self._model, Goals.read(self._model, values))
+        return finished(request, planner.follow(request, y, interval, x0))
 
     def transition(
         self,
@@ -119,8 +125,8 @@ class Plannable:
             sage: F.transition([0], [1], (0, 1), smoothness=1).output_expressions()
             [-20*t^7 + 70*t^6 - 84*t^5 + 35*t^4]
         """
-        request = Request(self._model, values, basis, cost, bounds)
-        return _finished(request, planner.transition(request, y0, y1, interval, smoothness, x0))
+        request = Request(self._model, Goals.read(self._model, values, cost, bounds), basis)
+        return finished(request, planner.transition(request, y0, y1, interval, smoothness, x0))
 
     def point_to_point(
         self,
@@ -151,8 +157,18 @@ class Plannable:
             sage: round(F.point_to_point([0, 0], [1, 0], (0, 1), cost=u1^2).cost(u1^2), 5)
             12.0
         """
-        request = Request(self._with_formulas()._model, values, basis, cost, bounds)
-        return _finished(request, end_states.point_to_point(request, x0, xf, interval, u0, uf))
+        model = self._with_formulas()._model
+        request = Request(model, Goals.read(model, values, cost, bounds), basis)
+        ends = read_ends(model, request.values, interval, (x0, xf), (u0, uf))
+        try:
+            motion = linear_plan(request, ends) if model.is_linear else NonlinearEnds(request, ends).plan()
+        except PlanningError as error:
+            if isinstance(error, SingularityError) or not (
+                model.is_linear or isinstance(error, RequestError)
+            ):
+                error.args = (f"{error}. {_ELSEWHERE}",)
+            raise
+        return finished(request, Plan(motion, [end.time for end in ends]))
 
     def waypoints(
         self,
@@ -178,8 +194,8 @@ class Plannable:
             sage: F.waypoints([[0], [2], [1]], [0, 1, 3]).outputs([0, 1, 3]).round(12).tolist()
             [[0.0, 2.0, 1.0]]
         """
-        request = Request(self._model, values, basis, cost, bounds)
-        return _finished(request, planner.waypoints(request, points, times, rest, smoothness, x0))
+        request = Request(self._model, Goals.read(self._model, values, cost, bounds), basis)
+        return finished(request, planner.waypoints(request, points, times, rest, smoothness, x0))
 
     def shortest_transition(
         self,
@@ -205,8 +221,8 @@ class Plannable:
             sage: F.shortest_transition([0], [2], {"u1": (-1, 1)}).interval()
             (0, 3)
         """
-        request = Request(self._model, values, basis, None, bounds)
-        return _finished(request, planner.shortest_transition(request, y0, y1, start, smoothness, x0))
+        request = Request(self._model, Goals.read(self._model, values, None, bounds), basis)
+        return finished(request, shortest_transition(request, y0, y1, start, smoothness, x0))
 
     def to_control(self, values: object = None, branch: int = 0) -> object:
         r"""

@@ -4,8 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.scalars import Exact
 from ..errors import PlanningError
 from .graph import ONE, Node, applied, derivatives, substitute, variables
+from .program import Program
 
 
 class Plant:
@@ -30,6 +35,22 @@ class Plant:
     def rate(self, x: Node) -> Node:
         """Return the derivative of a formula along the solutions."""
         return derivatives([x], {self.time: ONE, **dict(zip(self.memory, self.rates))})[0]
+
+    def calmest(self, inputs: Sequence[Node], time: Exact, state: Sequence[Exact | float] | Floats) -> Floats:
+        """Return the input under which a state changes least."""
+        from scipy.optimize import least_squares
+
+        rates = Program(self.rates, [self.time, *self.memory, *inputs])
+        fits: list[tuple[float, int, Floats]] = []
+
+        def rate(u: Floats) -> Floats:
+            return rates.at([time, *state, *u])
+
+        for guess in (np.zeros(len(inputs)), np.ones(len(inputs))):
+            if np.isfinite(rate(guess)).all():
+                fit = least_squares(rate, guess, "3-point", xtol=1e-15, ftol=1e-15, gtol=1e-15)
+                fits.append((round(fit.cost, 18), len(fits), np.where(np.abs(fit.x) < 1e-12, 0, fit.x)))
+        return min(fits)[2] if fits else np.ones(len(inputs))
 
     def _reading(self, x: Node) -> Node:
         name, taken = x.datum

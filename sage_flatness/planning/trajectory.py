@@ -1,7 +1,8 @@
 r"""
 Trajectories
 
-A trajectory is a curve of the flat output with the states and inputs that follow from it. The methods of
+A trajectory is a curve of the flat output with the states and inputs that follow from it, or several of
+those in a row, or a numerical solution. The methods of :class:`~sage_flatness.planning.movable.Movable` and
 :class:`~sage_flatness.planning.plannable.Plannable` return one.
 """
 
@@ -9,7 +10,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 from sage.misc.latex import latex
@@ -25,18 +26,27 @@ from ..core.threads import serial
 from ..interop.tables import write_csv
 from ..storage import Immutable, Stored, stored_as
 from .c_export import source
+from .curves import scanning
+from .curves.chebyshev import Table
 from .curves.clock import Clock
 from .curves.curve import Curve, FormulaCurve, SplineCurve
+from .curves.scanning import gauss_rule
 from .errors import RequestError
-from .motion.base import Near
+from .motion.along_curve import FlatMotion, Near
 from .motion.choice import motion_along
+from .motion.joined import JoinedMotion, flat_pieces
+from .motion.numerical import NumericalMotion, defect
+from .motion.paths import Scene
 from .motion.pictures import against, panels
 from .motion.plan import Plan
-from .optimise.objectives import Cost, quadrature
+from .optimise.objectives import Cost
 from .simulate.simulation import Simulation, simulate
 from .simulate.tracking import TrackingController
 from .translation import expression, read
 from .values import floats
+
+if TYPE_CHECKING:
+    from ..interop.films import Film
 
 _PRINTED_SIZE = 400
 
@@ -56,6 +66,24 @@ def trajectory_v1(flat: Any, path: Sequence[Any], interval: object, values: obje
         curve = SplineCurve(given.interval(window), bases, exact, model.orders)
         clock = timing and Clock(*timing)
     return Trajectory(Plan(motion_along(model, given, curve, near, clock), interval))
+
+
+@serial
+def joined_v1(system: Any, pieces: Sequence[Trajectory]) -> Trajectory:
+    """Return trajectories one after the other. Stored files name this function: keep it."""
+    motion = JoinedMotion(system._model, [x for piece in pieces for x in flat_pieces(piece.plan.motion)])
+    return Trajectory(Plan(motion, [pieces[0].interval()[0], pieces[-1].interval()[1]]))
+
+
+@serial
+def numerical_v1(
+    system: Any, interval: object, values: object, breaks: list[float], series: Any
+) -> Trajectory:
+    """Return the trajectory of some Chebyshev series. Stored files name this function: keep it."""
+    given = system._model.values(values)
+    return Trajectory(
+        Plan(NumericalMotion(system._model, given, Table(breaks, series)), given.interval(interval))
+    )
 
 
 @serial
@@ -79,17 +107,25 @@ class Trajectory(Immutable, SageObject):
         self.plan, self._motion, self._model = plan, plan.motion, plan.model
 
     def __reduce__(self) -> Stored:
-        motion, model = self._motion.path, self._model
+        whole, interval = self._motion, list(map(SR, self.plan.interval))
+        if isinstance(whole, JoinedMotion):
+            return stored_as(joined_v1, whole.system.owner, self.pieces())
+        if isinstance(whole, NumericalMotion):
+            constructor, arguments = stored_as(
+                numerical_v1, whole.model.owner, interval, whole.values.stored()
+            )
+            return constructor, (*arguments, whole.table.breaks, np.array(whole.table.series).tolist())
+        assert isinstance(whole, FlatMotion)
+        motion, model = whole.path, whole.model
         origin = motion.sampler(model.states + model.inputs)(np.array([motion.start]))[:, 0].tolist()
-        curve, clock = motion.curve, self._motion.clock
+        curve, clock = motion.curve, whole.clock
         path: tuple[object, ...]
         if isinstance(curve, FormulaCurve):
             path = "formula", [expression(curve.formula(i, 0)) for i in range(len(model.outputs))]
         elif isinstance(curve, SplineCurve):
             points = [list(map(SR, row)) for row in curve.points]
             path = "spline", list(map(SR, curve.window)), list(curve.bases), points, clock and clock.data
-        interval = list(map(SR, self.plan.interval))
-        return stored_as(trajectory_v1, model.flat, path, interval, motion.values.stored(), origin)
+        return stored_as(trajectory_v1, model.owner, path, interval, motion.values.stored(), origin)
 
     def _repr_(self) -> str:
         model, (t0, t1) = self._model, self.plan.interval
@@ -97,15 +133,19 @@ class Trajectory(Immutable, SageObject):
             ", ".join(model.labels(x)) or "none" for x in (model.outputs, model.states, model.inputs)
         )
         early = f"; the input acts from {self.start():.6g}" if self.start() < float(t0) else ""
-        return (
-            f"Trajectory on [{t0}, {t1}] with outputs {outputs}, states {states} and inputs {inputs}{early}"
-        )
+        signals, count = f"states {states} and inputs {inputs}", len(flat_pieces(self._motion))
+        if not self.is_exact():
+            return f"Numerical trajectory on [{t0}, {t1}] with {signals}; its defect is {self.defect():.1e}"
+        pieces, named = f" in {count} pieces" * (count > 1), f"outputs {outputs}, " * bool(model.outputs)
+        return f"Trajectory on [{t0}, {t1}]{pieces} with {named}{signals}{early}"
 
     def _latex_(self) -> str:
-        model, curve, t = self._model, self._motion.curve, expression(self._model.time)
+        if not isinstance(motion := self._motion, FlatMotion):
+            return rf"\text{{{self._repr_().partition(' with')[0]}}}"
+        model, curve, t = self._model, motion.curve, expression(self._model.time)
         rows, (first, last) = [], curve.window
         for i, y in enumerate(model.outputs):
-            formula = None if self._motion.clock or len(curve.breaks()) > 2 else curve.exact(i, 0, t, False)
+            formula = None if motion.clock or len(curve.breaks()) > 2 else curve.exact(i, 0, t, False)
             short = formula is not None and len(str(formula)) < _PRINTED_SIZE
             right = f"= {latex(formula)}" if short else r"\text{: see output\_expressions()}"
             rows.append(f"{latex(expression(y))} &{right}")
@@ -113,8 +153,56 @@ class Trajectory(Immutable, SageObject):
         return stacked(rows)
 
     def flat_output(self) -> object:
-        """Return the flat output that this was planned with."""
-        return self._model.flat
+        """Return the flat output that this was planned with, or ``None`` if there was none or several."""
+        return self._model.owner if self._model.outputs else None
+
+    def is_exact(self) -> bool:
+        r"""
+        Return ``True`` if flat outputs make this trajectory, and ``False`` if it is a numerical solution.
+
+        EXAMPLES:
+
+        A pendulum on a cart is not flat::
+
+            sage: from sage_flatness import *
+            sage: p, v, phi, w, a = var("p v phi w a")
+            sage: cart = NonlinearSystem([v, a, w, sin(phi) - a*cos(phi)], [p, v, phi, w], [a])
+            sage: swing = cart.point_to_point([0, 0, pi, 0], [0, 0, 0, 0], (0, 8), [0], [0]); swing
+            Numerical trajectory on [0, 8] with states p, v, phi, w and inputs a; its defect is ...
+            sage: swing.is_exact(), swing.defect() < 1e-6
+            (False, True)
+        """
+        return self._motion.is_exact
+
+    def defect(self) -> float:
+        r"""
+        Return how far the signals miss the equations of the system.
+
+        This is the largest gap between a state and the integral of its rate, relative to the range of that
+        state plus the distance that it travels.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: models.unicycle().point_to_point([0, 0, 0], [4, 1, 0], (0, 5)).defect() < 1e-11
+            True
+        """
+        return defect(self._motion)
+
+    def pieces(self) -> list[Trajectory]:
+        r"""
+        Return the trajectories of which this is joined. Each has one flat output and one curve of it.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: back = models.unicycle().point_to_point([0, 0, 0], [1, 1, 0], (0, 4), [1, 0], [-1, 0])
+            sage: [float(sgn(piece.inputs(sum(piece.interval())/2)[0])) for piece in back.pieces()]
+            [1.0, -1.0]
+        """
+        if not isinstance(motion := self._motion, JoinedMotion):
+            return [self]
+        return [Trajectory(Plan(piece, piece.curve.window)) for piece in motion.pieces]
 
     def interval(self) -> tuple[Exact, ...]:
         """Return the interval that was asked for."""
@@ -174,7 +262,9 @@ class Trajectory(Immutable, SageObject):
             1.2
         """
         cost = Cost(self._model, self._motion.values, integrand)
-        _, times, weights = quadrature(self._motion, 200)
+        times, weights = gauss_rule(
+            scanning.panels(self._motion.start, self._motion.end, self._motion.breaks(), 200)
+        )
         return float(cost.integrand(self.plan.sample(cost.rows, times)) @ weights)
 
     def output_expressions(self) -> list[Expression]:
@@ -212,6 +302,8 @@ class Trajectory(Immutable, SageObject):
             sage: F.transition([0], [1], (0, 1)).coefficients()
             [[0, 0, 1, 1]]
         """
+        if not isinstance(self._motion, FlatMotion):
+            raise RequestError("this trajectory is numerical or joined, so it has no one basis: see pieces()")
         if not isinstance(curve := self._motion.curve, SplineCurve):
             raise RequestError("this trajectory follows a formula, so it has no basis")
         return [basis._coefficients(points) for basis, points in zip(curve.bases, curve.points)]
@@ -294,6 +386,42 @@ class Trajectory(Immutable, SageObject):
             Graphics object consisting of 2 graphics primitives
         """
         return against(self.plan, None, (horizontal, vertical), options)
+
+    def plot_path(self, body: object = None, poses: int = 9, **options: object) -> Graphics:
+        r"""
+        Return the path in the plane, to scale, with a vehicle or a crane drawn at equal steps of time.
+
+        ``body`` is a list of points, each a pair of expressions in the signals. They are joined by lines, and
+        each leaves a track. By default the first two states are a position; a vehicle gets its heading, and
+        a line to the axle that it tows.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: crane = models.planar_crane(g=9.81)
+            sage: move = crane.point_to_point([0, 2, 0, 0, 0, 0], [3, 1, 0, 0, 0, 0], (0, 3))
+            sage: x, r, phi = crane.states()[:3]
+            sage: move.plot_path([(x, 0), (x + r*sin(phi), -r*cos(phi))], poses=5)
+            Graphics object consisting of 12 graphics primitives
+        """
+        scene = Scene(self.plan, body, options)
+        return scene.drawn(shown := scene.poses(poses), shown)
+
+    def animate(self, body: object = None, frames: int = 40, **options: object) -> Film:
+        r"""
+        Return an animation of :meth:`plot_path`, which a notebook plays and ``save`` writes as a GIF.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: models.unicycle().point_to_point([0, 0, 0], [4, 1, 0], (0, 5)).animate(frames=12)
+            Animation with 12 frames
+        """
+        from ..interop.films import Film
+
+        scene = Scene(self.plan, body, options)
+        poses = scene.poses(frames)
+        return Film([scene.drawn(pose[None], poses) for pose in poses])
 
     def to_csv(self, path: str | os.PathLike[str] | TextIO, times: object = None) -> None:
         r"""

@@ -8,14 +8,17 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 
+import numpy as np
+from sage.rings.integer import Integer
 from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
+from sage.rings.real_mpfr import RealLiteral, RealNumber
 from sage.structure.element import Expression
 from sage.symbolic.function import SymbolicFunction
 
 from ..core.arrays import Floats, as_floats, as_vector
 from ..core.names import suggestion
-from ..core.scalars import Exact, as_scalar, whole_number
+from ..core.scalars import Exact, as_scalar, exact_number, whole_number
 from ..core.sizes import Limit
 from ..errors import InputTypeError
 from .errors import RequestError, reading_request
@@ -24,6 +27,7 @@ from .program import Program
 from .translation import expression, read
 
 _BITS = 240
+_PLAIN = frozenset({int, float, Integer, Rational, RealNumber, RealLiteral, np.float64})
 ORDER = Limit("the order of a derivative", 500)
 
 
@@ -160,6 +164,8 @@ class Values:
 
     def constant(self, value: object, what: str) -> Exact:
         """Return a real number exactly: a rational, or else a symbolic constant."""
+        if type(value) in _PLAIN and math.isfinite(value):  # type: ignore[arg-type]
+            return exact_number(value)
         (x,) = self.bind([value if isinstance(value, Node) else read(value)])
         if x.rational() is not None:
             return x.rational()
@@ -171,6 +177,18 @@ class Values:
 
     def vector(self, items: object, names: Sequence[str], what: str) -> list[Exact]:
         return [self.constant(x, f"each entry of {what}") for x in entries(items, what, names)]
+
+    def floats(self, items: object, names: Sequence[str], what: str) -> list[float]:
+        """Do the same in floating point, and at once for a list of plain numbers."""
+        given = items.tolist() if type(items) is np.ndarray and items.dtype == float else items
+        if (
+            isinstance(given, list | tuple)
+            and len(given) == len(names)
+            and _PLAIN.issuperset(map(type, given))
+        ):
+            if math.isfinite(sum(found := list(map(float, given)))):
+                return found
+        return list(map(float, self.vector(items, names, what)))
 
     def times(self, items: object, what: str) -> list[Exact]:
         times = [self.constant(x, "a time") for x in entries(items, what)]

@@ -243,6 +243,18 @@ class _Agenda:
         return min(self.found, key=lambda item: item[0])
 
 
+def all_outputs(model: Model) -> Iterator[list[Quotient]]:
+    """Yield the outputs at the ends of all paths, also those through a prolongation that is not needed."""
+    path, search = tuple(system for system in descent(model) if system.is_integrable()), Search(model)
+    moves = [(0, partial(search.visit, Node(path))), (3, partial(search.prolong_integrals, Node(path[:1])))]
+    agenda = _Agenda(model, moves)
+    for _ in range(_MAX_MOVES):
+        if agenda.queue:
+            agenda.advance()
+        while agenda.found:
+            yield agenda.found.pop(0)[1].outputs
+
+
 def run(model: Model, note: Note) -> Verdict:
     path = tuple(system for system in descent(model) if system.is_integrable())
     if not path[-1]:

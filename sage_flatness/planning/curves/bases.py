@@ -33,6 +33,10 @@ BASIS_DEGREE = Limit("the degree of a basis", 500)
 _PIECES = Limit("the number of pieces", 10_000)
 
 
+def in_floats(M: Matrix) -> Floats:
+    return np.array([float(x) for x in M.list()]).reshape(M.dimensions())
+
+
 class BSplineBasis(Immutable, SageObject):
     r"""
     Piecewise polynomials whose derivatives below ``degree`` are continuous.
@@ -105,15 +109,27 @@ class BSplineBasis(Immutable, SageObject):
             sage: BSplineBasis(1, pieces=2)([0, 0.25]).tolist()
             [[1.0, 0.5], [0.0, 0.5], [0.0, 0.0]]
         """
-        return self._combined(np.eye(self.size()), floats(s, "s"), counted(derivative, 0, ORDER))
+        places, order, points = floats(s, "s"), counted(derivative, 0, ORDER), np.eye(self.size())
+        if order > self._degree:
+            return np.zeros((self.size(), *places.shape))
+        for k in range(order):
+            points = points @ in_floats(self._differences(k + 1))
+        return self._lowered(points, places, order)
 
-    def _combined(self, points: Floats, s: Floats, order: int) -> Floats:
-        """Evaluate the splines that have these rows of control points."""
+    def _differences(self, order: int) -> Matrix:
+        """Return the matrix that takes control points of one derivative lower to those of this one."""
+        n, size, entries = self._degree + 1, self.size() - order, {}
+        for j in range(size):
+            entries[j + 1, j] = (n - order) / (self.knots[j + n] - self.knots[j + order])
+            entries[j, j] = -entries[j + 1, j]
+        return matrix(QQ, size + 1, size, entries, sparse=False)
+
+    def _lowered(self, points: Floats, s: Floats, order: int) -> Floats:
+        """Evaluate a derivative of some splines, given the rows of its own control points."""
         from scipy.interpolate import BSpline
 
-        if order > self._degree:
-            return np.zeros((*points.shape[:-1], *s.shape))
-        return BSpline(self._float_knots, points, self._degree, axis=-1)(s, int(order))
+        knots = self._float_knots[order : len(self.knots) - order]
+        return BSpline(knots, points, self._degree - int(order), axis=-1)(s)
 
     @cached_property
     def _float_knots(self) -> Floats:

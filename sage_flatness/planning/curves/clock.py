@@ -6,6 +6,7 @@ from math import comb
 from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
 
+from ...core.scalars import Exact
 from ..graph import ONE, ZERO, Node, add, node, number, substitute
 
 
@@ -27,6 +28,11 @@ class Clock:
         points = [QQ((j, n)) if not self.still[2 * j > n] else QQ(2 * j > n) for j in range(n + 1)]
         inside = add(number(c * comb(n, j)) * u**j * (ONE - u) ** (n - j) for j, c in enumerate(points))
         return inside - (ZERO if self.still[0] else before) + (ZERO if self.still[1] else after)
+
+    def reading(self, time: Node, window: Sequence[Exact]) -> Node:
+        """Return the time of the path as a formula in the real time."""
+        t0, t1 = map(number, window)
+        return t0 + (t1 - t0) * self.on_unit((time - t0) / (t1 - t0))
 
     def at(self, s: Rational) -> Rational:
         """Do the same for a rational time within the window."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import factorial
 
 import numpy as np
 from sage.functions.generalized import unit_step
@@ -17,6 +16,7 @@ from ...core.arrays import Floats
 from ...core.builds import cached_property
 from ...core.scalars import Exact
 from ..graph import Node, derivative
+from ..parametrisation import Jet
 from ..program import Program
 from ..translation import expression
 from ..values import rational
@@ -35,6 +35,14 @@ class Curve:
 
     def __call__(self, i: int, k: int, times: Floats) -> Floats:
         raise NotImplementedError
+
+    def at(self, jets: Sequence[Jet], times: Floats) -> Floats:
+        """Return a row for each time: the time itself, and then some derivatives."""
+        return np.stack(np.broadcast_arrays(times, *(self(i, k, times) for i, k in jets)), axis=-1)
+
+    def samples(self, jets: Sequence[Jet], first: float, last: float, count: int) -> Floats:
+        """Do the same at equal steps between two scaled times."""
+        return self.at(jets, self.first + self.length * np.linspace(first, last, count))
 
     def past(self, i: int) -> Floats:
         return self(i, 0, np.array([self.first]))
@@ -168,22 +176,3 @@ class SplineCurve(Curve):
             found = piece if found is None else found + unit_step(time - begin) * (piece - previous)
             previous = piece
         return found
-
-
-class TrialCurves(Curve):
-    """Many splines at once, for an optimiser: the control points have a row for each trial."""
-
-    def __init__(self, like: SplineCurve, points: Floats) -> None:
-        super().__init__(like.window)
-        self._like = like
-        self._points = np.split(points, np.cumsum([b.size() for b in like.bases])[:-1], axis=-1)
-
-    def __call__(self, i: int, k: int, times: Floats) -> Floats:
-        s = (times - self.first) / self.length
-        inside = np.clip(s, 0.0, 1.0)
-        found = self._like.bases[i]._combined(self._points[i], inside, k)
-        if (s != inside).any():
-            for j in range(1, self._like.orders[i] - k + 1):
-                rate = self._like.bases[i]._combined(self._points[i], inside, k + j)
-                found = found + rate * (s - inside) ** j / factorial(j)
-        return found / self.length**k

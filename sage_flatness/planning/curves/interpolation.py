@@ -68,24 +68,24 @@ class Space:
         self.bases, self.conditions, self._smoothed = bases, conditions, smoothed
         self._starts = [0, *accumulate(b.size() for b in bases)]
         _POINTS.check(self._starts[-1])
-        self._matrix = matrix(QQ, len(conditions), self._starts[-1])
+        self.matrix = matrix(QQ, len(conditions), self._starts[-1])
         rows: dict[tuple[int, int, Rational], Matrix] = {}
         for n, c in enumerate(conditions):
             for (i, k), weight in c.weights.items():
                 if (i, k, c.s) not in rows:
                     rows[i, k, c.s] = matrix(QQ, [bases[i]._row(c.s, k)])
-                self._matrix[n, self._starts[i] : self._starts[i + 1]] += weight * rows[i, k, c.s]
+                self.matrix[n, self._starts[i] : self._starts[i + 1]] += weight * rows[i, k, c.s]
 
     @cached_property
     def kernel(self) -> Matrix:
         """The changes of the control points that keep the conditions, as rows."""
-        return self._matrix.right_kernel_matrix()
+        return self.matrix.right_kernel_matrix()
 
     @cached_property
     def lift(self) -> Matrix:
         """The matrix from the values of the conditions to the smoothest control points."""
-        chosen = self._matrix.pivot_rows()
-        rows = self._matrix.matrix_from_rows(chosen)
+        chosen = self.matrix.pivot_rows()
+        rows = self.matrix.matrix_from_rows(chosen)
         choice = matrix.identity(QQ, len(self.conditions)).matrix_from_rows(chosen)
         if rows.is_square():
             return rows.solve_right(choice)
@@ -98,7 +98,7 @@ class Space:
         values = [c.value for c in self.conditions] if values is None else values
         rounded = vector(QQ, map(rational, values))
         points = self.lift * rounded
-        if (self._matrix * points - rounded).norm(1) > 1e-12 * rounded.norm(1):
+        if (self.matrix * points - rounded).norm(1) > 1e-12 * rounded.norm(1):
             needed = [
                 sum(i in {j for j, _ in c.weights} for c in self.conditions) for i in range(len(self.bases))
             ]

@@ -26,6 +26,21 @@ def grid(first: float, last: float, breaks: Sequence[float] = (), samples: int =
     )
 
 
+def panels(first: float, last: float, breaks: Sequence[float], count: int) -> Floats:
+    """Return the ends of at least ``count`` panels, on each of which a signal with these breaks is smooth."""
+    inner = [t for t in breaks if first < t < last]
+    cuts = np.unique([first, last, *inner[:: len(inner) // (8 * count) + 1]])
+    counts = np.ceil(count * np.diff(cuts) / (last - first) - 1e-9).astype(int).clip(1)
+    return np.unique(np.concatenate([np.linspace(a, b, n + 1) for a, b, n in zip(cuts, cuts[1:], counts)]))
+
+
+def gauss_rule(cuts: Floats, order: int = 8) -> tuple[Floats, Floats]:
+    """Return the times and the weights of Gauss's rule on each panel."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    halves = np.diff(cuts)[:, None] / 2
+    return (cuts[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
+
+
 def _local_peaks(values: Floats) -> NDArray[np.bool_]:
     padded = np.pad(values, ((0, 0), (1, 1)), constant_values=-np.inf)
     return (values > padded[:, :-2]) & (values >= padded[:, 2:])
@@ -65,7 +80,7 @@ def first_zero(f: Sampled, times: Floats) -> tuple[float, int] | None:
     padded = np.pad(np.where(np.isfinite(size), size, 0), ((0, 0), (1, 1)))
     beside = np.maximum(padded[:, :-2], padded[:, 2:])
     crossing = np.pad(np.sign(values[:, :-1]) * np.sign(values[:, 1:]) < 0, ((0, 0), (0, 1)))
-    rows, columns = np.nonzero(crossing | (_local_peaks(-size) & (1.5 * size <= beside)))
+    rows, columns = np.nonzero(crossing | (_local_peaks(-size) & (size <= beside / 1.5)))
     kept = np.argsort(columns, kind="stable")[: 10 * _MOST_CANDIDATES]
     rows, columns = rows[kept], columns[kept]
     if len(rows):

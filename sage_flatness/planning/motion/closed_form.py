@@ -18,7 +18,8 @@ from ..graph import Node, node, rewrite, walk
 from ..program import TURN
 from ..translation import expression
 from ..values import Values, simplest
-from .base import Motion, Near, Sampler, Supplier
+from .along_curve import FlatMotion, Near, Sampler, Supplier
+from .flat_map import oddness
 from .flat_model import FlatModel
 from .guards import guards
 
@@ -26,7 +27,7 @@ _QUARTER = TURN / 4
 _LARGEST_TURN = 0.7  # radians between two samples, so that no whole turn is missed
 
 
-class ClosedMotion(Motion):
+class ClosedMotion(FlatMotion):
     """Each ``arctan2`` is taken nearest to a guide: the quarter turn that its continuous value is in."""
 
     def __init__(
@@ -45,7 +46,7 @@ class ClosedMotion(Motion):
         self._own = Sampler(self, self._guided(bound))
         #: For each angle, the times at which its guide changes, and the values before and after them.
         self.tables: list[tuple[Floats, Floats]] = []
-        self.trace(curve, np.array([self.start]))
+        self._guide(np.array([self.start]))
         offsets = self._at_start()[: len(near or ())] - np.array(near or ())
         real = np.isfinite(self._at_start()).all()
         #: How far the start is from the one that was asked for.
@@ -68,8 +69,7 @@ class ClosedMotion(Motion):
         """Return the states and inputs at the start."""
         return self._at_start().tolist() if math.isfinite(self.distance) else self._near
 
-    def trace(self, curve: Curve, times: Floats) -> None:
-        self.curve = curve
+    def _guide(self, times: Floats) -> None:
         for _ in range(40):
             angles = np.unwrap(np.nan_to_num(self._angles(times)))
             fast = (np.abs(np.diff(angles)) > _LARGEST_TURN).any(axis=0)
@@ -121,7 +121,7 @@ class ClosedMotion(Motion):
 
     def check(self) -> None:
         times = self.grid()
-        self.trace(self.curve, times)
+        self._guide(times)
         pairs = [(shown, self.lowered([x])[0]) for shown, x in self.model.assumptions(self.values)]
         pairs += [(shown, self._guided([x])[0]) for shown, x in guards(self.values, self._given)]
         self.check_guards(pairs, times)
@@ -131,10 +131,23 @@ class ClosedMotion(Motion):
     def _check_equations(self, times: Floats) -> None:
         """A formula can stay finite and yet leave its branch, so compare with the defining equations."""
         flat_map = self.model.flat_map(self.values)
-        found = self.sampler(flat_map.formulas)(times)
-        wanted = np.array([self.curve(i, k, times) for i, k in self.model.jets])
-        wrong = ~(np.abs(found - wanted) <= 1e-6 * (1 + np.abs(wanted).max())).all(axis=0)
+        found = self.sampler(flat_map.formulas)(times).T
+        wanted = self.curve.at(flat_map.jets, times)[:, 1:]
+        wrong = ~(np.abs(flat_map.wrapped(found - wanted)) <= 1e-6 * (1 + np.abs(wanted).max())).all(axis=1)
         if wrong.any():
             raise PlanningError(
                 f"the formulas of the parametrisation fail at time {times[wrong.argmax()]:.6g}"
             )
+
+
+def nearest_branch(model: FlatModel, values: Values, curve: Curve, near: Near) -> ClosedMotion | None:
+    """Return the branch nearest to a start. If that has inputs too, the branch must fit it."""
+    motions = []
+    for formulas in model.branches():
+        motions.append(motion := ClosedMotion(model, values, curve, formulas, near))
+        if motion.distance < 1e-7 and (near is not None or not np.isfinite(motion.at_rest()).all()):
+            return motion
+    if near is None:  # a crane hangs down and an aircraft is upright
+        return min(motions, key=lambda x: (x.distance, round(oddness(x.at_rest()), 9)), default=None)
+    best = min(motions, key=lambda motion: motion.distance, default=None)
+    return None if best and len(near) > len(model.states) and np.isfinite(best.distance) else best

@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.builds import cached_property
-from ..graph import Node, jacobian, variables
-from ..program import Program
+from ...errors import PlanningError
+from ...interop.casadi_library import ArrayFunction, ca
+from ..graph import ONE, ZERO, Node, derivatives, variables, walk
+from ..plant import Plant
+from ..program import TURN
+from ..taylor import along
+from ..to_casadi import in_casadi
 
 STEP_TOLERANCE = 1e-8  # Newton's method doubles the digits in the step after this
-_GUESSES = 16
-
-
-def _shortest_steps(matrices: Floats, sides: Floats) -> Floats:
-    try:
-        if matrices.shape[1] == matrices.shape[2]:
-            return np.asarray(np.linalg.solve(matrices, sides), float)
-        flipped = matrices.transpose(0, 2, 1)
-        return flipped @ np.linalg.solve(matrices @ flipped, sides)
-    except np.linalg.LinAlgError:
-        return np.linalg.pinv(np.nan_to_num(matrices, posinf=0, neginf=0)) @ sides
+STRIDE = 25  # samples of a path that one call follows
+_GUESSES, _PACE = 16, 4.0
 
 
 def oddness(point: Floats) -> float:
@@ -30,69 +27,226 @@ def oddness(point: Floats) -> float:
     return np.abs(point).sum() - 0.3 * point.sum()
 
 
-class FlatMap:
-    """The unknowns are the states, the inputs, and then the derivatives of inputs that occur."""
+def _period(output: Node) -> float:
+    """Return how much an output changes with a whole turn of an angle that is added to it, or else 0."""
+    still = dict.fromkeys(variables([output]), ZERO)
+    for angle in (x for x in walk([output]) if x.op == "arctan2"):
+        if slope := derivatives([output], still | {angle: ONE})[0].rational():
+            return abs(float(slope)) * TURN
+    return 0.0
 
-    def __init__(self, time: Node, formulas: Sequence[Node], named: Sequence[Node]) -> None:
-        self.time, self.formulas = time, list(formulas)
-        extras = [x for x in variables(formulas) if x is not time and x not in named]
-        self.unknowns = [*named, *sorted(extras, key=lambda x: x.datum)]
-        self.values = Program(formulas, [time, *self.unknowns])
+
+def _shortest_step(pattern: ca.Sparsity, orders: Sequence[int]) -> ca.Function:
+    """Return the function from a matrix, a right side and scales to the shortest solution and the volumes.
+
+    The matrix is solved block by block. A block's volume, given as a logarithm, is that which its rows span.
+    """
+    matrix = ca.SX.sym("matrix", pattern)
+    side, scales = ca.SX.sym("side", pattern.size1()), ca.SX.sym("scales", pattern.size2())
+    count, rows, columns, row_cuts, column_cuts, *_ = pattern.btf()
+    blocks = [
+        (sorted(rows[row_cuts[b] : row_cuts[b + 1]], key=orders.__getitem__), columns[slice(*cuts)])
+        for b, cuts in zip(range(count), pairwise(column_cuts))
+    ]
+    step, volumes, left = ca.SX.zeros(pattern.size2()), [], side
+    for own, unknowns in blocks:
+        if len(own) > len(unknowns):
+            raise PlanningError("the parametrisation fails for these values")
+        if len(unknowns) == len(own) == 1:
+            volumes.append(ca.log(ca.fabs(pivot := matrix[own[0], unknowns[0]])))
+            found = ca.SX.binary(ca.OP_DIV, left[own[0]], pivot)
+        elif own:
+            scaling = ca.diag(scales[unknowns])
+            Q, R = ca.qr(scaling @ matrix[own, unknowns].T)
+            found = scaling @ (Q @ ca.solve(R.T, left[own]))
+            volumes.append(ca.sum1(ca.log(ca.diag(R))))
+        else:
+            continue
+        step[unknowns], left = found, ca.mac(matrix[:, unknowns], -found, left)
+    return ca.Function("step", [matrix, side, scales], [step, ca.densify(ca.vcat(volumes))])
+
+
+class FlatMap:
+    """The unknowns are the states, the inputs, and then the derivatives of inputs that occur.
+
+    Those derivatives may outnumber the equations for them, and then any solution serves. A *point* is a
+    time followed by the unknowns. Arrays have a row for each time.
+    """
+
+    def __init__(
+        self, plant: Plant, inputs: Sequence[Node], outputs: Sequence[Node], orders: Sequence[int]
+    ) -> None:
+        self.time, self._rates = plant.time, plant.rates
+        self.jets = [(i, k) for i, r in enumerate(orders) for k in range(r + 1)]
+        self.orders = np.array([k for _, k in self.jets])
+        derivative = along(plant.time, dict(zip(plant.memory, plant.rates)))
+        self.formulas = [derivative(outputs[i], k) for i, k in self.jets]
+        named = [*plant.memory, *inputs]
+        extras = [x for x in variables(self.formulas) if x is not self.time and x not in named]
+        self.unknowns, self.named = [*named, *sorted(extras, key=lambda x: x.datum)], len(named)
+        lowest = {u.datum[0]: (j, len(u.datum[1])) for j, u in enumerate(inputs, len(plant.memory))}
+        #: For each unknown, the position of the state or input that it is a derivative of, and the order.
+        self.origins, self.levels = np.transpose(
+            [(j, 0) for j in range(self.named)]
+            + [
+                (lowest[name][0], len(taken) - lowest[name][1])
+                for name, taken in (x.datum for x in self.unknowns[self.named :])
+            ]
+        )
+        self._highest_level = self.levels.max()
+        #: An output that is an angle is known only up to whole turns.
+        self.periods = np.array([0.0 if k else _period(outputs[i]) for i, k in self.jets])
 
     @cached_property
-    def with_jacobian(self) -> Program:
-        return Program([*self.formulas, *jacobian(self.formulas, self.unknowns)], [self.time, *self.unknowns])
+    def function(self) -> ca.Function:
+        """From a point to the jets and the rates of the states."""
+        point = ca.SX.sym("point", 1 + len(self.unknowns))
+        found = in_casadi([*self.formulas, *self._rates], [self.time, *self.unknowns], point)
+        return ca.Function("jets", [point], ca.vertsplit(found, [0, len(self.jets), found.numel()]))
 
-    def linearised(self, times: Floats, unknowns: Floats) -> tuple[Floats, Floats]:
-        """Return the values and the Jacobian matrices. Arguments and results have a row for each time."""
-        if len(times) == 1:
-            found = self.with_jacobian.at([times[0], *unknowns[0]])[None]
-        else:
-            found = self.with_jacobian([times, *np.ascontiguousarray(unknowns.T)]).T
-        count = len(self.formulas)
-        return found[:, :count], found[:, count:].reshape(len(times), count, len(self.unknowns))
+    @cached_property
+    def _slopes(self) -> ca.Function:
+        (point,) = self.function.sx_in()
+        jets = self.function(point)[0]
+        return ca.Function("slopes", [point], [jets, ca.jacobian(jets, point[1:])])
 
-    def solve(self, times: Floats, jets: Floats, guesses: Floats, rounds: int = 12) -> Floats:
+    @cached_property
+    def _values(self) -> ArrayFunction:
+        return ArrayFunction(self.function.slice("values", [0], [0]))
+
+    @cached_property
+    def _linearisation(self) -> ArrayFunction:
+        jets, matrix = self._slopes(*(point := self._slopes.sx_in()))
+        return ArrayFunction(ca.Function("linearised", point, [ca.densify(ca.veccat(jets, matrix.T))]))
+
+    def values(self, points: Floats) -> Floats:
+        return self._values.each(points)
+
+    def linearised(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the jets and their Jacobian matrices."""
+        found, count = self._linearisation.each(points), len(self.jets)
+        return found[:, :count], found[:, count:].reshape(len(points), count, len(self.unknowns))
+
+    def wrapped(self, errors: Floats) -> Floats:
+        """Take whole turns out of differences of jets."""
+        turns = np.divide(errors, self.periods, np.zeros_like(errors), where=self.periods > 0)
+        return errors - self.periods * np.rint(turns)
+
+    def scales(self, points: Floats) -> Floats:
+        """Return a size for each unknown, from the points at the ends of a path."""
+        sizes = np.abs(points[:, 1:]).max(axis=0)
+        sizes[sizes < 1e-9] = 1.0
+        pace = _PACE / float(points[-1, 0] - points[0, 0] or 1)
+        if self._highest_level > 2:  # a poor guess is magnified with each derivative
+            n = len(self._rates)
+            matrix = np.nan_to_num(self._drift(points[0])[0].reshape(n, n), posinf=0, neginf=0)
+            pace = max(pace, _PACE * np.abs(np.linalg.eigvals(matrix)).max())
+        return sizes[self.origins] * pace**self.levels
+
+    @cached_property
+    def _drift(self) -> ArrayFunction:
+        (point,) = self.function.sx_in()
+        matrix = ca.jacobian(self.function(point)[1], point[1 : 1 + len(self._rates)])
+        return ArrayFunction(ca.Function("drift", [point], [ca.densify(matrix)]))
+
+    @cached_property
+    def _newton(self) -> ca.Function:
+        """Take a step, a second with the same matrix, and one that predicts the next sample of a path."""
+        size, count = len(self.unknowns), len(self.jets)
+        guess, scales = ca.SX.sym("guess", size), ca.SX.sym("scales", size)
+        here, ahead = ca.SX.sym("here", 1 + count), ca.SX.sym("ahead", 1 + count)
+        jets, matrix = self._slopes(ca.vertcat(here[0], guess))
+        solve = _shortest_step(matrix.sparsity(), [k for _, k in self.jets])
+
+        def step(sample: ca.SX, jets: ca.SX) -> list[ca.SX]:
+            errors = sample[1:] - jets
+            for j in np.flatnonzero(self.periods).tolist():
+                errors[j] = ca.remainder(errors[j], self.periods[j])
+            return solve(matrix, errors, scales)
+
+        first, volumes = step(here, jets)
+        moved = guess + first
+        jets, rates = self.function(ca.vertcat(here[0], moved))
+        second = step(here, jets)[0]
+        predicted = moved + step(ahead, self.function(ca.vertcat(ahead[0], moved))[0])[0]
+        record = ca.vertcat(moved + second, first[: self.named], second[: self.named], rates, volumes)
+        return ca.Function("newton", [guess, here, ahead, scales], ca.cse([predicted, record]))
+
+    @cached_property
+    def _correction(self) -> ArrayFunction:
+        guess, here, _, scales = self._newton.sx_in()
+        record = self._newton(guess, here, here, scales)[1]
+        return ArrayFunction(ca.Function("correct", [ca.vertcat(guess, here, scales)], [record]))
+
+    @cached_property
+    def _continuation(self) -> ArrayFunction:
+        return ArrayFunction(self._newton.mapaccum("follow", STRIDE, {"base": -1}))
+
+    def _parts(self, records: Floats) -> list[Floats]:
+        a = len(self.unknowns)
+        b, c, d = a + self.named, a + 2 * self.named, a + 2 * self.named + len(self._rates)
+        return [records[:, :a], records[:, a:b], records[:, b:c], records[:, c:d], records[:, d:]]
+
+    def follow(self, start: Floats, samples: Floats, scales: Floats) -> list[Floats]:
+        """Follow a solution through ``STRIDE`` samples, each a time and its jets.
+
+        Return the unknowns, the two corrections of the states and inputs, the rates, and the volumes.
+        """
+        ahead = np.concatenate([samples[1:], samples[-1:]])
+        return self._parts(self._continuation(start, samples, ahead, scales)[1].copy())
+
+    def volumes(self, points: Floats, scales: Floats) -> Floats:
+        """Return the logarithms of sizes of which some vanish exactly at the singularities."""
+        given = [points[:, 1:], points[:, :1], self.values(points), np.tile(scales, (len(points), 1))]
+        return self._parts(self._correction.each(np.hstack(given)))[-1]
+
+    def solve(self, samples: Floats, guesses: Floats, scales: Floats | None = None) -> Floats:
         """Return the unknowns near some guesses, with NaN where the iteration does not settle."""
-        found, active = np.array(guesses, float), np.arange(len(times))
+        size, active = len(self.unknowns), np.arange(len(samples))
+        scales = np.ones(size) if scales is None else scales
+        given = np.hstack([guesses, samples, np.tile(scales, (len(samples), 1))])
         with np.errstate(all="ignore"):
-            for _ in range(rounds):
+            for _ in range(12):
+                found, first, *_ = self._parts(self._correction.each(given[active]))
+                given[active, :size] = found
+                sizes = scales[: self.named] + np.abs(found[:, : self.named])
+                active = active[~(np.abs(first) <= 100 * STEP_TOLERANCE * sizes).all(axis=1)]
                 if not len(active):
                     break
-                values, matrices = self.linearised(times[active], found[active])
-                errors = jets[active] - values
-                steps = _shortest_steps(matrices, errors[..., None])[..., 0]
-                found[active] += steps
-                still = (np.abs(steps) <= STEP_TOLERANCE * (1 + np.abs(found[active]))).all(axis=1)
-                met = np.abs(errors).max(axis=1) <= 1e-6 * (1 + np.abs(values).max(axis=1))
-                active = active[~(still & met)]
-        found[active] = np.nan
-        return found
+        given[active] = np.nan
+        return given[:, :size]
 
     def search(self, time: float, jets: Floats, near: Sequence[float] | Floats | None) -> Floats | None:
         """Find a solution with no good guess: the nearest to some first unknowns, or else a small one."""
         from scipy.optimize import least_squares
 
-        size, times = len(self.unknowns), np.array([time])
+        size, sample = len(self.unknowns), np.array([[time, *jets]])
         target = np.zeros(size) if near is None else np.array(near, float)
         random = np.random.default_rng(0)
         guesses = [np.full(size, 0.0), np.full(size, 0.5), *random.normal(0.2, 1.0, (_GUESSES - 2, size))]
         found: list[tuple[float, int, Floats]] = []
+
+        def linearised(w: Floats) -> tuple[Floats, Floats]:
+            (values,), (matrix,) = self.linearised(np.array([[time, *w]]))
+            return self.wrapped(values - jets), matrix
+
+        def is_kept(w: Floats) -> bool:
+            """Note a solution, and say whether it is the very one that was asked for."""
+            if not np.abs(linearised(w)[0]).max() <= 1e-6 * (1 + np.abs(jets).max()):
+                return False
+            offsets = np.abs(w[: len(target)] - target) / (1 + np.abs(target))
+            found.append((oddness(w) if near is None else offsets.sum(), len(found), w))
+            return found[-1][0] < 1e-9
+
         for guess in guesses:
             if near is not None:
                 guess[: len(target)] = target
-            if not np.isfinite(self.with_jacobian.at([time, *guess])).all():
-                continue
-            fit = least_squares(
-                lambda w: self.values.at([time, *w]) - jets,
-                guess,
-                lambda w: np.nan_to_num(self.linearised(times, w[None])[1][0]),
-                max_nfev=60,
-            )
-            (w,) = self.solve(times, jets[None], fit.x[None])
-            if np.isfinite(w).all():
-                distance = oddness(w) if near is None else np.abs(w[: len(target)] - target).sum()
-                if distance < 1e-9:
-                    return w
-                found.append((distance, len(found), w))
+                if is_kept(self.solve(sample, guess[None])[0]):
+                    break
+            if all(np.isfinite(x).all() for x in linearised(guess)):
+                fit = least_squares(
+                    lambda w: linearised(w)[0], guess, lambda w: np.nan_to_num(linearised(w)[1]), max_nfev=60
+                )
+                if is_kept(self.solve(sample, fit.x[None])[0]):
+                    break
         return min(found)[2] if found else None

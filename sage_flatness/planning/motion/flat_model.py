@@ -1,38 +1,65 @@
-"""A flat output as planning uses it: its signals by name, and what follows from its parametrisation."""
+"""A flat output as planning uses it: what follows from its parametrisation."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 from weakref import WeakKeyDictionary
 
-from sage.symbolic.function import SymbolicFunction
+import numpy as np
 
 from ..errors import RequestError
-from ..graph import ZERO, Node, applied, rewrite, variables
+from ..graph import ZERO, Node, applied, variables
 from ..parametrisation import Branches, Jet, Parametrisation, Part, Response, Superposition
-from ..translation import expression, read
-from ..values import ORDER, Values, name_of
+from ..program import Program
+from ..values import Values
 from .flat_map import FlatMap
 from .guards import Guard, check_constants
+from .model import Model
+
+_MOST_INPUTS = 8
 
 
-class FlatModel:
-    """Outputs, states and inputs are leaves of the graph: functions of time, or their derivatives."""
+def _speed_inputs(model: FlatModel, values: Values) -> list[bool] | None:
+    """Say which inputs to multiply by c, for the system to take the same path c times as fast.
+
+    The flat output must not change with them. The identity is tested at random points.
+    """
+    if model.superposition or len(model.inputs) > _MOST_INPUTS or any(x.datum[1] for x in model.states):
+        return None
+    if (outputs := model.measured_outputs(values)) is None:
+        return None
+    n = len(model.states)
+    arguments = [model.time, *model.states, *model.inputs]
+    program = Program([*model.plant(values).rates, *values.bind(outputs)], arguments)
+    points = np.random.default_rng(0).uniform(0.1, 0.9, (len(arguments), 16))
+    wanted = program(points)
+    wanted[:n] *= 0.7
+    real = np.isfinite(wanted).all(axis=0)
+    for scaled in product((False, True), repeat=len(model.inputs)):
+        found = program(points * np.array([1.3, *[1] * n, *(0.7 if flag else 1 for flag in scaled)])[:, None])
+        if real.any() and np.allclose(found[:, real], wanted[:, real], rtol=1e-10, atol=1e-14):
+            return list(scaled)
+    return None
+
+
+class FlatModel(Model):
+    """A system with a flat output, which is its ``owner``."""
+
+    source: Parametrisation
 
     def __init__(self, flat: object, source: Parametrisation) -> None:
-        self.flat, self.source, self.plant = flat, source, source.plant
-        self.time, self.outputs, self.states, self.inputs, self.orders = source.signals
+        super().__init__(flat, source)
         if not self.outputs:
             raise RequestError("the system has no free signal, so there is nothing to plan")
-        self.signals, self.jets = [*self.outputs, *self.states, *self.inputs], source.signals.jets()
-        #: Each name of a signal, as the system spells it.
-        self.names: dict[str, str] = {x.datum[0]: x.datum[0] for x in self.signals}
+        self.jets = source.signals.jets()
         self._positions = {y.datum[0]: i for i, y in enumerate(self.outputs)}
         forward = source.states_and_inputs()
         self.superposition = forward if isinstance(forward, Superposition) else None
         self.branches: Branches = list if isinstance(forward, Superposition) else forward
         self.has_delays = bool(self.superposition and self.superposition.has_delays)
-        self._maps: WeakKeyDictionary[Values, FlatMap] = WeakKeyDictionary()
+        self._maps: WeakKeyDictionary[Values, dict[int, FlatMap]] = WeakKeyDictionary()
+        self._speeds: WeakKeyDictionary[Values, list[bool] | None] = WeakKeyDictionary()
         self._responses: WeakKeyDictionary[Values, list[Response]] = WeakKeyDictionary()
 
     def parts(self, signal: Node, values: Values) -> list[Part]:
@@ -53,18 +80,17 @@ class FlatModel:
             isinstance(x.driver, int) and not x.equations(0.0).is_finite for x in self.responses(values)
         )
 
-    def flat_map(self, values: Values) -> FlatMap:
-        """Return the derivatives of the flat output as functions of the state of the plant and the inputs."""
-        if values not in self._maps:
-            plant, jets = self.plant(values), self.source.output_jets(values, self.jets) or []
-            self._maps[values] = FlatMap(
-                self.time, plant.reduced(values.bind(jets)), [*plant.memory, *self.inputs]
+    def flat_map(self, values: Values, depth: int = 0) -> FlatMap:
+        """Return the jets that determine the state of the plant, the inputs and ``depth`` of their rates."""
+        if depth not in (maps := self._maps.setdefault(values, {})):
+            plant, outputs = self.plant(values), values.bind(self.source.outputs(values) or [])
+            maps[depth] = FlatMap(
+                plant, self.inputs, plant.reduced(outputs), [r + depth for r in self.orders]
             )
-        return self._maps[values]
+        return maps[depth]
 
     def measured_outputs(self, values: Values) -> list[Node] | None:
-        """Return the flat output in the present states and inputs, if it needs nothing else."""
-        found = self.source.output_jets(values, [(i, 0) for i in range(len(self.outputs))])
+        found = self.source.outputs(values)
         known = {self.time, *self.states, *self.inputs}
         return found if found and set(variables(values.bind(found))) <= known else None
 
@@ -76,53 +102,21 @@ class FlatModel:
             list(zip(shown, bound if self.superposition else self.plant(values).reduced(bound)))
         )
 
-    def values(self, given: object) -> Values:
-        values = Values(given, self.time, self.names)
-        values.bind(self.source.parameters())
-        return values
+    def speed_inputs(self, values: Values) -> list[bool] | None:
+        """Say which inputs go with the speed, if the system has no drift."""
+        if values not in self._speeds:
+            self._speeds[values] = _speed_inputs(self, values)
+        return self._speeds[values]
+
+    def guards(self, values: Values, leaves: Sequence[Node]) -> list[Node]:
+        """Return the assumptions that some leaves determine."""
+        return [x for _, x in self.assumptions(values) if set(variables([x])) <= set(leaves)]
+
+    def is_jet(self, x: Node) -> bool:
+        return x.op == "applied" and x.datum[0] in self._positions
 
     def jet(self, x: Node) -> Jet:
         return self._positions[x.datum[0]], len(x.datum[1])
 
     def jet_leaf(self, jet: Jet) -> Node:
         return applied(self.outputs[jet[0]].datum[0], jet[1], self.time)
-
-    def label(self, x: Node) -> str:
-        """Return the name of a signal, with a prime for each derivative, or the text of a formula."""
-        if x.op == "applied" and x.datum[0] in self.names:
-            return x.datum[0] + "'" * len(x.datum[1])
-        return str(expression(x))
-
-    def labels(self, signals: Sequence[Node]) -> list[str]:
-        return list(map(self.label, signals))
-
-    def _signal(self, name: str, order: int) -> Node:
-        ORDER.check(order)
-        return applied(self.names[name], order, self.time)
-
-    def _as_signal(self, x: Node) -> Node | None:
-        if x.op not in ("symbol", "applied") or name_of(x) not in self.names:
-            return None
-        if x.op == "applied" and x.args != (self.time,):
-            raise RequestError(f"signals are taken at the time {self.time.datum}, unlike {expression(x)}")
-        return self._signal(name_of(x), len(x.datum[1]) if x.op == "applied" else 0)
-
-    def quantity(self, key: object) -> Node:
-        """Read a name, or an expression in the signals. A plain symbol stands for the signal of its name."""
-        if not isinstance(key, str | SymbolicFunction):
-            return rewrite([read(key)], self._as_signal)[0]
-        text = (key if isinstance(key, str) else key.name()).removesuffix(f"({self.time.datum})")
-        if (name := text.rstrip("'")) not in self.names:
-            raise RequestError(
-                f"there is no signal {key}: choose from {', '.join(self.labels(self.signals))}"
-            )
-        return self._signal(name, len(text) - len(name))
-
-    def bound_quantity(self, key: object, values: Values) -> Node:
-        found = self.quantity(key)
-        if unknown := sorted(values.open_names([found]) - set(values.table)):
-            raise RequestError(
-                f"{', '.join(unknown)} in {key} is neither a signal nor given a value: "
-                f"the signals are {', '.join(self.labels(self.signals))}"
-            )
-        return values.bind([found])[0]

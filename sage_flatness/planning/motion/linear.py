@@ -17,7 +17,7 @@ from ..parametrisation import Part, Term
 from ..program import Program
 from ..translation import expression
 from ..values import Values
-from .base import Motion, Supplier
+from .along_curve import FlatMotion, Supplier
 from .flat_model import FlatModel
 from .guards import Guard, check_constants, check_in_time, guards
 from .response import ResponseSignals
@@ -30,7 +30,7 @@ def bound(values: Values, terms: Sequence[Term]) -> list[Term]:
     return [Term(c, term.lag) for c, term in zip(values.bind([x.coefficient for x in terms]), terms)]
 
 
-class LinearMotion(Motion):
+class LinearMotion(FlatMotion):
     def __init__(self, model: FlatModel, values: Values, curve: Curve) -> None:
         super().__init__(model, values, curve)
         self._parts = {x: model.parts(x, values) for x in model.states + model.inputs}

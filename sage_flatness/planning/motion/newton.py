@@ -1,106 +1,137 @@
-"""Following one branch of a nonlinear parametrisation by Newton's method, where it has no closed form."""
+"""Following one branch of a nonlinear parametrisation by Newton's method, which needs no closed form."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from sage.structure.element import Expression
 
 from ...core.arrays import Floats
+from ...core.builds import cached_property
 from ...errors import PlanningError, UndecidedError
+from ..curves.chebyshev import Table
 from ..curves.curve import Curve
-from ..errors import RequestError, SingularityError
-from ..graph import Node, applied, node, substitute, variables
+from ..errors import SingularityError
+from ..graph import Node, node, substitute, variables
 from ..program import Program
 from ..translation import expression
 from ..values import Values
-from .base import Motion, Near, Supplier
+from .along_curve import FlatMotion, Near, Supplier
+from .closed_form import ClosedMotion, nearest_branch
+from .continuation import traced
 from .flat_model import FlatModel
-from .guards import Guard
+from .guards import require_finite
 
-_CONTINUATION_STEPS = 128
+SINGULAR = "the Jacobian of the equations of the flat output"
 
 
-class NewtonMotion(Motion):
-    """A table, made by continuation, gives the guess from which Newton's method finds each sample."""
+def first_unknowns(model: FlatModel, values: Values, curve: Curve, near: Near) -> Floats:
+    """Return the unknowns of the flat map at the start of a curve."""
+    jets = curve.at(model.jets, np.array([curve.first]))[0, 1:]
+    if (found := model.flat_map(values).search(curve.first, jets, near)) is None:
+        raise PlanningError(
+            f"no state was found for the flat output at time {curve.first:.6g}: "
+            "the path may be singular there; if not, give a start state x0"
+        )
+    return found
 
-    def __init__(self, model: FlatModel, values: Values, curve: Curve, near: Near) -> None:
+
+class NewtonMotion(FlatMotion):
+    """Continuation finds the branch. When samples are first asked for, a table of it is made."""
+
+    def __init__(
+        self, model: FlatModel, values: Values, curve: Curve, start: Floats, end: Floats | None = None
+    ) -> None:
         super().__init__(model, values, curve)
         self.map = model.flat_map(values)
-        hidden = {x: node("hidden", datum=j) for j, x in enumerate(self.map.unknowns)}
-        self._formulas.update(hidden)
-        self._rates.update(zip(hidden.values(), substitute(model.plant(values).rates, hidden)))
-        for x, leaf in list(hidden.items())[len(model.states) :]:
-            if (rate := applied(x.datum[0], len(x.datum[1]) + 1, model.time)) in hidden:
-                self._rates[leaf] = hidden[rate]
-        self._guards: list[Guard] = [
-            pair for pair in model.assumptions(values) if set(variables([pair[1]])) <= {model.time, *hidden}
+        ends = np.empty((2, 1 + len(start)))
+        ends[:, 0], ends[0, 1:], ends[1, 1:] = (curve.first, curve.last), start, start if end is None else end
+        self._scales = self.map.scales(ends)
+        self.trace = traced(self.map, curve, start, self._scales)
+
+    def arrives_at(self, unknowns: Floats) -> bool:
+        """Return whether the branch ends in a given solution of the equations at the last time."""
+        named, (_, rows, is_complete) = self.map.named, self.trace
+        spread = rows[:, :named].max(axis=0) - rows[:, :named].min(axis=0) + 1e-3 * self._scales[:named]
+        return is_complete and bool((np.abs(rows[-1, :named] - unknowns[:named]) <= 1e-3 * spread).all())
+
+    def culprit(self) -> SingularityError:
+        """Blame the end of the branch on the assumption that has shrunk most."""
+        times, rows, _ = self.trace
+        leaves = [self.model.time, *self.map.unknowns]
+        guards = [
+            pair for pair in self.model.assumptions(self.values) if set(variables(pair[1:])) <= set(leaves)
         ]
-        first = self.map.search(self.start, self._jets(np.array([self.start]), curve)[0], near)
-        if first is None:
-            raise PlanningError(
-                f"no state was found for the flat output at time {self.start:.6g}: "
-                "the path may be singular there; if not, give a start state x0"
-            )
-        self.times, self.table = np.array([self.start]), first[None]
+        sizes = np.abs(Program([x for _, x in guards], leaves)([times, *rows.T]))
+        shrunk = sizes[:, -1] / np.maximum(sizes.max(axis=1, initial=0), 1.0)
+        is_known = bool(guards) and shrunk.min() < 0.01
+        return SingularityError(
+            float(times[-1]), expression(guards[shrunk.argmin()][0]) if is_known else SINGULAR
+        )
 
-    def _jets(self, times: Floats, curve: Curve) -> Floats:
-        return np.stack([curve(i, k, times) for i, k in self.model.jets], axis=-1)
+    def unknowns(self, times: Floats, depth: int = 0) -> Floats:
+        known, rows, _ = self.trace
+        nearest = np.searchsorted((known[1:] + known[:-1]) / 2, times)
+        found = self.map.solve(self.curve.at(self.map.jets, times), rows[nearest], self._scales)
+        if not depth:
+            return found
+        deeper = self.model.flat_map(self.values, depth)
+        guesses = np.zeros((len(times), len(deeper.unknowns)))
+        guesses[:, list(map(deeper.unknowns.index, self.map.unknowns))] = found
+        scales = self._scales[deeper.origins] / self.curve.length**deeper.levels
+        samples = self.curve.at(deeper.jets, times)
+        for _ in range(depth + 1):  # each round settles at least one further derivative
+            guesses = deeper.solve(samples, guesses, scales)
+        return guesses
 
-    def _stuck(self, time: float, rows: Sequence[Floats], times: Sequence[float]) -> SingularityError:
-        """Blame the assumption that has shrunk most."""
-        if not self._guards:
-            return SingularityError(time, "the Jacobian of the equations of the flat output")
-        program = Program([x for _, x in self._guards], [self.model.time, *self.map.unknowns])
-        sizes = np.abs(program([np.array(times), *np.transpose(rows)]))
-        shrunk = sizes[:, -1] / np.maximum(sizes.max(axis=1), 1.0)
-        return SingularityError(time, expression(self._guards[shrunk.argmin()][0]))
+    def _solved(self, times: Floats) -> Floats:
+        labels = self.model.labels(self.map.unknowns)
+        return require_finite(self.unknowns(times)[:, : self.map.named].T, times, labels)
 
-    def trace(self, curve: Curve, times: Floats) -> None:
-        self.curve = curve
-        times = np.union1d(times[:: max(len(times) // _CONTINUATION_STEPS, 1)], times[-1:])
-        waiting = list(zip(times, self._jets(times, curve)))[::-1]
-        named = len(self.model.states) + len(self.model.inputs)
-        done, rows = [], []  # type: list[float], list[Floats]
-        while waiting:
-            time, jets = waiting[-1]
-            guess = last = rows[-1] if rows else self.table[0]
-            if len(rows) > 1:
-                guess = last + (last - rows[-2]) * min((time - done[-1]) / (done[-1] - done[-2]), 4)
-            (w,) = self.map.solve(np.array([time]), jets[None], guess[None], 6 if rows else 30)
-            close = np.abs(w - guess)[:named] <= 0.05 * (1 + np.abs(w - last)[:named])
-            if close.all() or (not rows and np.isfinite(w).all()):
-                done.append(waiting.pop()[0])
-                rows.append(w)
-            elif not rows or time - done[-1] < 1e-9 * curve.length or len(rows) > 5000:
-                raise self._stuck(time, rows or [last], done or [time])
-            else:
-                middle = np.array([(done[-1] + time) / 2])
-                waiting.append((middle[0], self._jets(middle, curve)[0]))
-        self.times, self.table = np.array(done), np.array(rows)
+    @cached_property
+    def table(self) -> Table:
+        """The states and inputs, to nearly the precision of floats."""
+        times = self.trace.times
+        return Table.fitted(self._solved, self.start, self.end, [*self.breaks(), *times[::4]], 6)
+
+    def _named(self, times: Floats) -> Floats:
+        found = self.table(times)
+        if (outside := (times <= self.start) | (times >= self.end)).any():
+            found[:, outside] = self.unknowns(times[outside])[:, : self.map.named].T
+        return found
+
+    def lowered(self, formulas: Sequence[Node]) -> list[Node]:
+        reduced = self.model.plant(self.values).reduced(formulas)
+        own = [x for x in variables(reduced) if x.op == "applied" and not self.model.is_jet(x)]
+        return substitute(reduced, {x: node("hidden", datum=x) for x in own})
 
     def supplier(self, hidden: Sequence[Node]) -> Supplier:
-        def supply(times: Floats, curve: Curve) -> list[Floats]:
-            jets = self._jets(times, curve)
-            flat = np.broadcast_to(times, jets.shape[:-1]).ravel()
-            guesses = np.transpose([np.interp(flat, self.times, column) for column in self.table.T])
-            found = self.map.solve(flat, jets.reshape(len(flat), jets.shape[-1]), guesses)
-            return [found[:, x.datum].reshape(jets.shape[:-1]) for x in hidden]
+        leaves = [x.datum for x in hidden]
+        depth = self.model.depth(leaves)
+        positions = list(map(self.model.flat_map(self.values, depth).unknowns.index, leaves))
+        if depth:
+            return lambda times, curve: list(self.unknowns(times, depth).T[positions])
+        return lambda times, curve: [
+            row for rows in [self._named(times)] for row in map(rows.__getitem__, positions)
+        ]
 
-        return supply
+    @cached_property
+    def closed_form(self) -> ClosedMotion | None:
+        """The same motion by formulas, if there are some that hold all along."""
+        near = self.trace.unknowns[0, : self.map.named].tolist()
+        if closed := nearest_branch(self.model, self.values, self.curve, near):
+            with suppress(PlanningError):
+                closed.check()
+                return closed
+        return None
 
-    def exact_hidden(self, leaf: Node) -> Expression:
-        raise UndecidedError("the states and inputs have no closed form along this path: use their values")
-
-    def formula(self, signal: Node) -> Node:
-        try:
-            return super().formula(signal)
-        except RequestError:
-            raise RequestError(
-                f"{self.model.label(signal)} is not available, as the inputs are known by their values only"
-            ) from None
-
-    def check(self) -> None:
-        times = self.grid()
-        self.trace(self.curve, times)
-        self.check_guards([(shown, self.lowered([x])[0]) for shown, x in self._guards], times)
-        self.check_finite(times)
+    def exact(self, formulas: Sequence[Node]) -> list[Expression]:
+        if all(map(self.model.is_jet, formulas)):
+            return super().exact(formulas)
+        if not self.closed_form:
+            raise UndecidedError(
+                "the states and inputs have no closed form along this path: use their values"
+            )
+        return self.closed_form.exact(formulas)

@@ -21,7 +21,7 @@ from ..graph import ONE, Node, add, applied, divisors, node, number, variables
 from ..parametrisation import Jet, Term
 from ..program import Program
 from ..translation import expression
-from .base import Motion, Sampler
+from .along_curve import FlatMotion, Sampler
 
 _MOST_OFFSETS = 200_000
 _BLOCK = 16384
@@ -87,7 +87,9 @@ class Lattice:
 class Series:
     """The signal with ``w(t) + sum a(t) w(t - lag) = sum b(t) y(t - lag)`` that is at rest before y moves."""
 
-    def __init__(self, motion: Motion, jet: Jet, forcing: Sequence[Term], feedback: Sequence[Term]) -> None:
+    def __init__(
+        self, motion: FlatMotion, jet: Jet, forcing: Sequence[Term], feedback: Sequence[Term]
+    ) -> None:
         self._motion, self.jet, self._feedback = motion, jet, feedback
         time, name = motion.model.time, motion.model.outputs[jet[0]].datum[0]
         self._forcing = add(weighted(term, name, jet[1], time) for term in forcing)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -17,10 +17,11 @@ from ..curves.scanning import grid, peaks
 from ..errors import RequestError
 from ..graph import Node, number, variables
 from ..motion.base import Motion, Sampling
-from ..motion.flat_model import FlatModel
+from ..motion.model import Model
 from ..motion.plan import Plan
 from ..program import Program
 from ..values import Values, check_arguments, entries, is_infinite, simplest
+from .programme import Outer
 
 _TOLERANCE = 1e-9  # of a limit, relative to its scale
 _ROUNDING = 1e-4  # the least scale, relative to the signal: below it, the tolerance would be rounding error
@@ -44,22 +45,53 @@ class _Limit(NamedTuple):
         return float(max(least, slack, _ROUNDING * max(abs(low), abs(high)))) or 1.0
 
 
+class Waypoint(NamedTuple):
+    time: float
+    quantity: Node
+    label: str
+    value: float
+
+
 class Violation(NamedTuple):
+    """``excess`` is relative to the scale of the limit."""
+
     time: float
     limit: _Limit
     reached: float
+    excess: float
 
     def error(self, plan: str) -> PlanningError:
         side = "above" if self.limit.sign > 0 else "below"
         digits = 6 if abs(self.reached - self.limit.value) > 1e-5 * abs(self.reached) else 13
+        what = "bounds" if self.limit.width else "bounds and waypoints"
         return PlanningError(
-            f"the bounds cannot be met: {plan}, {self.limit.label} reaches {self.reached:.{digits}g} at time "
+            f"the {what} cannot be met: {plan}, {self.limit.label} reaches {self.reached:.{digits}g} at time "
             f"{self.time:.4g}, {side} {self.limit.value:.{digits}g}"
         )
 
 
+def _read_waypoints(model: Model, values: Values, given: object) -> list[Waypoint]:
+    if not isinstance(given, Mapping) or not all(isinstance(x, Mapping) for x in given.values()):
+        raise InputTypeError(
+            f"waypoints must be a dictionary such as {{2.5: {{x1: 1, x2: 0}}}}, not {given!r}"
+        )
+    return [
+        Waypoint(
+            float(values.constant(time, "the time of a waypoint")),
+            model.bound_quantity(key, values),
+            model.label(model.quantity(key)),
+            float(values.constant(x, "the value at a waypoint")),
+        )
+        for time, point in given.items()
+        for key, x in point.items()
+    ]
+
+
 class Bounds:
-    def __init__(self, model: FlatModel, values: Values, given: object) -> None:
+    """Limits that hold throughout, and values that hold at single times."""
+
+    def __init__(self, model: Model, values: Values, given: object, waypoints: object = None) -> None:
+        self.waypoints = [] if waypoints is None else _read_waypoints(model, values, waypoints)
         if not (given is None or isinstance(given, Mapping) or library(given) == "pandas"):
             raise InputTypeError(f"bounds must be a dictionary such as {{u1: (-1, 1)}}, not {given!r}")
         self.limits: list[_Limit] = []
@@ -80,6 +112,21 @@ class Bounds:
                 _Limit(quantity, label, x, sign, high - low) for x, sign in sides if math.isfinite(x)
             ]
 
+    def quantities(self) -> list[Node]:
+        return [x.quantity for x in self.limits] + [x.quantity for x in self.waypoints]
+
+    def waypoints_within(self, motion: Motion) -> list[Waypoint]:
+        return [x for x in self.waypoints if motion.start < x.time <= motion.end]
+
+    def _missed(self, motion: Motion) -> Iterator[Violation]:
+        for time, quantity, label, value in self.waypoints_within(motion):
+            found, *others = motion.sampler([quantity])(np.append(time, motion.grid(16)))[0]
+            miss = abs(found - value) / (max(abs(value), np.abs(others).max()) or 1)
+            if not miss <= 1e-7:
+                yield Violation(
+                    time, _Limit(quantity, label, value, 1 if found > value else -1, 0), found, miss
+                )
+
     def _scaled(self, motion: Motion, times: Floats) -> tuple[Sampling, Floats, Floats]:
         """Return the quantities, and the limits and signed scales as columns."""
         sampler = motion.sampler([x.quantity for x in self.limits])
@@ -99,18 +146,18 @@ class Bounds:
     ) -> list[Violation]:
         """Return each peak that breaks a bound, the worst first."""
         if not self.limits:
-            return []
+            return list(self._missed(motion))
         times = motion.grid() if times is None else times
         sampler, values, scales = self._scaled(motion, times[::7])
         return [
-            Violation(time, self.limits[i], (values[i] + excess * scales[i]).item())
+            Violation(time, self.limits[i], (values[i] + excess * scales[i]).item(), excess)
             for excess, time, i in peaks(lambda t: (sampler(t) - values) / scales, times)
             if excess > tolerance
-        ]
+        ] + list(self._missed(motion))
 
     def check(self, plan: Plan) -> None:
         """Test a finished plan on its exact curve, at more times than any optimiser saw, and at others."""
-        if self.limits:
+        if self.limits or self.waypoints:
             times = grid(plan.start, plan.end, plan.motion.breaks(), _CHECKED_TIMES)
             for violation in self.violations(plan.motion, times, 10 * _TOLERANCE)[:1]:
                 raise violation.error("in the best plan that was found")
@@ -123,23 +170,29 @@ class CostError(InputTypeError, ValueError):
 class Cost:
     """An integrand: an expression in the signals, or a Python function of the state and the input."""
 
-    def __init__(self, model: FlatModel, values: Values, given: object) -> None:
+    def __init__(self, model: Model, values: Values, given: object) -> None:
         self._count, self._program = len(model.states), None
         #: The signals that the integrand depends on.
         self.rows = model.states + model.inputs
+        #: For an optimiser: the integrand, or else the arguments of the function ``outer``.
+        self.formulas = self.rows
+        self.outer: Outer | None = None
         if callable(given) and not is_expression(given) and not hasattr(given, "parent"):
             check_arguments(given, "a cost", "x, u")
-            self._function = given
+            self._function, self.outer = given, self._expanded
         else:
             formula = model.bound_quantity(given, values)
             self.rows = variables([formula]) or [model.time]
-            self._program = Program([formula], self.rows)
+            self.formulas, self._program = [formula], Program([formula], self.rows)
 
     def integrand(self, rows: Floats) -> Floats:
         if self._program:
             return self._program(rows)[0]
         points = rows.reshape(len(rows), -1).T
         return np.reshape([self._called(z) for z in points], rows.shape[1:])
+
+    def of_formulas(self, points: Floats) -> Floats:
+        return self.integrand(points.T) if self.outer else points[:, 0]
 
     def _called(self, point: Floats) -> float:
         found = self._function(point[: self._count], point[self._count :])
@@ -148,23 +201,14 @@ class Cost:
                 return np.asarray(found, float).item()
         raise CostError(f"a cost must return one real number for a state and an input, not {found!r}")
 
-    def curvatures(self, rows: Floats) -> Floats:
-        """Estimate the size of the second derivative in each signal."""
-        steps = 1e-3 * np.maximum(np.abs(rows).max(axis=1), 1e-3)
-        nudges = np.diag(steps)[..., None]
-        sides = self.integrand(rows[:, None] + nudges) + self.integrand(rows[:, None] - nudges)
-        bends = np.abs(sides - 2 * self.integrand(rows))
-        return np.nan_to_num(
-            np.where(bends > 1e-13 * np.abs(sides), bends, 0) / steps[:, None] ** 2, posinf=0
+    def _expanded(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the values, gradients and Hessians of the user's function, by differences."""
+        steps = 1e-4 * np.maximum(np.abs(points).max(axis=0), 1e-2)
+        nudges, (i, j) = np.diag(steps), np.triu_indices(len(steps), 1)
+        here, ahead, behind, across = (
+            self.integrand((points[:, None] + x).transpose(2, 0, 1))
+            for x in (0 * nudges[:1], nudges, -nudges, nudges[i] + nudges[j])
         )
-
-
-def quadrature(motion: Motion, panels: int, order: int = 8) -> tuple[Floats, Floats, Floats]:
-    """Return the ends of panels, and the times and weights of Gauss's rule on them."""
-    inner = [t for t in motion.breaks() if motion.start < t < motion.end]
-    cuts = np.unique([motion.start, motion.end, *inner[:: len(inner) // (8 * panels) + 1]])
-    counts = np.ceil(panels * np.diff(cuts) / (motion.end - motion.start) - 1e-9).astype(int).clip(1)
-    cuts = np.unique(np.concatenate([np.linspace(a, b, n + 1) for a, b, n in zip(cuts, cuts[1:], counts)]))
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    halves = np.diff(cuts)[:, None] / 2
-    return cuts, (cuts[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
+        bends = (ahead + behind - 2 * here)[..., None] * np.eye(len(steps))
+        bends[:, i, j] = bends[:, j, i] = across - ahead[:, i] - ahead[:, j] + here
+        return here[:, 0], (ahead - behind) / (2 * steps), bends / np.outer(steps, steps)

@@ -12,6 +12,7 @@ from ...core.arrays import Floats
 from ...core.progress import Progress
 from ...core.sizes import Limit
 from ...errors import PlanningError
+from ..curves.chebyshev import Table, nodes
 from ..errors import RequestError
 from ..graph import Node, applied, variables
 from ..motion.plan import Plan
@@ -19,7 +20,6 @@ from ..motion.series import Lattice
 from ..plant import Plant
 from ..program import Program
 from ..values import floats, is_infinite
-from .chebyshev import Table, nodes
 
 _METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 _STEPS = Limit("the number of steps that max_step asks for", 10**7)

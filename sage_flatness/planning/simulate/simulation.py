@@ -18,6 +18,7 @@ from ...core.builds import cached_property
 from ...core.threads import serial
 from ...errors import InputTypeError
 from ...storage import Immutable, Stored, stored_as
+from ..curves.chebyshev import Table
 from ..curves.scanning import grid, peaks
 from ..errors import RequestError
 from ..graph import Node, substitute, variables
@@ -26,7 +27,6 @@ from ..motion.pictures import against, panels
 from ..motion.plan import Plan, Planned
 from ..program import Program
 from ..values import check_arguments, floats
-from .chebyshev import Table
 from .integration import Feedback, Integration, OutOfReach
 from .tracking import TrackingController
 

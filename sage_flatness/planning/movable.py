@@ -1,0 +1,126 @@
+r"""
+Moves
+
+A system has many flat outputs, each singular somewhere else, so a move chooses its own. Linear and nonlinear
+systems have the same method for it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+
+from ..core.builds import cached_property
+from ..core.threads import serial
+from ..core.time_limits import checked_timeout
+from ..errors import PlanningError
+from .errors import RequestError
+from .motion.base import Motion
+from .motion.model import Model
+from .motion.plan import Plan
+from .optimise.ends import End, read_ends
+from .optimise.linear_ends import linear_move
+from .optimise.moves import Move
+from .optimise.request import Goals
+from .parametrisation import Dynamics
+from .plannable import Plannable, finished
+from .trajectory import Trajectory
+
+_SEARCH_SHARE = 0.3
+
+
+@serial
+class Movable:
+    r"""
+    The method by which a system plans a move.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: models.unicycle().point_to_point([0, 0, 0], [4, 1, 0], (0, 5))
+        Trajectory on [0, 5] with outputs y1, y2, states x, y, theta and inputs v, omega
+    """
+
+    def _dynamics(self) -> Dynamics:
+        raise NotImplementedError
+
+    def _flat_outputs(self, seconds: float) -> Iterator[Plannable]:
+        """Yield the same flat outputs at each call, the usual one first. Each search may take some seconds."""
+        raise NotImplementedError
+
+    @cached_property
+    def _model(self) -> Model:
+        return Model(self, self._dynamics())
+
+    def _motion(self, goals: Goals, ends: list[End]) -> Motion:
+        model, outputs = self._model, self._flat_outputs(_SEARCH_SHARE * min(goals.effort.seconds, 600))
+        if not model.is_linear:
+            move = Move(model, goals, ends, (x._model for x in outputs))
+            return move.exact() or move.numerical()
+        failure = None
+        for output in islice(outputs, 1):
+            try:
+                return linear_move(output._with_formulas()._model, goals, ends)
+            except RequestError:
+                raise
+            except PlanningError as error:
+                failure = error
+        try:
+            return Move(model, goals, ends, ()).numerical()
+        except PlanningError as error:
+            raise failure or error from None
+
+    def point_to_point(
+        self,
+        x0: object,
+        xf: object,
+        interval: object,
+        u0: object = None,
+        uf: object = None,
+        values: object = None,
+        bounds: object = None,
+        cost: object = None,
+        waypoints: object = None,
+        timeout: float | None = 60,
+    ) -> Trajectory:
+        r"""
+        Return a trajectory from the state ``x0`` to the state ``xf``, by whichever method serves.
+
+        The plan is exact if flat outputs are found that make it, in one piece or in several. Otherwise it is
+        numerical, and says so. Raise :class:`~sage_flatness.errors.PlanningError` if no plan is found.
+
+        INPUT:
+
+        - ``interval`` -- a pair ``(t0, t1)``
+        - ``u0``, ``uf`` -- the inputs at the ends; by default they are free
+        - ``values`` -- a dictionary that gives numbers to parameters, and expressions to arbitrary functions
+        - ``bounds`` -- a dictionary from states, inputs, or expressions in them, to ``(low, high)``
+        - ``cost`` -- the integrand to minimise: an expression in the signals, or a function of ``(x, u)``
+        - ``waypoints`` -- a dictionary from times to dictionaries from signals to their values then
+        - ``timeout`` -- seconds, or ``None`` for no limit
+
+        EXAMPLES:
+
+        A robot turns on the spot, where its position is no help::
+
+            sage: from sage_flatness import *
+            sage: robot = models.unicycle()
+            sage: turn = robot.point_to_point([0, 0, 0], [0, 0, pi/2], (0, 5), [0, 0], [0, 0])
+            sage: turn.is_exact(), turn.flat_output().expressions()
+            (True, [-cos(theta(t))*y(t) + sin(theta(t))*x(t), theta(t)])
+
+        It goes round a pillar, and is at a door after seven seconds::
+
+            sage: x, y = var("x y")
+            sage: tour = robot.point_to_point([0, 0, 0], [10, 0, 0], (0, 10),
+            ....:     bounds={(x - 3)^2 + y^2: (1, None)}, waypoints={7: {x: 7, y: -1}})
+            sage: tour.states(7)[:2].round(6).tolist()
+            [7.0, -1.0]
+        """
+        goals = Goals.read(self._model, values, cost, bounds, waypoints, checked_timeout(timeout))
+        ends = read_ends(self._model, goals.values, interval, (x0, xf), (u0, uf))
+        for x in goals.bounds.waypoints:
+            if not float(ends[0].time) < x.time < float(ends[1].time):
+                raise RequestError(f"the waypoint at time {x.time:.6g} is not inside the interval")
+        with goals.effort:
+            return finished(goals, Plan(self._motion(goals, ends), [end.time for end in ends]))

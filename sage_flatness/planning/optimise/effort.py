@@ -1,0 +1,27 @@
+"""The time that a request may take, and the line that shows how it is spent."""
+
+import time
+
+from ...core.progress import Progress
+from ...errors import PlanningError
+
+
+class OutOfTime(PlanningError):
+    """No further method is to be tried."""
+
+
+class Effort(Progress):
+    def __init__(self, seconds: float) -> None:
+        super().__init__("Planning")
+        self.seconds, self._deadline = seconds, time.monotonic() + seconds
+        #: The part of what is left that one run of the optimiser may take.
+        self.share = 1.0
+
+    def seconds_left(self) -> float:
+        return (self._deadline - time.monotonic()) * self.share
+
+    def note(self, doing: str) -> None:
+        """Show what begins now, unless the time is up."""
+        if self.seconds_left() <= 0:
+            raise OutOfTime(f"no plan was found in {self.seconds:g} s")
+        self(doing)

@@ -1,0 +1,88 @@
+"""From a numerical solution to an exact one: the splines of a flat output whose motion is nearest to it."""
+
+from __future__ import annotations
+
+import numpy as np
+from sage.rings.rational_field import QQ
+
+from ...core.arrays import Floats
+from ...errors import PlanningError
+from ..curves.curve import SplineCurve
+from ..curves.freedom import Freedom
+from ..curves.scanning import gauss_rule
+from ..motion.along_curve import FlatMotion
+from ..motion.base import Motion
+from .effort import OutOfTime
+from .nonlinear_ends import NonlinearEnds
+from .request import spline_basis
+from .shape import end_jets, end_values
+
+_PIECES = (6, 16, 40)
+_ROUNDS = 4
+_END_WEIGHT = 1e4
+
+
+def _nearest(problem: NonlinearEnds, guide: Motion, pieces: int) -> FlatMotion:
+    """Gauss and Newton's method, which also finds the derivatives of inputs that the guide lacks."""
+    flat_map, orders, named = problem.map, problem.request.model.orders, problem.map.named
+    first, last = map(float, problem.window)
+    inner, weights = gauss_rule(np.linspace(first, last, max(pieces, 12) + 1), 5)
+    times = np.array([first, *inner, last])
+    points = np.column_stack([times, guide.sampler(flat_map.unknowns)(times).T])
+    given = problem.points(
+        [
+            row[1 + len(guide.model.states) : 1 + named] if end.input is None else end.input
+            for row, end in zip(points[[0, -1]], problem.ends)
+        ]
+    )
+    held = ~problem.open_ends(given).free
+    points[[0, -1], 1:] = np.where(held, given[:, 1:], points[[0, -1], 1:])
+    scales = np.maximum(np.ptp(points[:, 1:], axis=0), 0.05 * flat_map.scales(points))
+    importance = np.sqrt(np.pad(weights, 1, "edge") / (last - first))[:, None] * np.ones(named)
+    importance[[0, -1]] *= np.where(held[:, :named], _END_WEIGHT, 1)
+
+    def unwrapped(jets: Floats) -> Floats:
+        return jets[0] + np.vstack([0 * jets[0], flat_map.wrapped(np.diff(jets, axis=0)).cumsum(axis=0)])
+
+    like = unwrapped(flat_map.values(points))[[0, -1]]
+    bases = [spline_basis(2 * r + 1, tuple(QQ((j, pieces)) for j in range(1, pieces))) for r in orders]
+    space = problem.space(end_jets(flat_map, points[[0, -1]], like), bases)
+    freedom = Freedom(SplineCurve(problem.window, bases, space.split(space.solve()), orders), space, True)
+    trials = freedom.curves.at(flat_map.jets, times)[..., 1:]
+    slopes = (trials[1:] - trials[0]).transpose(1, 2, 0)
+    for _ in range(_ROUNDS):
+        jets, matrices = flat_map.linearised(points)
+        if not np.isfinite(matrices).all():
+            raise PlanningError("the flat output is not defined along the path")
+        sizes = np.linalg.norm(matrices * scales, axis=2, keepdims=True) + 1e-300
+        inverses = np.linalg.pinv(matrices * scales / sizes, 1e-13) / sizes.transpose(0, 2, 1)
+        offsets, effects = (inverses @ (trials[0] - unwrapped(jets))[..., None])[..., 0], inverses @ slopes
+        rows = (effects[:, :named] * importance[..., None]).reshape(-1, freedom.size)
+        amounts = np.linalg.lstsq(rows, -(offsets[:, :named] * importance).ravel(), rcond=1e-13)[0]
+        changes = (offsets + effects @ amounts) * scales
+        points[:, 1 + named :] += changes[:, named:]
+    ends = points[[0, -1]]
+    ends[:, 1 : 1 + named] += np.where(held, 0, changes[[0, -1]])[:, :named]
+    if not np.isfinite(ends).all():
+        raise PlanningError("the flat output is not defined along the path")
+    motion = problem.motion(space, ends, freedom.points(amounts, end_values(flat_map, ends, like)))
+    misses = np.abs(motion.path.unknowns(times) - points[:, 1:])[:, :named] / scales[:named]
+    if pieces < _PIECES[-1] and not (
+        misses.max() < 0.2
+        and (pieces > _PIECES[0] or not problem.request.optimises or problem.request.is_met_by(motion))
+    ):
+        raise PlanningError("these splines are too coarse")
+    return problem.improved(motion, ends, space)
+
+
+def fitted(problem: NonlinearEnds, guide: Motion) -> FlatMotion:
+    """Return an exact motion between two ends. The guide is a regular path between them, or nearly so."""
+    for pieces in _PIECES[:-1]:
+        problem.request.effort.note(f"fitting splines of {pieces} pieces")
+        try:
+            return _nearest(problem, guide, pieces)
+        except OutOfTime:
+            raise
+        except PlanningError:
+            continue
+    return _nearest(problem, guide, _PIECES[-1])

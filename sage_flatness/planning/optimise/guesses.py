@@ -1,0 +1,95 @@
+"""Where collocation starts, and the sizes by which it measures states and inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ..graph import ZERO, substitute, variables, walk
+from ..motion.model import Model
+from ..program import Program
+from ..values import Values
+from .ends import End
+
+_WAVES = 3
+
+#: From times to the states of the plant and the inputs.
+Guess = Callable[[Floats], Floats]
+
+
+class Guesses:
+    """Straight lines between the ends, more or less bent. At rest on one, a vehicle is not controllable."""
+
+    def __init__(self, model: Model, values: Values, ends: Sequence[End]) -> None:
+        self._plant = plant = model.plant(values)
+        self._leaves = [*plant.memory, *model.inputs]
+        self._first, self._length = float(ends[0].time), float(ends[1].time - ends[0].time)
+        given = [model.time, *model.states]
+        others = dict.fromkeys(set(variables(plant.definitions)) - set(given), ZERO)
+        memory = Program(substitute(plant.definitions, others), given)
+        rows = []
+        for end in ends:
+            state = memory.at([end.time, *end.state])
+            rows.append(
+                [*state, *(plant.calmest(model.inputs, end.time, state) if end.input is None else end.input)]
+            )
+        self._ends = np.array(rows, float)
+        self.scales = self._sizes()
+
+    def _slopes(self, steps: Floats) -> Floats:
+        """Return how strongly each state and input acts on each rate, near the straight line."""
+        rates, s = Program(self._plant.rates, [self._plant.time, *self._leaves]), np.linspace(0.1, 0.9, 5)
+        points = self._line(s) + 0.1 * steps[:, None] * np.random.default_rng(0).uniform(
+            0.3, 1, (len(steps), 5)
+        )
+        nudged = points[:, None] + 1e-6 * np.diag(steps)[..., None]
+        changes = (
+            rates([self._first + self._length * s, *nudged])
+            - rates([self._first + self._length * s, *points])[:, None]
+        )
+        return np.median(np.nan_to_num(np.abs(changes), posinf=0), axis=2) / (1e-6 * steps)
+
+    def _sizes(self) -> Floats:
+        """A signal is at least as large as it must be to move the states that it drives, but an angle is small."""
+        n, rates = len(self._plant.memory), self._plant.rates
+        own = np.maximum(np.ptp(self._ends, axis=0), 0.1 * np.abs(self._ends).max(axis=0))
+        own[own < 1e-9] = 0
+        angles = variables(x.args[0] for x in walk(rates) if x.op in ("sin", "cos", "tan"))
+        caps = np.array([1.0 if x in angles else np.inf for x in self._leaves])
+        sizes, is_known = np.where(own > 0, own, 1.0), own > 0
+        for _ in range(10):
+            slopes = self._length * self._slopes(sizes)
+            slopes[np.arange(n), np.arange(n)] = 0
+            effects = (slopes / sizes[:n, None])[is_known[:n]].max(axis=0, initial=0)
+            needed = np.minimum(3 / np.maximum(effects, 1e-300), caps).clip(
+                own, np.where(own > 0, 30 * own, np.inf)
+            )
+            # The slopes depend on the sizes, and the full step would swing about the solution.
+            sizes = np.where(effects > 1e-9, np.sqrt(needed * sizes), sizes)
+            is_known |= effects > 1e-9
+        return sizes
+
+    def _line(self, s: Floats) -> Floats:
+        return np.outer(self._ends[0], 1 - s) + np.outer(self._ends[1], s)
+
+    def line(self, times: Floats) -> Floats:
+        return self._line((times - self._first) / self._length)
+
+    def bent(self, seed: int) -> Guess:
+        """Return the line with waves on it, which grow with the seed but keep the equations defined."""
+        heights = np.random.default_rng(seed).normal(0, 0.05 + 0.25 * seed, (len(self.scales), _WAVES))
+        heights *= self.scales[:, None] / np.arange(1, _WAVES + 1)
+        rates = Program(self._plant.rates, [self._plant.time, *self._leaves])
+
+        def guess(times: Floats) -> Floats:
+            s = (times - self._first) / self._length
+            return self._line(s) + heights @ np.sin(np.pi * np.outer(np.arange(1, _WAVES + 1), s))
+
+        times = self._first + self._length * np.linspace(0, 1, 200)
+        for _ in range(12):
+            if np.isfinite(rates([times, *guess(times)])).all():
+                break
+            heights /= 3
+        return guess

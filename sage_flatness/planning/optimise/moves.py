@@ -1,0 +1,199 @@
+"""From the equations to a plan: the flat outputs and the pieces that a move needs, or else collocation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from ...core.builds import cached_property
+from ...core.scalars import Exact
+from ...errors import PlanningError
+from ..motion.along_curve import FlatMotion
+from ..motion.base import Motion
+from ..motion.flat_model import FlatModel
+from ..motion.joined import JoinedMotion
+from ..motion.model import Model
+from ..motion.newton import NewtonMotion
+from ..motion.numerical import NumericalMotion
+from ..plant import require_state_space
+from .collocation import Collocation, Phase
+from .effort import OutOfTime
+from .ends import End, check_ends
+from .fitting import fitted
+from .guesses import Guess, Guesses
+from .nonlinear_ends import NonlinearEnds
+from .request import Goals, Request
+from .rounds import NotReached, attempt, settled
+from .routes import clear_routes, relay
+
+_GUIDE_INTERVALS, _INTERVALS = 16, 32
+_STARTS = 6
+_CALM_STEPS = 150
+_CALM_EXCESS = 0.25
+_GUIDED_OUTPUTS = 3
+#: IPOPT stops while its barrier still holds the guide away from the bounds, which leaves room for the fit.
+_GUIDE = {
+    "mu_init": 1e-2,
+    "mu_target": 1e-4,
+    "compl_inf_tol": 1e-3,
+    "tol": 1e-5,
+    "constr_viol_tol": 1e-8,
+    "max_iter": 150,
+}
+
+
+class Move:
+    """``outputs`` yields flat outputs, of which all but the first take time to find."""
+
+    def __init__(self, model: Model, goals: Goals, ends: Sequence[End], outputs: Iterable[FlatModel]) -> None:
+        self._model, self._goals, self._ends, self._effort = model, goals, ends, goals.effort
+        self._outputs = iter(outputs)
+        self._problems: list[NonlinearEnds] = []
+        self._wild: list[Callable[[], FlatMotion]] = []
+        self._guides: dict[bool, NumericalMotion | None] = {}
+
+    @contextmanager
+    def _trying(self, what: str) -> Iterator[None]:
+        """Go on to the next method if this one fails."""
+        self._effort.note(what)
+        try:
+            yield
+        except OutOfTime:
+            raise
+        except PlanningError:
+            return
+
+    def _each_output(self) -> Iterator[NonlinearEnds]:
+        yield from list(self._problems)
+        for model in self._outputs:
+            problem = None
+            with self._trying("taking another flat output"):
+                problem = NonlinearEnds(Request(model, self._goals, hasty=True), self._ends)
+            if problem:
+                self._problems.append(problem)
+                yield problem
+
+    def _is_calm(self, motion: FlatMotion) -> bool:
+        """A path that comes near a singularity, or is far from its bounds, is a poor one to start from."""
+        assert isinstance(motion.path, NewtonMotion)
+        if len(motion.path.trace.times) > _CALM_STEPS:
+            return False
+        return not self._goals.bounds.limits or all(
+            x.excess < _CALM_EXCESS for x in self._goals.bounds.violations(motion, motion.grid(100))
+        )
+
+    def _direct(self, problem: NonlinearEnds) -> Motion | None:
+        with self._trying("trying polynomials"):
+            for points in problem.choices():
+                if motion := problem.polynomial(points):
+                    if self._is_calm(motion):
+                        return problem.improved(motion, points)
+                    self._wild.append(partial(problem.improved, motion, points))
+        return None
+
+    @cached_property
+    def _guesses(self) -> Guesses:
+        return Guesses(self._model, self._goals.values, self._ends)
+
+    def _collocation(self, phases: Sequence[Phase] | None, guess: Guess, intervals: int) -> Collocation:
+        phases = phases or [Phase([end.time for end in self._ends])]
+        return Collocation(self._model, self._goals, self._ends, phases, guess, self._guesses, intervals)
+
+    def _as_guess(self, motion: Motion) -> Guess:
+        return motion.sampler([*self._model.plant(motion.values).memory, *self._model.inputs])
+
+    def _roughly(self, phases: Sequence[Phase] | None, guess: Guess) -> Collocation | None:
+        """Return a smooth solution on a coarse mesh, with the bounds kept at its nodes."""
+        problem = self._collocation(phases, guess, _GUIDE_INTERVALS)
+        limits = self._goals.bounds.rows(problem.motion())
+        outcome = attempt(problem, None, limits, 0.0, np.zeros(0), self._effort, **_GUIDE)
+        return problem if outcome.is_feasible and problem.adopt(outcome) else None
+
+    @cached_property
+    def _guide(self) -> NumericalMotion | None:
+        """A numerical solution that pays no heed to singularities."""
+        for seed in range(_STARTS):
+            self._effort.note(f"looking for a path, start {seed + 1}")
+            if found := self._roughly(None, self._guesses.bent(seed)):
+                return found.motion()
+        return None
+
+    def _joined(self, parts: Sequence[tuple[NonlinearEnds, Sequence[Exact], Motion]], stops: bool) -> Motion:
+        """Fit a piece to each guide, on a window and with the flat output of a problem."""
+        model, ends = self._model, [self._ends[0]]
+        for problem, window, guide in parts[:-1]:
+            state, inputs = (
+                guide.sampler(x)(np.array([float(window[1])]))[:, 0] for x in (model.states, model.inputs)
+            )
+            if stops:
+                inputs[problem.request.model.speed_inputs(guide.values)] = 0
+            ends.append(End(window[1], state.tolist(), inputs.tolist()))
+        pieces = [
+            fitted(NonlinearEnds(problem.request, pair), guide)
+            for (problem, _, guide), *pair in zip(parts, ends, [*ends[1:], self._ends[1]])
+        ]
+        return JoinedMotion(model, pieces) if len(pieces) > 1 else pieces[0]
+
+    def _guided(self, problem: NonlinearEnds) -> Motion | None:
+        if not (guide := self._guide):
+            return None
+        if not problem.clock and relay([problem], guide):
+            with self._trying("fitting a flat output"):
+                return fitted(problem, guide)
+        routes: Iterable[list[Phase]] = ()
+        with self._trying("looking for the singularities"):
+            routes = list(clear_routes(problem, guide, self._guesses.scales))
+        for phases in routes:
+            with self._trying(f"looking for a path in {len(phases)} pieces"):
+                if found := self._roughly(phases, self._as_guess(guide)):
+                    return self._joined(
+                        [(problem, x.window, found.motion(k)) for k, x in enumerate(phases)], True
+                    )
+        return None
+
+    def _relayed(self) -> Motion | None:
+        with self._trying("joining flat outputs"):
+            if (guide := self._guide) and len(parts := relay(self._problems, guide)) > 1:
+                return self._joined([(self._problems[k], window, guide) for k, window in parts], False)
+        return None
+
+    def _exact_attempts(self) -> Iterator[Motion | None]:
+        for first in islice(self._each_output(), 1):
+            yield self._direct(first)
+            # Where an output does not move, as when a robot turns on the spot, another one is more natural.
+            if is_promising := first.is_regular() and first.moves():
+                yield self._guided(first)
+            yield from map(self._direct, islice(self._each_output(), 1, None))
+            others = (x for x in self._problems[is_promising:] if x.is_regular())
+            yield from map(self._guided, islice(others, _GUIDED_OUTPUTS))
+            yield self._relayed()
+        for finish in self._wild:
+            with self._trying("taking a path near a singularity"):
+                yield finish()
+
+    def exact(self) -> Motion | None:
+        """Return a motion that flat outputs make, if one is found."""
+        self._effort.share = 0.25
+        return next(filter(None, self._exact_attempts()), None)
+
+    def numerical(self) -> Motion:
+        goals, plant = self._goals, self._model.plant(self._goals.values)
+        require_state_space(plant, self._model.inputs, "collocation")
+        guess = self._as_guess(self._guide) if self._guide else self._guesses.bent(1)
+        self._effort.share = 0.5
+
+        def solved(soft_end: bool) -> Motion:
+            problem = self._collocation(None, guess, _INTERVALS)
+            problem.refines, problem.soft_end = True, soft_end
+            return settled(problem, goals.cost, goals.bounds, self._effort)
+
+        try:
+            motion = solved(False)
+        except NotReached:
+            motion = solved(True)
+        check_ends(motion, self._ends, tolerance=1e-7)
+        return motion

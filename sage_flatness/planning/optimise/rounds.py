@@ -1,0 +1,135 @@
+"""Costs and bounds in rounds: optimise at nodes, and add the peaks between them until none breaks a bound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...errors import PlanningError
+from ..graph import Node, node
+from ..motion.base import Motion
+from .effort import Effort
+from .ipopt import Outcome
+from .nodes import Nodes
+from .objectives import Bounds, Cost
+from .programme import Leaf, Programme
+
+_ROUNDS = 30
+#: Kept at the nodes, so that few are needed between them. Without a cost, a wide one loses nothing.
+_MARGINS = {True: 1e-6, False: 3e-3}
+_SMALL_PEAK = 1e-4
+_EXCESS = node("hidden", datum="excess")
+NO_MINIMUM = "the optimiser did not settle: the cost may have no minimum without more bounds"
+
+
+class NotReached(PlanningError):
+    """The optimiser could not meet the equations and the end points, even with no regard to the bounds."""
+
+
+class Problem(Protocol):
+    """A family of plans, of which one is the current."""
+
+    #: Whether the problem has an aim of its own, which a margin would spoil.
+    is_exacting: bool
+
+    def motion(self) -> Motion:
+        """Return the current plan."""
+
+    def pose(self, programme: Programme, peaks: Floats, preference: float) -> list[tuple[Nodes, Floats]]:
+        """Add variables and equations, and so much of the cost that serves where the user gives none.
+
+        Return nodes that include some further times, with the weights of a quadrature.
+        """
+
+    def adopt(self, outcome: Outcome) -> bool:
+        """Make a solution the current plan. Return ``False`` if the programme must be posed again."""
+
+
+def _margins(rows: Floats, nodes: Nodes, margin: float) -> Floats:
+    """A limit that an end point touches can keep no margin near that end."""
+    s = (nodes.times - nodes.times.min()) / (np.ptp(nodes.times) or 1)
+    found = np.full(rows.shape, margin)
+    for distance in (s, 1 - s):
+        touched = rows[distance.argmin()] > -2 * margin
+        found[:, touched] *= np.minimum(distance[:, None] / 0.2, 1) ** 10
+    return found
+
+
+def _add_cost(programme: Programme, cost: Cost, views: Sequence[tuple[Nodes, Floats]]) -> None:
+    formulas = [nodes.lowered(cost.formulas) for nodes, _ in views]
+    size = sum(
+        np.abs(cost.of_formulas(programme.at_start(own, nodes.leaf))).mean() * weights.sum()
+        for own, (nodes, weights) in zip(formulas, views)
+    )
+    for own, (nodes, weights) in zip(formulas, views):
+        programme.minimise(own, nodes.leaf, weights / (size if 0 < size < math.inf else 1), cost.outer)
+
+
+def attempt(
+    problem: Problem,
+    cost: Cost | None,
+    limits: Sequence[Node],
+    margin: float | None,
+    peaks: Floats,
+    effort: Effort,
+    **options: object,
+) -> Outcome:
+    """Run IPOPT once. With no margin, it makes the largest excess over the limits as small as it can."""
+    programme = Programme()
+    views = problem.pose(programme, peaks, 1e-6 if margin is None else 0 if cost else 1)
+    if cost and margin is not None:
+        _add_cost(programme, cost, views)
+    rows = [programme.at_start(nodes.lowered(limits), nodes.leaf) for nodes, _ in views] if limits else []
+    excess = None
+    if margin is None:
+        excess = programme.variables([max([0, *(np.nan_to_num(x).max() for x in rows)])], low=-0.01)
+        programme.minimise([_EXCESS], lambda x: excess.leaf(), 1.0)
+    for (nodes, _), values in zip(views, rows):
+
+        def leaf(x: Node, nodes: Nodes = nodes) -> Leaf:
+            return excess.leaf(np.ones((len(nodes.times), 1))) if excess and x is _EXCESS else nodes.leaf(x)
+
+        formulas = [x - _EXCESS if excess else x for x in nodes.lowered(limits)]
+        is_steady = len(values) < len(nodes.times) or not margin
+        programme.require(formulas, leaf, -np.inf, 0 if is_steady else -_margins(values, nodes, margin or 0))
+    return programme.solve(effort.seconds_left(), **options)
+
+
+def settled(problem: Problem, cost: Cost | None, bounds: Bounds, effort: Effort) -> Motion:
+    """Return the plan of least cost within the bounds, or else the nearest to the current one."""
+    motion, peaks = problem.motion(), np.zeros(0)
+    limits, margin = bounds.rows(motion), _MARGINS[bool(cost) or problem.is_exacting]
+    previous, is_rescued, broken = math.inf, False, []
+    for turn in range(_ROUNDS):
+        effort.note(f"optimising, round {turn + 1}")
+        outcome = attempt(problem, cost, limits, margin, peaks, effort)
+        if not outcome.is_feasible:
+            outcome = attempt(problem, None, limits, None, peaks, effort) if limits else outcome
+            if not outcome.is_feasible:
+                raise NotReached(
+                    "the optimiser found no plan" + "; the cost may have no minimum" * bool(cost)
+                )
+            if outcome.cost > 1e-6:
+                problem.adopt(outcome)
+                for violation in bounds.violations(problem.motion())[:1]:
+                    raise violation.error("in the best plan that was found")
+            if is_rescued and cost and not margin:
+                raise PlanningError(NO_MINIMUM)
+            margin, is_rescued = 0.0 if is_rescued else min(margin, max(-outcome.cost, 0) / 3), True
+            outcome = outcome._replace(is_optimal=not (cost or problem.is_exacting), cost=math.inf)
+        if not problem.adopt(outcome):
+            continue
+        broken = bounds.violations(motion := problem.motion())
+        is_steady = abs(previous - outcome.cost) <= 1e-5 * abs(outcome.cost) < math.inf
+        if not broken and (outcome.is_optimal or is_steady or not (cost or problem.is_exacting)):
+            return motion
+        if broken and not is_rescued and broken[0].excess < _SMALL_PEAK:
+            margin += 1.5 * broken[0].excess
+        previous, width = outcome.cost, (motion.end - motion.start) / 600 / 2**turn
+        around = np.add.outer([x.time for x in broken[:40]], [-width, 0, width]).ravel()
+        peaks = np.concatenate([peaks, around.clip(motion.start, motion.end)])
+    raise broken[0].error("in the best plan that was found") if broken else PlanningError(NO_MINIMUM)

@@ -1,0 +1,74 @@
+"""Derivatives of high order by Taylor arithmetic: order k adds about k nodes for each node of a formula."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from math import comb
+
+from .graph import ONE, VARIABLES, ZERO, Node, add, mul, node, number, partials, walk
+
+#: Says which derivative of which formula a derivative of a leaf is. ``None`` makes the leaf a constant.
+Rule = Callable[[Node, int], tuple[Node, int] | None]
+
+
+class Taylor:
+    """The derivatives in time of formulas, given those of their leaves."""
+
+    def __init__(self, rule: Rule) -> None:
+        self._rule = rule
+        self._known: list[dict[Node, Node]] = [{}]
+        self._partials: dict[Node, list[Node]] = {}
+
+    def __call__(self, x: Node, order: int) -> Node:
+        if not order:
+            return x
+        self._known += [{} for _ in range(order + 1 - len(self._known))]
+        known = self._known[order]
+        if x not in known:  # the walk keeps the depth of recursion independent of that of the formula
+            for y in walk([x], lambda y: y in known or y.op in VARIABLES):
+                if y not in known:
+                    known[y] = self._derivative(y, order)
+        return known[x]
+
+    def _leibniz(self, a: Node, b: Node, order: int, first: int = 0) -> list[Node]:
+        """Return the terms of a derivative of ``a`` times derivative ``first`` of ``b``."""
+        factors = ((j, self(b, order - j + first)) for j in range(order + 1))
+        return [mul([number(comb(order, j)), self(a, j), x]) for j, x in factors if x is not ZERO]
+
+    def _derivative(self, x: Node, order: int) -> Node:
+        if x.op in VARIABLES:
+            return self(*found) if (found := self._rule(x, order)) else ZERO
+        if x.op == "number" or all(self(a, 1) is ZERO for a in x.args):
+            return ZERO
+        if x.op == "add":
+            return add(self(a, order) for a in x.args)
+        if x.op in ("mul", "gate"):
+            return add(self._leibniz(mul(x.args[:-1]), x.args[-1], order))
+        if x not in self._partials:
+            self._partials[x] = _closed_partials(x)
+        pairs = zip(self._partials[x], x.args)
+        return add(term for slope, a in pairs for term in self._leibniz(slope, a, order - 1, 1))
+
+
+def _closed_partials(x: Node) -> Sequence[Node]:
+    """Return partial derivatives whose own derivatives bring in no further powers."""
+    if x.op != "pow" or (n := x.args[1].rational()) is None or (n > 0 and n.is_integer()):
+        return partials(x)
+    return [mul([x.args[1], x, x.args[0] ** -1]), ZERO]
+
+
+def next_derivative(signal: Node, order: int) -> Node:
+    """Return the leaf that is a derivative of a function of one argument."""
+    name, taken = signal.datum
+    return node("applied", *signal.args, datum=(name, (0,) * (len(taken) + order)))
+
+
+def along(time: Node, rates: dict[Node, Node]) -> Taylor:
+    """Differentiate along the solutions of ``state' = rate``. Other functions of time are free signals."""
+
+    def rule(leaf: Node, order: int) -> tuple[Node, int] | None:
+        if leaf is time or leaf in rates:
+            return rates.get(leaf, ONE), order - 1
+        return (next_derivative(leaf, order), 0) if leaf.op == "applied" else None
+
+    return Taylor(rule)
