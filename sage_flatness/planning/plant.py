@@ -36,15 +36,21 @@ class Plant:
         """Return the derivative of a formula along the solutions."""
         return derivatives([x], {self.time: ONE, **dict(zip(self.memory, self.rates))})[0]
 
-    def calmest(self, inputs: Sequence[Node], time: Exact, state: Sequence[Exact | float] | Floats) -> Floats:
-        """Return the input under which a state changes least."""
+    def calmest(
+        self,
+        inputs: Sequence[Node],
+        time: Exact,
+        state: Sequence[Exact | float] | Floats,
+        rate_wanted: Floats | float = 0.0,
+    ) -> Floats:
+        """Return the input under which a state changes least, or most nearly at some rate."""
         from scipy.optimize import least_squares
 
         rates = Program(self.rates, [self.time, *self.memory, *inputs])
         fits: list[tuple[float, int, Floats]] = []
 
         def rate(u: Floats) -> Floats:
-            return rates.at([time, *state, *u])
+            return rates.at([time, *state, *u]) - rate_wanted
 
         for guess in (np.zeros(len(inputs)), np.ones(len(inputs))):
             if np.isfinite(rate(guess)).all():

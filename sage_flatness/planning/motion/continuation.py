@@ -12,7 +12,7 @@ from ..curves.curve import Curve
 from .flat_map import STRIDE, FlatMap
 
 _SHORTEST_STEP = 1e-9  # of the interval
-_MOST_STRIDES, _MOST_SETBACKS = 20_000, 60
+_MOST_SETBACKS = 60
 _SHARPEST_BEND = 0.6  # of a logarithm: around a zero, its second differences reach log(3)
 
 
@@ -48,14 +48,14 @@ def _sound_steps(step: float, parts: list[Floats], spread: Floats) -> NDArray[np
     )
 
 
-def traced(flat_map: FlatMap, curve: Curve, start: Floats, scales: Floats) -> Trace:
+def traced(flat_map: FlatMap, curve: Curve, start: Floats, scales: Floats, strides: int) -> Trace:
     """Follow the solution that has given unknowns at the start of a curve."""
     named, place, step = flat_map.named, 0.0, 1 / (STRIDE - 1)
     times, rows = [np.array([curve.first])], [start[None]]
     low = high = start[:named]
     idle, mark = 0, 0.0  # how many strides have hardly left this place
     with np.errstate(all="ignore"):
-        for _ in range(_MOST_STRIDES):
+        for _ in range(strides):
             last = min(place + step * (STRIDE - 1), 1.0)
             step = (last - place) / (STRIDE - 1)
             samples = curve.samples(flat_map.jets, place, last, STRIDE)

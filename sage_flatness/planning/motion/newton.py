@@ -14,7 +14,7 @@ from ...errors import PlanningError, UndecidedError
 from ..curves.chebyshev import Table
 from ..curves.curve import Curve
 from ..errors import SingularityError
-from ..graph import Node, node, substitute, variables
+from ..graph import ZERO, Node, node, substitute, variables
 from ..program import Program
 from ..translation import expression
 from ..values import Values
@@ -24,6 +24,7 @@ from .continuation import traced
 from .flat_model import FlatModel
 from .guards import require_finite
 
+_STRIDES, _TRIAL_STRIDES = 20_000, 24
 SINGULAR = "the Jacobian of the equations of the flat output"
 
 
@@ -44,12 +45,13 @@ class NewtonMotion(FlatMotion):
     def __init__(
         self, model: FlatModel, values: Values, curve: Curve, start: Floats, end: Floats | None = None
     ) -> None:
+        """If the unknowns at the ``end`` are given, this is a trial: a path that is hard to follow is left."""
         super().__init__(model, values, curve)
         self.map = model.flat_map(values)
         ends = np.empty((2, 1 + len(start)))
         ends[:, 0], ends[0, 1:], ends[1, 1:] = (curve.first, curve.last), start, start if end is None else end
         self._scales = self.map.scales(ends)
-        self.trace = traced(self.map, curve, start, self._scales)
+        self.trace = traced(self.map, curve, start, self._scales, _STRIDES if end is None else _TRIAL_STRIDES)
 
     def arrives_at(self, unknowns: Floats) -> bool:
         """Return whether the branch ends in a given solution of the equations at the last time."""
@@ -70,6 +72,15 @@ class NewtonMotion(FlatMotion):
         return SingularityError(
             float(times[-1]), expression(guards[shrunk.argmin()][0]) if is_known else SINGULAR
         )
+
+    def on_trace(self, formulas: Sequence[Node]) -> Floats:
+        """Return rough values at the steps of the continuation, which take no further work."""
+        reduced, leaves = (
+            self.model.plant(self.values).reduced(formulas),
+            [self.model.time, *self.map.unknowns],
+        )
+        others = dict.fromkeys(set(variables(reduced)) - set(leaves), ZERO)
+        return Program(substitute(reduced, others), leaves)([self.trace.times, *self.trace.unknowns.T])
 
     def unknowns(self, times: Floats, depth: int = 0) -> Floats:
         known, rows, _ = self.trace

@@ -112,13 +112,16 @@ class _MeshNodes(Nodes):
 
 
 class Collocation:
-    """A problem for the optimiser. Without a cost, it prefers inputs that change little.
-
-    If it ``refines``, the mesh is divided until the defect is small. With ``soft_end`` it comes as near to
-    the final state as it can: where the inputs do not reach every direction, a mesh cannot meet that exactly.
-    """
+    """A problem for the optimiser. Without a cost, it prefers inputs that change little."""
 
     is_exacting = False
+    #: The mesh is divided until the defect is below this.
+    tolerance = TOLERANCE
+    #: If it is positive, the equations are no constraints: a miss of this size costs as much as the inputs.
+    looseness = 0.0
+    #: Whether to come only as near to the final state as can be. Where the inputs do not reach every
+    #: direction, no mesh meets it exactly.
+    soft_end = False
 
     def __init__(
         self,
@@ -133,7 +136,7 @@ class Collocation:
         self.model, self.plant = model, model.plant(goals.values)
         self._goals, self._ends, self.phases, self._guesses = goals, ends, phases, guesses
         self._scales = guesses.scales
-        self._length, self.refines, self.soft_end = float(ends[1].time - ends[0].time), False, False
+        self._length = float(ends[1].time - ends[0].time)
         self._meshes = []
         for phase in phases:
             first, last = map(float, phase.window)
@@ -153,10 +156,10 @@ class Collocation:
         views, borders = [], []
         for phase, mesh, own in zip(self.phases, self._meshes, self._variables):
             nodes = _MeshNodes(self, phase, mesh, own, mesh.points[1:])
-            self._equations(programme, nodes)
             weights = np.outer(np.diff(mesh.cuts), _WEIGHTS).ravel() / self._length
+            self._equations(programme, nodes, weights)
             self._prefer_calm(programme, nodes, max(preference, 1e-9) * weights)
-            guards = [x / number(simplest(c)) for x, c in phase.clearances]
+            guards = [x / number(simplest(c)) for x, c in (*phase.clearances, *self._guesses.poles)]
             programme.require(guards, _MeshNodes(self, phase, mesh, own, mesh.points).leaf, 1.0, np.inf)
             borders.append([_MeshNodes(self, phase, mesh, own, mesh.cuts[[side]]) for side in (0, -1)])
             first, last = mesh.cuts[[0, -1]]
@@ -172,9 +175,14 @@ class Collocation:
             self._joint(programme, before, after, phase.clock)
         return views
 
-    def _equations(self, programme: Programme, nodes: _MeshNodes) -> None:
+    def _equations(self, programme: Programme, nodes: _MeshNodes, weights: Floats) -> None:
         defects = [node("hidden", datum=x) - f for x, f in zip(self.plant.memory, self.plant.rates)]
-        programme.require(defects, nodes.leaf, scales=10 * self._scales[: len(defects)] / self._length)
+        sizes = self._scales[: len(defects)] / self._length
+        if self.looseness:
+            squares = ((x / number(simplest(c * self.looseness))) ** 2 for x, c in zip(defects, sizes))
+            programme.minimise([add(squares)], nodes.leaf, weights)
+        else:
+            programme.require(defects, nodes.leaf, scales=10 * sizes)
 
     def _prefer_calm(self, programme: Programme, nodes: _MeshNodes, weights: Floats) -> None:
         """Ask for inputs that change little, and less strongly for signals near the straight line."""
@@ -237,22 +245,21 @@ class Collocation:
     def adopt(self, outcome: Outcome) -> bool:
         for mesh, own in zip(self._meshes, self._variables):
             mesh.rows = [x.found(outcome) for x in own]
-        return not (self.refines and self._divide())
+        before, self._meshes = self._meshes, list(map(self._divided, range(len(self._meshes))))
+        return self._meshes == before
 
-    def _divide(self) -> bool:
-        """Divide the intervals that add most to the defect, and return whether there were any."""
-        (mesh,) = self._meshes
-        quarters = np.append(
-            mesh.cuts[:-1, None] + np.diff(mesh.cuts)[:, None] * np.arange(4) / 4, mesh.cuts[-1]
-        )
-        found = np.nan_to_num(gaps(self.motion(), quarters), nan=1.0)
-        if np.abs(found.cumsum(axis=1)).max() <= TOLERANCE / 3:
-            return False
+    def _divided(self, phase: int) -> _Mesh:
+        """If the defect is too large, return a mesh with the intervals divided that add most to it."""
+        mesh, tolerance = self._meshes[phase], self.tolerance
+        if self.looseness:
+            return mesh
+        starts = mesh.cuts[:-1, None] + np.diff(mesh.cuts)[:, None] * np.arange(4) / 4
+        found = np.nan_to_num(gaps(self.motion(phase), np.append(starts, mesh.cuts[-1])), nan=1.0)
+        if np.abs(found.cumsum(axis=1)).max() <= tolerance / 3:
+            return mesh
         errors = np.abs(found).reshape(len(found), -1, 4).sum(axis=2).max(axis=0)
-        allowed = min(TOLERANCE / 10, errors.max() / 8)
-        counts = np.ceil((errors / allowed) ** (1 / (DEGREE + 1))).clip(1, 4).astype(int)
-        if counts.sum() > _MOST_INTERVALS:
-            raise PlanningError(f"the defect of the numerical plan stays above {TOLERANCE:g}")
+        counts = np.ceil((errors / min(tolerance / 10, errors.max() / 8)) ** (1 / (DEGREE + 1)))
+        if (counts := counts.clip(1, 4).astype(int)).sum() > _MOST_INTERVALS:
+            raise PlanningError(f"the defect of the numerical plan stays above {tolerance:g}")
         cuts = [np.linspace(a, b, k + 1)[:-1] for a, b, k in zip(mesh.cuts, mesh.cuts[1:], counts)]
-        self._meshes = [_Mesh(np.concatenate([*cuts, mesh.cuts[-1:]]), mesh, len(self.plant.memory))]
-        return True
+        return _Mesh(np.concatenate([*cuts, mesh.cuts[-1:]]), mesh, len(self.plant.memory))

@@ -1,6 +1,8 @@
 """The time that a request may take, and the line that shows how it is spent."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from ...core.progress import Progress
 from ...errors import PlanningError
@@ -25,3 +27,14 @@ class Effort(Progress):
         if self.seconds_left() <= 0:
             raise OutOfTime(f"no plan was found in {self.seconds:g} s")
         self(doing)
+
+    @contextmanager
+    def trying(self, doing: str) -> Iterator[None]:
+        """Leave the block silently if its method fails, so that the next one is tried."""
+        self.note(doing)
+        try:
+            yield
+        except OutOfTime:
+            raise
+        except PlanningError:
+            return

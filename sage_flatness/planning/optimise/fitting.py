@@ -2,31 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
+from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
 
 from ...core.arrays import Floats
 from ...errors import PlanningError
 from ..curves.curve import SplineCurve
 from ..curves.freedom import Freedom
-from ..curves.scanning import gauss_rule
+from ..curves.scanning import gauss_rule, grid, panels
 from ..motion.along_curve import FlatMotion
 from ..motion.base import Motion
-from .effort import OutOfTime
 from .nonlinear_ends import NonlinearEnds
 from .request import spline_basis
 from .shape import end_jets, end_values
 
-_PIECES = (6, 16, 40)
+_PIECES, _MOST_PIECES = (6, 16), 100
 _ROUNDS = 4
 _END_WEIGHT = 1e4
 
 
-def _nearest(problem: NonlinearEnds, guide: Motion, pieces: int) -> FlatMotion:
+def _nearest(problem: NonlinearEnds, guide: Motion, knots: Sequence[Rational], is_last: bool) -> FlatMotion:
     """Gauss and Newton's method, which also finds the derivatives of inputs that the guide lacks."""
     flat_map, orders, named = problem.map, problem.request.model.orders, problem.map.named
     first, last = map(float, problem.window)
-    inner, weights = gauss_rule(np.linspace(first, last, max(pieces, 12) + 1), 5)
+    inner, weights = gauss_rule(
+        panels(first, last, [first + (last - first) * float(s) for s in knots], 12), 5
+    )
     times = np.array([first, *inner, last])
     points = np.column_stack([times, guide.sampler(flat_map.unknowns)(times).T])
     given = problem.points(
@@ -45,7 +49,7 @@ def _nearest(problem: NonlinearEnds, guide: Motion, pieces: int) -> FlatMotion:
         return jets[0] + np.vstack([0 * jets[0], flat_map.wrapped(np.diff(jets, axis=0)).cumsum(axis=0)])
 
     like = unwrapped(flat_map.values(points))[[0, -1]]
-    bases = [spline_basis(2 * r + 1, tuple(QQ((j, pieces)) for j in range(1, pieces))) for r in orders]
+    bases = [spline_basis(2 * r + 1, tuple(knots)) for r in orders]
     space = problem.space(end_jets(flat_map, points[[0, -1]], like), bases)
     freedom = Freedom(SplineCurve(problem.window, bases, space.split(space.solve()), orders), space, True)
     trials = freedom.curves.at(flat_map.jets, times)[..., 1:]
@@ -67,22 +71,20 @@ def _nearest(problem: NonlinearEnds, guide: Motion, pieces: int) -> FlatMotion:
         raise PlanningError("the flat output is not defined along the path")
     motion = problem.motion(space, ends, freedom.points(amounts, end_values(flat_map, ends, like)))
     misses = np.abs(motion.path.unknowns(times) - points[:, 1:])[:, :named] / scales[:named]
-    if pieces < _PIECES[-1] and not (
-        misses.max() < 0.2
-        and (pieces > _PIECES[0] or not problem.request.optimises or problem.request.is_met_by(motion))
-    ):
+    is_roomy = len(knots) >= _PIECES[0] or problem.request.is_met_by(motion)
+    if not is_last and not (misses.max() < 0.2 and is_roomy):
         raise PlanningError("these splines are too coarse")
     return problem.improved(motion, ends, space)
 
 
 def fitted(problem: NonlinearEnds, guide: Motion) -> FlatMotion:
     """Return an exact motion between two ends. The guide is a regular path between them, or nearly so."""
-    for pieces in _PIECES[:-1]:
-        problem.request.effort.note(f"fitting splines of {pieces} pieces")
-        try:
-            return _nearest(problem, guide, pieces)
-        except OutOfTime:
-            raise
-        except PlanningError:
-            continue
-    return _nearest(problem, guide, _PIECES[-1])
+    effort, (first, last) = problem.request.effort, map(float, problem.window)
+    for pieces in _PIECES:
+        with effort.trying(f"fitting splines of {pieces} pieces"):
+            return _nearest(problem, guide, [QQ((j, pieces)) for j in range(1, pieces)], False)
+    # The mesh of the guide is fine where the move is quick.
+    cuts = grid(first, last, guide.breaks(), 32)
+    places = np.unique(np.rint(2**14 * (cuts[:: len(cuts) // _MOST_PIECES + 1] - first) / (last - first)))
+    effort.note(f"fitting splines of {len(places)} pieces")
+    return _nearest(problem, guide, [QQ((int(k), 2**14)) for k in places if 0 < k < 2**14], True)

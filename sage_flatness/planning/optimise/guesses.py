@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...core.arrays import Floats
-from ..graph import ZERO, substitute, variables, walk
+from ..graph import ZERO, Node, divisors, substitute, variables, walk
 from ..motion.model import Model
 from ..program import Program
 from ..values import Values
@@ -29,17 +29,26 @@ class Guesses:
         given = [model.time, *model.states]
         others = dict.fromkeys(set(variables(plant.definitions)) - set(given), ZERO)
         memory = Program(substitute(plant.definitions, others), given)
-        rows = []
-        for end in ends:
-            state = memory.at([end.time, *end.state])
-            rows.append(
-                [*state, *(plant.calmest(model.inputs, end.time, state) if end.input is None else end.input)]
-            )
-        self._ends = np.array(rows, float)
+        states = np.array([memory.at([end.time, *end.state]) for end in ends])
+        pace = (states[1] - states[0]) / self._length
+        inputs = [
+            plant.calmest(model.inputs, end.time, x, pace) if end.input is None else end.input
+            for end, x in zip(ends, states)
+        ]
+        self._ends = np.hstack([states, np.array(inputs, float)])
         self.scales = self._sizes()
+        self.poles = self._poles([float(end.time) for end in ends])
+
+    def _poles(self, times: Sequence[float]) -> list[tuple[Node, float]]:
+        """List the divisors in the equations, each with a margin. A path could hop over one between nodes."""
+        plant = self._plant
+        kinks = {x.args[0] for x in walk(plant.rates) if x.op == "sgn"}
+        found = [x for x in divisors(plant.rates) if x not in kinks and set(variables([x])) - {plant.time}]
+        rows = Program(found, [plant.time, *self._leaves])([np.array(times), *self._ends.T])
+        return [(x, 0.05 * min(row, key=abs)) for x, row in zip(found, rows) if row[0] * row[1] > 0]
 
     def _slopes(self, steps: Floats) -> Floats:
-        """Return how strongly each state and input acts on each rate, near the straight line."""
+        """Return how strongly each state and input acts on each state, near the straight line."""
         rates, s = Program(self._plant.rates, [self._plant.time, *self._leaves]), np.linspace(0.1, 0.9, 5)
         points = self._line(s) + 0.1 * steps[:, None] * np.random.default_rng(0).uniform(
             0.3, 1, (len(steps), 5)
@@ -49,26 +58,32 @@ class Guesses:
             rates([self._first + self._length * s, *nudged])
             - rates([self._first + self._length * s, *points])[:, None]
         )
-        return np.median(np.nan_to_num(np.abs(changes), posinf=0), axis=2) / (1e-6 * steps)
+        return self._length * np.median(np.nan_to_num(np.abs(changes), posinf=0), axis=2) / (1e-6 * steps)
 
     def _sizes(self) -> Floats:
-        """A signal is at least as large as it must be to move the states that it drives, but an angle is small."""
+        """Return how much each signal must vary, judging by the ends and by what drives what."""
         n, rates = len(self._plant.memory), self._plant.rates
         own = np.maximum(np.ptp(self._ends, axis=0), 0.1 * np.abs(self._ends).max(axis=0))
         own[own < 1e-9] = 0
         angles = variables(x.args[0] for x in walk(rates) if x.op in ("sin", "cos", "tan"))
-        caps = np.array([1.0 if x in angles else np.inf for x in self._leaves])
-        sizes, is_known = np.where(own > 0, own, 1.0), own > 0
-        for _ in range(10):
-            slopes = self._length * self._slopes(sizes)
-            slopes[np.arange(n), np.arange(n)] = 0
-            effects = (slopes / sizes[:n, None])[is_known[:n]].max(axis=0, initial=0)
-            needed = np.minimum(3 / np.maximum(effects, 1e-300), caps).clip(
-                own, np.where(own > 0, 30 * own, np.inf)
+        caps = np.maximum([1.0 if x in angles else np.inf for x in self._leaves], own)
+        sizes, is_known, others = np.where(own > 0, own, 1.0), own > 0, 1 - np.eye(n, len(own))
+        for _ in range(10):  # no larger than it takes to move the most sensitive state
+            effects = (self._slopes(sizes) * others / sizes[:n, None])[is_known[:n]].max(axis=0, initial=0)
+            needed = (3 / np.maximum(effects, 1e-300)).clip(
+                own, np.minimum(caps, np.where(own, 30 * own, np.inf))
             )
             # The slopes depend on the sizes, and the full step would swing about the solution.
             sizes = np.where(effects > 1e-9, np.sqrt(needed * sizes), sizes)
             is_known |= effects > 1e-9
+        for _ in range(4):  # but large enough to move each
+            reach = self._slopes(sizes) * sizes
+            lack = (sizes[:n] / (reach.sum(axis=1) + 1e-300)).clip(1, 30)[:, None]
+            drives = reach * others > 0.1 * reach.max(axis=1, keepdims=True)
+            sizes = np.minimum(sizes * np.where(drives, lack, 1).max(axis=0, initial=1), caps)
+        slopes = self._slopes(sizes)
+        drift = np.where(slopes.diagonal() > 0, 0, 0.2 * slopes @ sizes)  # of the states that only integrate
+        sizes[:n] = np.maximum(sizes[:n], np.minimum(drift, np.minimum(caps[:n], own[:n].max(initial=0))))
         return sizes
 
     def _line(self, s: Floats) -> Floats:

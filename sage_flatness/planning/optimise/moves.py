@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 
@@ -11,7 +10,6 @@ import numpy as np
 
 from ...core.builds import cached_property
 from ...core.scalars import Exact
-from ...errors import PlanningError
 from ..motion.along_curve import FlatMotion
 from ..motion.base import Motion
 from ..motion.flat_model import FlatModel
@@ -21,7 +19,6 @@ from ..motion.newton import NewtonMotion
 from ..motion.numerical import NumericalMotion
 from ..plant import require_state_space
 from .collocation import Collocation, Phase
-from .effort import OutOfTime
 from .ends import End, check_ends
 from .fitting import fitted
 from .guesses import Guess, Guesses
@@ -31,19 +28,13 @@ from .rounds import NotReached, attempt, settled
 from .routes import clear_routes, relay
 
 _GUIDE_INTERVALS, _INTERVALS = 16, 32
-_STARTS = 6
+_GUIDE_DEFECT, _LOOSENESS = 1e-3, (0.3, 0.03, 0.003)
+_STARTS = ((0, False), (1, True), (2, False), (3, True), (4, False), (5, True))
 _CALM_STEPS = 150
 _CALM_EXCESS = 0.25
 _GUIDED_OUTPUTS = 3
 #: IPOPT stops while its barrier still holds the guide away from the bounds, which leaves room for the fit.
-_GUIDE = {
-    "mu_init": 1e-2,
-    "mu_target": 1e-4,
-    "compl_inf_tol": 1e-3,
-    "tol": 1e-5,
-    "constr_viol_tol": 1e-8,
-    "max_iter": 150,
-}
+_GUIDE = {"mu_init": 1e-2, "mu_target": 1e-4, "compl_inf_tol": 1e-3, "tol": 1e-5, "constr_viol_tol": 1e-8}
 
 
 class Move:
@@ -54,24 +45,12 @@ class Move:
         self._outputs = iter(outputs)
         self._problems: list[NonlinearEnds] = []
         self._wild: list[Callable[[], FlatMotion]] = []
-        self._guides: dict[bool, NumericalMotion | None] = {}
-
-    @contextmanager
-    def _trying(self, what: str) -> Iterator[None]:
-        """Go on to the next method if this one fails."""
-        self._effort.note(what)
-        try:
-            yield
-        except OutOfTime:
-            raise
-        except PlanningError:
-            return
 
     def _each_output(self) -> Iterator[NonlinearEnds]:
         yield from list(self._problems)
         for model in self._outputs:
             problem = None
-            with self._trying("taking another flat output"):
+            with self._effort.trying("taking another flat output"):
                 problem = NonlinearEnds(Request(model, self._goals, hasty=True), self._ends)
             if problem:
                 self._problems.append(problem)
@@ -79,15 +58,14 @@ class Move:
 
     def _is_calm(self, motion: FlatMotion) -> bool:
         """A path that comes near a singularity, or is far from its bounds, is a poor one to start from."""
-        assert isinstance(motion.path, NewtonMotion)
-        if len(motion.path.trace.times) > _CALM_STEPS:
+        path, bounds = motion.path, self._goals.bounds
+        assert isinstance(path, NewtonMotion)
+        if len(path.trace.times) > _CALM_STEPS:
             return False
-        return not self._goals.bounds.limits or all(
-            x.excess < _CALM_EXCESS for x in self._goals.bounds.violations(motion, motion.grid(100))
-        )
+        return not bounds.limits or bounds.excess(path.on_trace(bounds.quantities())) < _CALM_EXCESS
 
     def _direct(self, problem: NonlinearEnds) -> Motion | None:
-        with self._trying("trying polynomials"):
+        with self._effort.trying("trying polynomials"):
             for points in problem.choices():
                 if motion := problem.polynomial(points):
                     if self._is_calm(motion):
@@ -106,20 +84,29 @@ class Move:
     def _as_guess(self, motion: Motion) -> Guess:
         return motion.sampler([*self._model.plant(motion.values).memory, *self._model.inputs])
 
-    def _roughly(self, phases: Sequence[Phase] | None, guess: Guess) -> Collocation | None:
-        """Return a smooth solution on a coarse mesh, with the bounds kept at its nodes."""
+    def _roughly(self, phases: Sequence[Phase] | None, guess: Guess, eased: bool) -> Collocation | None:
+        """Return a smooth solution on a coarse mesh, with the bounds kept at its nodes.
+
+        Far from any solution, IPOPT gets on better if the equations are ``eased`` and then tightened.
+        """
         problem = self._collocation(phases, guess, _GUIDE_INTERVALS)
-        limits = self._goals.bounds.rows(problem.motion())
-        outcome = attempt(problem, None, limits, 0.0, np.zeros(0), self._effort, **_GUIDE)
-        return problem if outcome.is_feasible and problem.adopt(outcome) else None
+        problem.tolerance, limits = _GUIDE_DEFECT, self._goals.bounds.rows(problem.motion())
+        for problem.looseness in (*_LOOSENESS * eased, 0, 0, 0):
+            options = _GUIDE | {"max_iter": 50 if problem.looseness else 120}
+            outcome = attempt(problem, None, limits, 0.0, np.zeros(0), self._effort, **options)
+            if not outcome.is_feasible:
+                return None
+            if problem.adopt(outcome) and not problem.looseness:
+                break
+        return problem
 
     @cached_property
     def _guide(self) -> NumericalMotion | None:
         """A numerical solution that pays no heed to singularities."""
-        for seed in range(_STARTS):
-            self._effort.note(f"looking for a path, start {seed + 1}")
-            if found := self._roughly(None, self._guesses.bent(seed)):
-                return found.motion()
+        for seed, eased in _STARTS:
+            with self._effort.trying("looking for a path"):
+                if found := self._roughly(None, self._guesses.bent(seed), eased):
+                    return found.motion()
         return None
 
     def _joined(self, parts: Sequence[tuple[NonlinearEnds, Sequence[Exact], Motion]], stops: bool) -> Motion:
@@ -142,21 +129,22 @@ class Move:
         if not (guide := self._guide):
             return None
         if not problem.clock and relay([problem], guide):
-            with self._trying("fitting a flat output"):
+            with self._effort.trying("fitting a flat output"):
                 return fitted(problem, guide)
         routes: Iterable[list[Phase]] = ()
-        with self._trying("looking for the singularities"):
+        with self._effort.trying("looking for the singularities"):
             routes = list(clear_routes(problem, guide, self._guesses.scales))
         for phases in routes:
-            with self._trying(f"looking for a path in {len(phases)} pieces"):
-                if found := self._roughly(phases, self._as_guess(guide)):
+            with self._effort.trying(f"looking for a path in {len(phases)} pieces"):
+                guess = self._as_guess(guide)
+                if found := self._roughly(phases, guess, False) or self._roughly(phases, guess, True):
                     return self._joined(
                         [(problem, x.window, found.motion(k)) for k, x in enumerate(phases)], True
                     )
         return None
 
     def _relayed(self) -> Motion | None:
-        with self._trying("joining flat outputs"):
+        with self._effort.trying("joining flat outputs"):
             if (guide := self._guide) and len(parts := relay(self._problems, guide)) > 1:
                 return self._joined([(self._problems[k], window, guide) for k, window in parts], False)
         return None
@@ -172,7 +160,7 @@ class Move:
             yield from map(self._guided, islice(others, _GUIDED_OUTPUTS))
             yield self._relayed()
         for finish in self._wild:
-            with self._trying("taking a path near a singularity"):
+            with self._effort.trying("taking a path near a singularity"):
                 yield finish()
 
     def exact(self) -> Motion | None:
@@ -188,7 +176,7 @@ class Move:
 
         def solved(soft_end: bool) -> Motion:
             problem = self._collocation(None, guess, _INTERVALS)
-            problem.refines, problem.soft_end = True, soft_end
+            problem.soft_end = soft_end
             return settled(problem, goals.cost, goals.bounds, self._effort)
 
         try:

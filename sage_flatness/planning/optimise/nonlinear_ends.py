@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from sage.structure.element import Expression
 
 from ...core.arrays import Floats
+from ...core.scalars import Exact
 from ...errors import PlanningError
 from ..curves.bases import BSplineBasis
 from ..curves.clock import Clock
@@ -21,7 +23,6 @@ from ..motion.timed import TimedMotion
 from ..program import Program
 from ..translation import expression
 from ..values import simplest
-from .effort import OutOfTime
 from .ends import End, check_ends, is_still
 from .request import Request
 from .shape import OpenEnds, end_jets
@@ -127,23 +128,19 @@ class NonlinearEnds:
             raise PlanningError(
                 f"the flat output is not defined for the boundary values at time {points[side, 0]:.6g}"
             )
+        sizes = {abs(values[side]): shown for values, shown in self._guards(points)}
         raise SingularityError(
-            points[side, 0],
-            min(
-                self._guards(points),
-                default=(0, SINGULAR),
-                key=lambda x: abs(x[0][side]) if np.ndim(x[0]) else 0,
-            )[1],
+            points[side, 0], sizes[min(sizes)] if min(sizes, default=1) < 1e-6 else SINGULAR
         )
 
-    def _guards(self, points: Floats) -> list[tuple[Floats, object]]:
+    def _guards(self, points: Floats) -> list[tuple[Floats, Expression]]:
         """Return each assumption, after its values at both ends."""
         leaves = [self.map.time, *self.map.unknowns]
-        pairs = [] if self.request.is_hasty else self._model.assumptions(self.request.values)
+        pairs = self._model.assumptions(self.request.values)
         pairs = [(shown, x) for shown, x in pairs if set(variables([x])) <= set(leaves)]
         return list(zip(Program([x for _, x in pairs], leaves)(points.T), (expression(x) for x, _ in pairs)))
 
-    def separating(self, points: Floats) -> str:
+    def _separating(self, points: Floats) -> str:
         """Name the assumptions that have different signs at the ends, for an error."""
         names = [str(shown) for values, shown in self._guards(points) if values.prod() < 0]
         return f"; a singularity is in the way, as {names[0]} would have to vanish" if names else ""
@@ -173,7 +170,7 @@ class NonlinearEnds:
         return TimedMotion(motion, self.clock) if self.clock else motion
 
     def motion(
-        self, space: Space, points: Floats, control: Sequence[Sequence[object]] | None = None
+        self, space: Space, points: Floats, control: Sequence[Sequence[Exact]] | None = None
     ) -> FlatMotion:
         near = points[0, 1 : 1 + self.map.named].tolist()
         motion = self.request.motion(
@@ -199,12 +196,9 @@ class NonlinearEnds:
 
         if not ends.free.any():
             return optimised(False)
-        try:
+        with request.effort.trying("optimising"):
             return optimised(bool(request.cost))
-        except OutOfTime:
-            raise
-        except PlanningError:
-            return optimised(not request.cost)
+        return optimised(not request.cost)
 
     def plan(self) -> FlatMotion:
         """Return a plan from the first choice that meets the end points, or say why there is none."""
@@ -218,11 +212,9 @@ class NonlinearEnds:
                 space = self.space(self.jets(points), self.request.bases(self._model.orders))
                 motion = self.motion(space, points)
             except PlanningError as error:
-                errors.append(
-                    error
-                    if isinstance(error, SingularityError)
-                    else PlanningError(f"{error}{self.separating(points)}")
-                )
+                if not isinstance(error, SingularityError):
+                    error.args = (f"{error}{self._separating(points)}",)
+                errors.append(error)
             else:
                 return self.improved(motion, points, space)
         raise errors[0]

@@ -37,12 +37,12 @@ class _Limit(NamedTuple):
     sign: int
     width: float
 
-    def scale(self, samples: Floats) -> float:
+    def scale(self, samples: Floats, rounding: float = _ROUNDING) -> float:
         """Return the size to which this limit is kept: the least that the limit and the signal suggest."""
         low, high = (samples.min(), samples.max()) if samples.size else (0.0, 0.0)
         least = min((x for x in (abs(self.value), self.width, high - low) if 0 < x < math.inf), default=0.0)
         slack = self.value - high if self.sign > 0 else low - self.value
-        return float(max(least, slack, _ROUNDING * max(abs(low), abs(high)))) or 1.0
+        return float(max(least, slack, rounding * max(abs(low), abs(high)))) or 1.0
 
 
 class Waypoint(NamedTuple):
@@ -127,15 +127,23 @@ class Bounds:
                     time, _Limit(quantity, label, value, 1 if found > value else -1, 0), found, miss
                 )
 
-    def _scaled(self, motion: Motion, times: Floats) -> tuple[Sampling, Floats, Floats]:
+    def excess(self, rows: Floats) -> float:
+        """Return the most by which samples of the quantities break a limit, relative to its scale."""
+        return max((x.sign * (row - x.value)).max() / x.scale(row) for x, row in zip(self.limits, rows))
+
+    def _scaled(
+        self, motion: Motion, times: Floats, rounding: float = _ROUNDING
+    ) -> tuple[Sampling, Floats, Floats]:
         """Return the quantities, and the limits and signed scales as columns."""
         sampler = motion.sampler([x.quantity for x in self.limits])
-        scales = [x.sign * x.scale(row[np.isfinite(row)]) for x, row in zip(self.limits, sampler(times))]
+        scales = [
+            x.sign * x.scale(row[np.isfinite(row)], rounding) for x, row in zip(self.limits, sampler(times))
+        ]
         return sampler, np.array([[x.value] for x in self.limits]), np.array(scales)[:, None]
 
     def rows(self, motion: Motion) -> list[Node]:
         """Return a formula for each limit that must not be positive, scaled to suit this motion."""
-        scales = self._scaled(motion, motion.grid(200))[2].ravel() if self.limits else ()
+        scales = self._scaled(motion, motion.grid(200), _ROUNDING / 100)[2].ravel() if self.limits else ()
         return [
             (x.quantity - number(simplest(x.value))) / number(simplest(c))
             for x, c in zip(self.limits, scales)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from sage.rings.rational import Rational
+from sage.rings.real_mpfr import RealField
 
 from ...core.arrays import Floats
 from ...core.scalars import Exact
@@ -22,13 +23,14 @@ from ..graph import ZERO, Node, node, number, substitute, variables
 from ..motion.along_curve import FlatMotion, Near, Sampler
 from ..motion.flat_map import FlatMap
 from ..program import TURN, Program
-from ..values import rational, simplest
+from ..values import simplest
 from .ipopt import Outcome
 from .nodes import Nodes
 from .objectives import Bounds, Cost
 from .programme import Leaf, Programme, Variables
 from .rounds import NO_MINIMUM
 
+_DURATIONS = RealField(36)  # rounded far within the margin of the bounds, to be short
 _FARTHEST = 1e5  # in sizes of the plan
 _AMOUNT, _STRETCH = (node("hidden", datum=name) for name in ("amount", "stretch"))
 #: How near a path may come to a singularity, relative to the first path, if it has strayed into one.
@@ -197,10 +199,8 @@ class Shape:
         window, near, values, stretch = first.curve.window, None, None, 1.0
         if self.is_exacting:
             stretch = self._duration.found(outcome).item()
-            window = (
-                window[0],
-                window[0] + simplest(float(f"{float(rational(window[1] - window[0])) * stretch:.12g}")),
-            )
+            length = _DURATIONS(first.curve.length * stretch).simplest_rational()
+            window, stretch = (window[0], window[0] + length), float(length) / first.curve.length
         if not first.model.superposition:
             rows = np.transpose([x.found(outcome)[:2] for x in self._unknowns])
             near = rows[0, : len(first.model.states) if self.is_exacting else self._map.named].tolist()
