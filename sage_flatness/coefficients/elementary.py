@@ -119,9 +119,10 @@ def _simple_angle(c: Rational, base: Quotient) -> Angle:
     return cosine, sine.scaled(c.sign())
 
 
-def cos_sin(x: Quotient) -> Angle:
+def cos_sin(x: Quotient, whole: bool = False) -> Angle:
+    """With ``whole``, a sum stays one angle. That is no normal form, but as good for values and slopes."""
     terms = _split(x)
-    if len(terms) > _MAX_ANGLES:
+    if len(terms) > (1 if whole else _MAX_ANGLES):
         terms = [(x.scale, x.scaled(~x.scale))]
     result = ONE, ZERO
     for c, base in terms:

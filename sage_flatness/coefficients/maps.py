@@ -115,6 +115,15 @@ class Substitution:
         return (_evaluated(x.num, x.frame, images) / _evaluated(x.den, x.frame, images)).scaled(x.scale)
 
 
+class WholeAngles(Substitution):
+    """A substitution that applies no addition theorem to sines, so its images are not in normal form."""
+
+    def _rebuilt(self, a: Atom) -> Quotient:
+        if a.kind not in ("sin", "cos") or (angle := self(a.args[0])) is a.args[0]:
+            return super()._rebuilt(a)
+        return elementary.cos_sin(angle.scaled(a.unit), whole=True)[a.kind == "sin"]
+
+
 def _composed(x: Quotient, images: dict[Atom, Quotient], frame: Frame[Quotient]) -> Quotient:
     """Substitute polynomials with integer coefficients, inside Singular."""
     values = list(frame.gens)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable
+from functools import partial
 
 from sage.rings.rational_field import QQ
 from sage.structure.element import Element, Expression
@@ -19,25 +19,22 @@ from .quotient import HALF, ONE, Quotient, atom, generator, product, rational, t
 _NOT_SMOOTH = {"abs", "sgn", "max", "min", "floor", "ceil", "frac", "heaviside", "unit_step", "dirac_delta"}
 
 
-def _tan(x: Quotient) -> Quotient:
-    cosine, sine = el.cos_sin(x)
-    return sine / cosine
-
-
 def _hyperbolic(x: Quotient, sign: int) -> Quotient:
     growth = el.exp(x)
     return (growth + (~growth).scaled(sign)).scaled(HALF)
 
 
+_CIRCULAR: dict[str, Callable[[Quotient, Quotient], Quotient]] = {
+    "cos": lambda c, s: c,
+    "sin": lambda c, s: s,
+    "tan": lambda c, s: s / c,
+    "sec": lambda c, s: ~c,
+    "csc": lambda c, s: ~s,
+    "cot": lambda c, s: c / s,
+}
 _ELEMENTARY: dict[str, Callable[..., Quotient]] = {
     "exp": el.exp,
     "log": lambda x, base=None: el.log(x) if base is None else el.log(x) / el.log(base),
-    "cos": lambda x: el.cos_sin(x)[0],
-    "sin": lambda x: el.cos_sin(x)[1],
-    "tan": _tan,
-    "sec": lambda x: ~el.cos_sin(x)[0],
-    "csc": lambda x: ~el.cos_sin(x)[1],
-    "cot": lambda x: operator.truediv(*el.cos_sin(x)),
     "cosh": lambda x: _hyperbolic(x, 1),
     "sinh": lambda x: _hyperbolic(x, -1),
     "tanh": lambda x: _hyperbolic(x, -1) / _hyperbolic(x, 1),
@@ -59,11 +56,14 @@ def symbol(name: str) -> Quotient:
     return generator(atom("symbol", name))
 
 
-def read(value: object) -> Quotient:
-    """Return the coefficient for a number or an expression. Text is refused."""
+def read(value: object, whole_angles: bool = False) -> Quotient:
+    """Return the coefficient for a number or an expression. Text is refused.
+
+    With ``whole_angles``, sines of sums are not expanded, so the result is not in normal form.
+    """
     if (number := exact_number(value)) is not None:
         return Quotient(number)
-    return fold(as_expression(value, "a coefficient"), _translated)
+    return fold(as_expression(value, "a coefficient"), partial(_translated, whole_angles))
 
 
 def integer(value: object, what: str, least: int | None = None) -> int:
@@ -99,7 +99,7 @@ def _algebraic(number: Element) -> Expression | None:
     return None if written is None or written.is_numeric() else written
 
 
-def _translated(x: Expression, args: list[Quotient]) -> Quotient:
+def _translated(whole_angles: bool, x: Expression, args: list[Quotient]) -> Quotient:
     if call := arbitrary_call(x):
         return el.applied(call[0], tuple(map(call[1].count, range(len(args)))), args)
     if not (name := head(x)):
@@ -110,6 +110,8 @@ def _translated(x: Expression, args: list[Quotient]) -> Quotient:
         if not args[0] and args[1].scale < 0:
             raise InputError(f"{x} divides by zero")
         return el.power(*args)
+    if name in _CIRCULAR:
+        return _CIRCULAR[name](*el.cos_sin(args[0], whole_angles))
     if name in _ELEMENTARY:
         return _ELEMENTARY[name](*args)
     if name in _NOT_SMOOTH:

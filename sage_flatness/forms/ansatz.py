@@ -7,8 +7,9 @@ hold parameters and any coordinate that the fields leave constant.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
-from itertools import combinations_with_replacement
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import accumulate, combinations, combinations_with_replacement, pairwise
 
 import numpy
 from sage.matrix.constructor import matrix
@@ -35,6 +36,14 @@ def monomials(functions: Sequence[Quotient], degree: int) -> Iterator[Powers]:
         powers = {i: chosen.count(i) for i in chosen}
         if all(k <= bounds[i] for i, k in powers.items()):
             yield powers
+
+
+def multilinear(sizes: Iterable[int]) -> Iterator[Powers]:
+    """Yield the products of at most one function from each of some consecutive groups, by rising degree."""
+    groups = [range(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+    for degree in range(1, len(groups) + 1):
+        for chosen in combinations(groups, degree):
+            yield from (dict.fromkeys(factors, 1) for factors in itertools.product(*chosen))
 
 
 class Ansatz:

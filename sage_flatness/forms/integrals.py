@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import combinations, count
+from itertools import combinations, count, islice
 from math import comb
 
 from ..coefficients import elementary
@@ -75,6 +75,29 @@ class _Problem:
             numerators = [{}, *(powers for powers in earlier if sum(powers.values()) < max(degree - 1, 2))]
             for divisor in divisors if 3 <= degree <= 6 and low < 3 * len(numerators) <= high else ():
                 yield from ansatz.integrals([powers | divisor for powers in numerators])
+
+    def by_kinematics(self, limit: int) -> Iterator[Quotient]:
+        """Yield integrals that are linear in each length, and in the cosine and sine of each angle.
+
+        Such is the position of a point in a chain of bodies. Its degree is high, but its products are few.
+        """
+        from .ansatz import Ansatz, multilinear
+
+        entries = {a for field in self.fields for x in field.values() for a in x.leaves()}
+        angles = [a for x in self.atoms for a in x.atoms() if a.kind in ("cos", "sin")]
+        lengths = [a for a in self.moving if a in entries and not any(a in b.leaves for b in angles)]
+        joints = [[generator(a)] for a in lengths]
+        joints += [[generator(a), generator(a.partner())] for a in angles if a.kind == "cos"]
+        if len(joints) < 3 or not angles:
+            return
+        # The fields do not show a coordinate that they are symmetric in: it may shift the point, or turn it.
+        hidden = [generator(a) for a in self.moving if a not in entries]
+        for last in [[], *(list(elementary.cos_sin(x)) for x in hidden)]:
+            groups = [*joints, last]
+            functions = [x for group in groups for x in group]
+            products = list(islice(multilinear(map(len, groups)), limit))
+            shifts = [{len(functions) + i: 1} for i in range(len(hidden))]
+            yield from Ansatz(self.fields, self.moving, functions + hidden).integrals(shifts + products)
 
     def by_quadrature(self, thorough: bool) -> Iterator[Quotient]:
         for row in self.rows.values():
@@ -149,10 +172,12 @@ def _attempts(
     if len(problem.rows) == 1 and (h := quadrature.potential(primitive(*problem.rows.values()), False)):
         yield h
     yield from problem.by_ansatz(point, 0, _CHEAP_ANSATZ)
+    yield from problem.by_kinematics(_CHEAP_ANSATZ)
     yield from problem.by_quadrature(False)
     yield from _on_level_sets(problem, found, False)
     if thorough:
         yield from problem.by_ansatz(point, _CHEAP_ANSATZ, _LARGEST_ANSATZ)
+        yield from problem.by_kinematics(_LARGEST_ANSATZ)
         yield from _on_level_sets(problem, found, True)
         yield from problem.by_quadrature(True)
 

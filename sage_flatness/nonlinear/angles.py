@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from sage.structure.element import Expression
 
 from ..coefficients.field import partial_derivation
+from ..coefficients.generic_point import ball_span
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient, atom, generator
@@ -19,6 +20,7 @@ from ..core.names import fresh_names
 from .model import Model, jet
 
 _EXPANDED = {"sin", "cos", "tan", "sec", "csc", "cot", "exp", "sinh", "cosh", "tanh"}
+_KINDS = ("sin", "cos", "exp")
 
 
 def arguments(x: object) -> Iterator[Expression]:
@@ -28,7 +30,15 @@ def arguments(x: object) -> Iterator[Expression]:
 
 
 def _functions(model: Model) -> int:
-    return len({a.family for f in model.rhs for a in f.atoms() if a.kind in ("sin", "cos", "exp")})
+    return len({a.family for f in model.rhs for a in f.atoms() if a.kind in _KINDS})
+
+
+def _are_independent(model: Model) -> bool:
+    """Whether the angles as typed are so many that no coordinates need fewer. Trying would be slow."""
+    if not model.short_rates:
+        return False
+    angles = {a.args[0] for x in model.states for a in model.short_rate(x).atoms() if a.kind in _KINDS}
+    return len(ball_span().extended(map(model.point.gradient, angles))) >= _functions(model)
 
 
 def _changes(model: Model, angle: Quotient, new: Atom) -> Iterator[tuple[Model, Substitution]]:
@@ -56,7 +66,7 @@ class Straightening:
     def run(self) -> None:
         """Change coordinates as long as that leaves fewer sines and exponentials."""
         names = fresh_names("angle", len(self.model.arguments), self.model.names_in_use())
-        pending = [(x, x) for x in self.model.arguments]
+        pending = [(x, x) for x in self.model.arguments] * (not _are_independent(self.model))
         while pending:
             original, angle = pending.pop(0)
             new = atom("applied", (names[len(self._meanings)], (0,)), (generator(self.model.time),))

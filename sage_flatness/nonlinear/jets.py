@@ -13,12 +13,13 @@ from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.real_arb import RealBall
 
+from ..coefficients.field import partial_derivation
 from ..coefficients.generic_point import Balls, ball_span
 from ..coefficients.points import RealPoint
 from ..coefficients.quotient import Atom, Quotient, generator
 from ..core.builds import cached_property
 from ..core.elimination import Span
-from ..forms.fields import Components
+from ..forms.fields import Components, in_order
 from .model import Model
 
 
@@ -38,7 +39,7 @@ class Trajectory:
         if known < terms:
             coefficients = [self.point.value(a)]
             if terms > 1:
-                rate = self.series(self.model.rate(a), terms - 1)
+                rate = self.series(self.model.short_rate(a), terms - 1)
                 coefficients += [rate[k] / (k + 1) for k in range(min(terms - 1, rate.degree() + 1))]
             series = self._ring(coefficients)
             self._atoms[a] = terms, series
@@ -81,7 +82,10 @@ class Trajectory:
         if self._jacobians.get(a, (0,))[0] < terms:
             key = "jacobian", a
             if key not in self.model.cache:
-                self.model.cache[key] = self.model.differential(self.model.rate(a))
+                rate = self.model.short_rate(a)
+                coordinates = in_order(filter(self.model.is_coordinate, rate.leaves()))
+                slopes = ((b, partial_derivation(b)(rate)) for b in coordinates)
+                self.model.cache[key] = {b: x for b, x in slopes if x.scale}  # a hidden zero does no harm
             self._jacobians[a] = terms, {b: self.series(x, terms) for b, x in self.model.cache[key].items()}
         return self._jacobians[a][1]
 

@@ -10,6 +10,7 @@ from sage.structure.sage_object import SageObject
 
 from ..coefficients import CoefficientField
 from ..coefficients.generic_point import GenericPoint
+from ..coefficients.maps import Derivation
 from ..coefficients.quotient import ONE, Atom, Quotient, atom, generator
 from ..core.builds import cached_property
 from ..forms.fields import Components, combine, differential
@@ -59,6 +60,9 @@ class Model:
         self.names = {a.name for a in (*states, *inputs, *(eliminated or ()))}
         #: The arguments of sines and exponentials, as the user wrote them.
         self.arguments: list[Quotient] = []
+        #: Rates of states with the sines of sums in one piece, where the normal form is much longer.
+        self.short_rates: dict[Atom, Quotient] = {}
+        self._short_derivation = Derivation(self._short_rule)
         #: What the methods have worked out and may share.
         self.cache: dict[Any, Any] = {}
 
@@ -76,6 +80,15 @@ class Model:
 
     def rate(self, a: Atom) -> Quotient:
         return self.field.derivation.of_atom(a)
+
+    def _short_rule(self, a: Atom) -> Quotient | None:
+        if a in self.short_rates:
+            return self.short_rates[a]
+        return self.rate(a) if a is self.time or self.is_coordinate(a) else None
+
+    def short_rate(self, a: Atom) -> Quotient:
+        """Return a rate that is cheap to evaluate and to differentiate. It need not be in normal form."""
+        return self._short_derivation.of_atom(a) if self.short_rates else self.rate(a)
 
     def time_derivative(self, form: Components) -> Components:
         rates = {a: self.field.derivation(x) for a, x in form.items()}
@@ -95,7 +108,8 @@ class Model:
 
     def point_for(self, functions: Sequence[Quotient] = (), seed: int = 0) -> GenericPoint:
         """Return a random point at which the model and the functions are real."""
-        return GenericPoint.within([*self.rhs, *functions], self.is_coordinate, seed)
+        rates = (self.short_rates.get(x, f) for x, f in zip(self.states, self.rhs))
+        return GenericPoint.within([*rates, *functions], self.is_coordinate, seed)
 
     @cached_property
     def point(self) -> GenericPoint:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sage.structure.element import Expression
 
 from ..coefficients import CoefficientField, elementary
 from ..coefficients.field import partial_derivation, raw
-from ..coefficients.maps import Substitution
+from ..coefficients.maps import Substitution, WholeAngles
+from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient, atom, generator
+from ..coefficients.reading import read
 from ..core.expressions import is_relation
 from ..core.names import check_distinct
 from ..errors import InputError, InputTypeError, UndecidedError
@@ -17,6 +19,8 @@ from ..linear.equations import residual
 from ..linear.signals import as_spelled, signal_name
 from .angles import arguments
 from .model import Model, jet, next_jet
+
+_LONG = 100  # the size of right-hand sides that are worth reading twice
 
 
 class Reader:
@@ -64,6 +68,23 @@ class Reader:
                 )
         return self._as_functions(value)
 
+    def short_rates(self, model: Model, equations: Iterable[object]) -> dict[Atom, Quotient]:
+        """Return the rates that some equations give outright, if sines of sums make them much shorter."""
+        if not self.arguments or (length := sum(f.size() for f in model.rhs)) < _LONG:
+            return {}
+        as_functions, found = WholeAngles(self._function_for), {}
+        states = {next_jet(x): x for x in model.states if next_jet(x) in model.field.rules}
+        for equation in (x for x in equations if isinstance(x, Expression)):
+            sides = equation.operands() if is_relation(equation) else (equation, 0)
+            left, right = (as_functions(read(side, whole_angles=True)) for side in sides)
+            unknown = {*self.jets(left), *self.jets(right)}.difference(model.states, model.inputs)
+            if len(unknown) == 1 and (a := unknown.pop()) in states:
+                slope = partial_derivation(a)(left - right)
+                if slope.scale and a not in slope.leaves():
+                    found[states[a]] = generator(a) - (left - right) / slope
+        shorter = sum(found.get(x, f).size() for x, f in zip(model.states, model.rhs))
+        return found if 2 * shorter < length else {}
+
     def jets(self, x: Quotient) -> list[Atom]:
         return sorted(
             (a for a in x.leaves() if a.kind == "applied" and a.name in self.names), key=lambda a: a.key
@@ -105,7 +126,10 @@ def explicit_model(reader: Reader, rhs: Sequence[object], count: int) -> Model:
             raise InputError(
                 f"the derivative of {reader.field.text(generator(x))} cannot be {reader.field.text(f)}"
             )
-    return Model(reader.field.time(), states, inputs, values)
+    model = Model(reader.field.time(), states, inputs, values)
+    typed = ((x, f) for x, f in zip(states, rhs) if isinstance(f, Expression))
+    model.short_rates = reader.short_rates(model, (expression(generator(next_jet(x))) == f for x, f in typed))
+    return model
 
 
 def solved(reader: Reader, equations: Sequence[object], unknowns: Sequence[Atom]) -> dict[Atom, Quotient]:

@@ -141,6 +141,7 @@ class NonlinearSystem(Immutable, SageObject):
     ) -> NonlinearSystem:
         system = NonlinearSystem([], [], [], reader.field.time())
         system._adopt(reader, reader.model(rules, reader.atoms), (list(equations), count))
+        system.model.short_rates = reader.short_rates(system.model, equations)
         return system
 
     def __reduce__(self) -> Stored:
