@@ -185,9 +185,9 @@ def _cancel_in_half_angles(num: MPolynomial, den: MPolynomial, frame: Frame[V]) 
 
 
 def _by_power(polynomial: MPolynomial, variable: MPolynomial) -> list[MPolynomial]:
-    parts = []
+    """Take Taylor coefficients, since division and ``coefficient`` are quadratic in the length."""
+    parts: list[MPolynomial] = []
     while polynomial:
-        higher = polynomial // variable
-        parts.append(polynomial - higher * variable)
-        polynomial = higher
+        parts.append(polynomial.parent()(polynomial.subs({variable: 0})))
+        polynomial = polynomial._derivative(variable) * QQ((1, len(parts)))
     return parts

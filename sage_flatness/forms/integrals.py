@@ -71,12 +71,14 @@ class _Problem:
             products += monomials(self.atoms, degree)
             if low < len(products) <= high:
                 yield from ansatz.integrals(products + [{n + k + i: 1} for i in range(k)] * (degree > 1))
+            if degree == 2:
+                yield from self._by_kinematics(low, high)
             # A denominator is tried two degrees late, so that polynomials are found first.
             numerators = [{}, *(powers for powers in earlier if sum(powers.values()) < max(degree - 1, 2))]
             for divisor in divisors if 3 <= degree <= 6 and low < 3 * len(numerators) <= high else ():
                 yield from ansatz.integrals([powers | divisor for powers in numerators])
 
-    def by_kinematics(self, limit: int) -> Iterator[Quotient]:
+    def _by_kinematics(self, low: int, high: int) -> Iterator[Quotient]:
         """Yield integrals that are linear in each length, and in the cosine and sine of each angle.
 
         Such is the position of a point in a chain of bodies. Its degree is high, but its products are few.
@@ -86,18 +88,20 @@ class _Problem:
         entries = {a for field in self.fields for x in field.values() for a in x.leaves()}
         angles = [a for x in self.atoms for a in x.atoms() if a.kind in ("cos", "sin")]
         lengths = [a for a in self.moving if a in entries and not any(a in b.leaves for b in angles)]
-        joints = [[generator(a)] for a in lengths]
+        roots = [a for x in self.atoms for a in x.atoms() if a.kind == "root"]
+        joints = [[generator(a)] for a in lengths + roots]
         joints += [[generator(a), generator(a.partner())] for a in angles if a.kind == "cos"]
-        if len(joints) < 3 or not angles:
+        if len(joints) < 3 or not (angles or roots):
             return
         # The fields do not show a coordinate that they are symmetric in: it may shift the point, or turn it.
         hidden = [generator(a) for a in self.moving if a not in entries]
         for last in [[], *(list(elementary.cos_sin(x)) for x in hidden)]:
             groups = [*joints, last]
             functions = [x for group in groups for x in group]
-            products = list(islice(multilinear(map(len, groups)), limit))
+            products = list(islice(multilinear(map(len, groups)), high))
             shifts = [{len(functions) + i: 1} for i in range(len(hidden))]
-            yield from Ansatz(self.fields, self.moving, functions + hidden).integrals(shifts + products)
+            if len(products) > low:
+                yield from Ansatz(self.fields, self.moving, functions + hidden).integrals(shifts + products)
 
     def by_quadrature(self, thorough: bool) -> Iterator[Quotient]:
         for row in self.rows.values():
@@ -172,12 +176,10 @@ def _attempts(
     if len(problem.rows) == 1 and (h := quadrature.potential(primitive(*problem.rows.values()), False)):
         yield h
     yield from problem.by_ansatz(point, 0, _CHEAP_ANSATZ)
-    yield from problem.by_kinematics(_CHEAP_ANSATZ)
     yield from problem.by_quadrature(False)
     yield from _on_level_sets(problem, found, False)
     if thorough:
         yield from problem.by_ansatz(point, _CHEAP_ANSATZ, _LARGEST_ANSATZ)
-        yield from problem.by_kinematics(_LARGEST_ANSATZ)
         yield from _on_level_sets(problem, found, True)
         yield from problem.by_quadrature(True)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from ..coefficients import elementary
 from ..coefficients.generic_point import GenericPoint
 from ..coefficients.points import OutsideDomain
-from ..coefficients.quotient import Quotient, generator
+from ..coefficients.quotient import ONE, Quotient, generator
 from ..errors import UndecidedError
 from ..forms.fields import in_order
 from .jets import Candidate, Trajectory, trajectory
@@ -87,13 +87,17 @@ def as_angle(model: Model, y: Quotient) -> Quotient:
 
 
 def in_users_order(model: Model, outputs: Sequence[Quotient]) -> list[tuple[int, int]]:
-    """Return each position with a sign: sorted by the first variable in each, which enters with a plus."""
+    """Return each position with a sign: sorted by the first variable in each.
+
+    The first variable that enters by a single term does so with a plus.
+    """
     variables = [*model.states, *model.inputs]
     ranked = []
     for i, y in enumerate(outputs):
         slopes = model.differential(y)
         first = min(in_order(slopes), key=lambda a: variables.index(a) if a in variables else len(variables))
-        flip = slopes[first].is_monomial() and slopes[first].scale < 0
+        plain = (slopes[a] for a in (first, *variables) if a in slopes and slopes[a].is_monomial())
+        flip = next(plain, ONE).scale < 0
         rank = variables.index(first) if first in variables else len(variables)
         ranked.append((rank, y != generator(first), i, -1 if flip else 1))
     return [entry[2:] for entry in sorted(ranked)]

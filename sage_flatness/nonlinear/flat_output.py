@@ -33,6 +33,7 @@ from .for_planning import NonlinearParametrisation
 from .inversion import Expansion, closed_form
 from .model import System
 from .parametrization import Chains
+from .singularities import singularities
 
 _TIMEOUT = 30
 _SECONDS_FOR_PLANNING = 5  # Newton's method gives the same values without formulas
@@ -211,7 +212,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
             sage: NonlinearSystem([k*sin(x2), u], [x1, x2], [u]).flat_output().assumptions()
             [k, cos(x2(t))]
         """
-        return list(self._computed("the singularities", self._chains.singularities, timeout))
+        return list(self._computed("the singularities", lambda: singularities(self._chains), timeout))
 
     def branches(self, timeout: float | None = _TIMEOUT) -> list[Branch]:
         r"""

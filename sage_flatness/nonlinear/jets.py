@@ -6,7 +6,8 @@ derivatives of inputs up to order q, then n + m*q derivatives suffice.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 from sage.rings.complex_arb import ComplexBallField
 from sage.rings.polynomial.polynomial_element import Polynomial
@@ -19,6 +20,7 @@ from ..coefficients.points import RealPoint
 from ..coefficients.quotient import Atom, Quotient, generator
 from ..core.builds import cached_property
 from ..core.elimination import Span
+from ..errors import UndecidedError
 from ..forms.fields import Components, in_order
 from .model import Model
 
@@ -229,6 +231,32 @@ class Candidate:
                 if order <= highest:
                     span.add(rows[order])
         return span
+
+    def is_regular(self, orders: Sequence[int]) -> bool:
+        """Return whether the derivatives up to these orders are independent and determine dx and du."""
+        return len(span := self.span(orders)) == sum(orders) + len(orders) and self._is_complete(span)
+
+    def _eliminated(self, orders: Sequence[int]) -> Iterator[tuple[Balls, Atom]]:
+        """Yield the rows of the Jacobian of these derivatives in triangular form, each with its pivot."""
+        span = self._new_span()
+        for k in range(max(orders, default=0) + 1):
+            for rows in (rows for rows, highest in zip(self._rows, orders) if k <= highest):
+                if not span.add(rest := span.remainder(rows[k])):
+                    raise UndecidedError("the candidate is a flat output at some points and not at others")
+                yield rest, span.pivots()[-1]
+
+    def minor(self, orders: Sequence[int]) -> RealBall:
+        """Return a largest minor of their Jacobian up to its sign, in the same columns at generic points."""
+        return math.prod(row[pivot] for row, pivot in self._eliminated(orders))
+
+    def has_other_minors(self, orders: Sequence[int]) -> bool:
+        """Return whether the derivatives of another input could serve as pivots just as well."""
+        level = self._model.level
+        return any(
+            a != pivot and level(a) == level(pivot) > 1
+            for row, pivot in self._eliminated(orders)
+            for a in row
+        )
 
     def orders(self) -> list[int]:
         """Return the highest derivative of each component of a flat output that dx and du need."""

@@ -1,18 +1,14 @@
-"""The derivatives of a flat output, and where they fail to determine the system, on raw values."""
+"""The derivatives of a flat output, on raw values."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 
 from sage.rings.real_arb import RealBall
-from sage.structure.element import Expression
 
-from ..coefficients.factoring import conditions, readable_factors
 from ..coefficients.generic_point import GenericPoint
 from ..coefficients.quotient import Atom, Quotient, atom, generator
 from ..core.builds import cached_property
-from ..forms import fields
 from .jets import Candidate, Trajectory
 from .model import Model, jet
 from .solving import Sample
@@ -48,6 +44,11 @@ class Chains:
         return self.candidate.orders()
 
     @cached_property
+    def minor(self) -> RealBall:
+        """A largest minor of the Jacobian of the derivatives that are needed."""
+        return self.candidate.minor(self.orders)
+
+    @cached_property
     def derivatives(self) -> dict[Atom, Quotient]:
         """Each derivative that is needed, by component and then by order."""
         result = {}
@@ -68,48 +69,3 @@ class Chains:
             return self.point.value(a)
 
         return Sample(self.point.field.precision(), value)
-
-    def singularities(self) -> list[Expression]:
-        """Return the poles of the model and the output, and the zeros of the Jacobian of its derivatives.
-
-        Reduced rows stay short where the derivatives themselves do not. So these are differentiated, and
-        each pivot enters the determinant once for every row that follows from its own.
-        """
-        model, top = self.model, max(self.orders, default=0)
-        forms = [model.differential(y) for y in self.outputs]
-        given = (*model.rhs, *self.outputs)
-        poles = [x.shortened().denominator() for x in given]
-        poles += [a.args[0] for x in given for a in x.atoms() if a.kind in ("root", "log")]
-        found = Counter(f for x in poles for f in readable_factors(x))
-        exponents: Counter[Quotient] = Counter()
-        rows: fields.Basis = {}
-        #: For each component: its last reduced row, that row's pivot, and how many rows are to follow.
-        last: dict[int, tuple[fields.Components, Atom, int]] = {}
-
-        def add(i: int, form: fields.Components, left: int) -> None:
-            nonlocal rows
-            for j in last:
-                while j != i and last[j][2] > left and _reaches(model, form, last[j][1]):
-                    add(j, model.time_derivative(last[j][0]), last[j][2] - 1)
-            rest = fields.remainder(form, rows)
-            short = fields.primitive(rest)
-            pivot = min(fields.in_order(rest), key=lambda a: (-model.level(a), short[a].size()))
-            for f, k in readable_factors(rest[pivot].shortened()).items():
-                exponents[f] += k * (left + 1)
-            rows = fields.with_pivot(rows, short, pivot)
-            last[i] = rows[pivot], pivot, left
-
-        for left in range(top, -1, -1):
-            for i, order in enumerate(self.orders):
-                if order == left:
-                    add(i, forms[i], left)
-                # After a pivot in an input, the pivots are 1: those rows wait until another needs them.
-                elif order > left and last[i][2] > left and not model.level(last[i][1]):
-                    add(i, model.time_derivative(last[i][0]), left)
-        return conditions([*found, *+exponents])
-
-
-def _reaches(model: Model, form: fields.Components, pivot: Atom) -> bool:
-    """Whether a form holds a derivative of an input beyond a pivot."""
-    beyond = (a for a in form if a.name == pivot.name and a.order > pivot.order)
-    return model.level(pivot) > 0 and any(beyond)

@@ -19,6 +19,7 @@ from ..linear.equations import residual
 from ..linear.signals import as_spelled, signal_name
 from .angles import arguments
 from .model import Model, jet, next_jet
+from .rounding import unrounded
 
 _LONG = 100  # the size of right-hand sides that are worth reading twice
 
@@ -58,7 +59,7 @@ class Reader:
 
     def read(self, x: object) -> Quotient:
         """Read an expression, or the residual of an equation."""
-        value = residual(self.field, x)
+        value = residual(self.field, x := unrounded(x))
         self.arguments |= {str(argument): argument for argument in arguments(x)}
         for a in value.leaves():
             if a.kind == "applied" and a.name in self.names and a.args != (generator(self.field.time_atom),):
@@ -74,7 +75,7 @@ class Reader:
             return {}
         as_functions, found = WholeAngles(self._function_for), {}
         states = {next_jet(x): x for x in model.states if next_jet(x) in model.field.rules}
-        for equation in (x for x in equations if isinstance(x, Expression)):
+        for equation in (x for x in map(unrounded, equations) if isinstance(x, Expression)):
             sides = equation.operands() if is_relation(equation) else (equation, 0)
             left, right = (as_functions(read(side, whole_angles=True)) for side in sides)
             unknown = {*self.jets(left), *self.jets(right)}.difference(model.states, model.inputs)

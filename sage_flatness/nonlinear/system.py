@@ -158,7 +158,7 @@ class NonlinearSystem(Immutable, SageObject):
     def _as_typed(self) -> list[Expression]:
         """Each right-hand side as the user wrote it, where that is exact and shorter than its normal form."""
         functions = {SR.symbol(a.name): expression(generator(jet(a, 0))) for a in self._reader.atoms}
-        result = list(map(expression, self.model.rhs))
+        result = [expression(self.model.short_rate(x)) for x in self.model.states]
         for k, f in enumerate(self._typed):
             if (
                 isinstance(f, Expression)

@@ -141,7 +141,9 @@ def _characteristic(model: Model, plane: _Plane) -> tuple[Components, Components
     return direction, plane.first if beta and (not alpha or beta.size() <= alpha.size()) else plane.second
 
 
-def _projection(invariants: Sequence[Quotient], z: Atom, place: Quotient, moving: Sequence[Atom]) -> Components:
+def _projection(
+    invariants: Sequence[Quotient], z: Atom, place: Quotient, moving: Sequence[Atom]
+) -> Components:
     """Return where the curve through a point meets the slice, or nothing if that takes more than division."""
     levels = [atom("symbol", f"level {k}") for k in range(len(invariants))]
     at = Substitution({z: place}.get)
@@ -167,7 +169,9 @@ def _quotients(model: Model, plane: _Plane) -> Iterator[tuple[_Plane, Components
     direction, other = found
     turning = {a for c in direction.values() for a in c.leaves()}  # a slice in these simplifies the most
     moving = sorted(fields.in_order(direction), key=lambda x: (direction[x].size(), x not in turning))
-    invariants = list(integrals(fields.basis(fields.annihilator([direction], moving)), model.point, (), False))
+    invariants = list(
+        integrals(fields.basis(fields.annihilator([direction], moving)), model.point, (), False)
+    )
     if len(invariants) < len(moving) - 1:
         return
     pair = other, fields.bracket(direction, other)
