@@ -230,6 +230,8 @@ RANGES: Sequence[tuple[float, float]] = (
     (200, 900),
     (-40, 40),
     (-2000, 2000),
+    (1e4, 1e6),
+    (1e6, 1e9),
 )
 _REDRAWS = 120
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, count, islice
 from math import comb
 
@@ -39,9 +39,12 @@ _LEVELS = count()
 class _Problem:
     """Forms without the coordinates that are integrals themselves, which then count as constants."""
 
-    def __init__(self, rows: Basis, hints: Sequence[Quotient]) -> None:
+    def __init__(self, rows: Basis, hints: Sequence[Quotient], is_coordinate: Callable[[Atom], bool]) -> None:
         self.rows = {p: row for p, row in rows.items() if len(row) > 1}
-        self.moving = in_order(a for row in self.rows.values() for a in row)
+        # A coordinate can occur without its differential, as u does in the sign sqrt(u^2)/u.
+        leaves = (a for row in self.rows.values() for x in row.values() for a in x.leaves())
+        unlisted = (a for a in leaves if is_coordinate(a) and a not in rows)
+        self.moving = in_order([*(a for row in self.rows.values() for a in row), *unlisted])
         self.fields = [primitive(dual(self.rows, a)) for a in self.moving if a not in self.rows]
         entries = [x for field in self.fields for x in field.values()]
         atoms = {a for x in [*entries, *hints] for a in x.atoms() if depends(generator(a), self.moving)}
@@ -151,7 +154,7 @@ def integrals(
     yield from (generator(p) for p in in_order(rows) if len(rows[p]) == 1)
     if not any(len(row) > 1 for row in rows.values()):
         return
-    problem = _Problem(rows, hints)
+    problem = _Problem(rows, hints, point.is_coordinate)
     derivations = [derivation(field) for field in problem.fields]
     span = ball_span()
     found: list[Quotient] = []

@@ -25,7 +25,7 @@ from .verdict import Exists, Found, Note, Passed, Refuted, Verdict
 #: Each method: its module, its name for users, and the share of the time limit that it may take.
 METHODS = {
     "accessibility": (".methods.accessibility", "autonomous elements", 0.3),
-    "peeling": (".methods.peeling", "peeling a driftless chain", 0.2),
+    "peeling": (".methods.peeling", "peeling a driftless chain", 0.4),
     "static": (".methods.static", "static feedback", 0.6),
     "driftless": (".methods.driftless", "derived flag", 0.5),
     "ruled": (".methods.ruled", "ruled-manifold criterion", 0.2),

@@ -14,6 +14,8 @@ from .pfaffian import Pfaffian
 
 Matrix = list[list[Quotient]]
 
+_LARGEST_RADICAND = 6
+
 
 def curvature(system: Pfaffian) -> list[Matrix]:
     """Return the quadratic forms, in the inputs of a system, by which its velocities bend.
@@ -52,6 +54,16 @@ def square_root(x: Quotient) -> Quotient | None:
     return Substitution(lambda a: back.get(a, generator(a)))(root)
 
 
+def _real_root(x: Quotient) -> Quotient | None:
+    """Return a square root, and adjoin it if what is no square in ``x`` is short and can be positive."""
+    if (root := square_root(x)) is not None:
+        return root
+    odd = product(f for f, k in x.factors() if k % 2).scaled(x.scale.sign())
+    if odd.size() > _LARGEST_RADICAND or not odd.ball() > 0 or (root := square_root(x / odd)) is None:
+        return None
+    return root * elementary.root_power(odd, HALF)
+
+
 def _restricted(form: Matrix, basis: Matrix) -> Matrix:
     images = [[dot(SCALARS, row, v) for row in form] for v in basis]
     return [[dot(SCALARS, u, image) for image in images] for u in basis]
@@ -71,7 +83,7 @@ def _null_hyperplanes(form: Matrix) -> Iterator[Matrix]:
     elif not c:
         roots = [(ZERO, ONE), (b.scaled(-2), a)]
     else:
-        root = square_root(b * b - a * c)
+        root = _real_root(b * b - a * c)
         roots = [] if root is None else [(root - b, a), (-root - b, a)]
     for p, q in roots:
         yield [*kernel, [p if k == i else q if k == j else ZERO for k in range(size)]]

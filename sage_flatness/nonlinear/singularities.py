@@ -59,7 +59,8 @@ def _by_relation(samples: Sequence[Chains], factors: Iterable[Quotient]) -> list
         return None
     digits = matrix(ZZ, [[(x.mid() << _RELATION_BITS).round() for x in change] for change in changes])
     for row in matrix.identity(ZZ, len(base)).augment(digits.transpose()).LLL():
-        if row[0] and all(sum(k * x for k, x in zip(row, change)).contains_zero() for change in changes):
+        residuals: list[RealBall] = [sum(k * x for k, x in zip(row, change)) for change in changes]
+        if row[0] and all(x.contains_zero() for x in residuals):
             small = max(map(abs, row)) < _LARGEST_EXPONENT
             return [f for f, k in zip(known, row[1:]) if k * row[0] < 0] if small else None
     return None

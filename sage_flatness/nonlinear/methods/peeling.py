@@ -35,7 +35,6 @@ from . import candidates, reduction
 
 _FEWEST_STATES = 5  # shorter chains are left to the methods that compare several outputs
 _SHORT = 30  # the size of components that are cheap to bracket
-_PLACES = (ZERO, ONE, PI.scaled(HALF))
 #: What goes wrong where a slice meets a pole, or leaves the domain.
 _BAD_PLACE = (InputError, NotInvertibleError, OutsideDomain, UndecidedError)
 
@@ -88,7 +87,7 @@ def _velocities(model: Model, states: Sequence[Atom], inputs: Sequence[Atom]) ->
     if len(tangent) < 2 or tangent.remainder(velocity):
         return None
     slopes = [{x: partial_derivation(u)(model.rate(x)) for x in states} for u in inputs]
-    for values in product(_PLACES[:2], repeat=2):
+    for values in product((ZERO, ONE), repeat=2):
         with suppress(*_BAD_PLACE):
             at = Substitution(dict(zip(inputs, values)).get)
             pair = [_sliced(at, slope) for slope in slopes]
@@ -175,7 +174,9 @@ def _quotients(model: Model, plane: _Plane) -> Iterator[tuple[_Plane, Components
     if len(invariants) < len(moving) - 1:
         return
     pair = other, fields.bracket(direction, other)
-    for z, place in product(moving, _PLACES):
+    sines = {a for field in pair for c in field.values() for a in c.atoms() if a.kind in ("sin", "cos")}
+    others = [(z, PI.scaled(HALF) if any(z in a.leaves for a in sines) else ONE) for z in moving]
+    for z, place in [*((z, ZERO) for z in moving), *others]:
         with suppress(*_BAD_PLACE):
             at = Substitution({z: place}.get)
             if z not in (across := _sliced(at, direction)):
