@@ -254,6 +254,25 @@ def redraws(
             return counts
         except OutsideDomain:
             counts |= dict.fromkeys(a.leaves, attempt + 1)
+    return _climbed(ordered, seed) if len(ordered) > 3 and bounds == RANGES[0] else None
+
+
+def _climbed(atoms: Sequence[AtomOf[V]], seed: object) -> dict[AtomOf[V], int] | None:
+    """Draw one leaf at a time, and keep it unless fewer atoms are real. That sorts a cascade of levels."""
+    leaves = sorted({b for a in atoms for b in a.leaves}, key=lambda a: a.key)
+    counts: dict[AtomOf[V], int] = {}
+    best = 0
+    for attempt in range(4 * _REDRAWS if leaves else 0):
+        trial = counts | {leaves[attempt % len(leaves)]: attempt + 1}
+        point, real = RealPoint(seed, 200, *RANGES[0], redrawn=trial), 0
+        for a in atoms:
+            with suppress(OutsideDomain):
+                point.value(a)
+                real += 1
+        if real == len(atoms):
+            return trial
+        if real >= best:
+            counts, best = trial, real
     return None
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 from collections.abc import Sequence
 from contextlib import suppress
@@ -67,6 +68,7 @@ def _attempt(model: Model, module: ModuleType, seconds: float, note: Note) -> Ve
 
 
 def _run(model: Model, steps: Sequence[tuple[ModuleType, str, float]], decide: bool, send: Send) -> None:
+    gc.freeze()  # a collection in this forked process would otherwise walk, and so copy, all of Sage
     change = Straightening(model)
     with time_slice(_STRAIGHTENING_SECONDS), suppress(UndecidedError):
         change.run()

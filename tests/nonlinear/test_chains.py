@@ -3,6 +3,7 @@
 import pickle
 import random
 import re
+from itertools import pairwise
 
 import pytest
 from nonlinear_support import system
@@ -127,5 +128,8 @@ def test_an_integral_does_not_take_an_input_under_a_root_for_a_constant():
     assert len(S.flat_output(algorithm="levine").expressions()) == 2
 
 
-def test_a_domain_far_from_the_origin():
+def test_domains_that_are_far_away_or_narrow():
+    flows = ["u1", *(f"sqrt(x{k} - x{k + 1})" for k in range(1, 6)), "sqrt(x6)"]
+    tanks = system("; ".join(f"{a} - {b}" for a, b in pairwise(flows)), 1)
+    assert tanks.flat_output().expressions() == tanks.states()[-1:]
     assert system("x2 - sqrt(x1 - 101325); u1", 1).flat_output().orders() == [2]
