@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import combinations, count
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import combinations, count, islice
 from math import comb
 
 from ..coefficients import elementary
@@ -39,9 +39,12 @@ _LEVELS = count()
 class _Problem:
     """Forms without the coordinates that are integrals themselves, which then count as constants."""
 
-    def __init__(self, rows: Basis, hints: Sequence[Quotient]) -> None:
+    def __init__(self, rows: Basis, hints: Sequence[Quotient], is_coordinate: Callable[[Atom], bool]) -> None:
         self.rows = {p: row for p, row in rows.items() if len(row) > 1}
-        self.moving = in_order(a for row in self.rows.values() for a in row)
+        # A coordinate can occur without its differential, as u does in the sign sqrt(u^2)/u.
+        leaves = (a for row in self.rows.values() for x in row.values() for a in x.leaves())
+        unlisted = (a for a in leaves if is_coordinate(a) and a not in rows)
+        self.moving = in_order([*(a for row in self.rows.values() for a in row), *unlisted])
         self.fields = [primitive(dual(self.rows, a)) for a in self.moving if a not in self.rows]
         entries = [x for field in self.fields for x in field.values()]
         atoms = {a for x in [*entries, *hints] for a in x.atoms() if depends(generator(a), self.moving)}
@@ -71,10 +74,37 @@ class _Problem:
             products += monomials(self.atoms, degree)
             if low < len(products) <= high:
                 yield from ansatz.integrals(products + [{n + k + i: 1} for i in range(k)] * (degree > 1))
+            if degree == 2:
+                yield from self._by_kinematics(low, high)
             # A denominator is tried two degrees late, so that polynomials are found first.
             numerators = [{}, *(powers for powers in earlier if sum(powers.values()) < max(degree - 1, 2))]
             for divisor in divisors if 3 <= degree <= 6 and low < 3 * len(numerators) <= high else ():
                 yield from ansatz.integrals([powers | divisor for powers in numerators])
+
+    def _by_kinematics(self, low: int, high: int) -> Iterator[Quotient]:
+        """Yield integrals that are linear in each length, and in the cosine and sine of each angle.
+
+        Such is the position of a point in a chain of bodies. Its degree is high, but its products are few.
+        """
+        from .ansatz import Ansatz, multilinear
+
+        entries = {a for field in self.fields for x in field.values() for a in x.leaves()}
+        angles = [a for x in self.atoms for a in x.atoms() if a.kind in ("cos", "sin")]
+        lengths = [a for a in self.moving if a in entries and not any(a in b.leaves for b in angles)]
+        roots = [a for x in self.atoms for a in x.atoms() if a.kind == "root"]
+        joints = [[generator(a)] for a in lengths + roots]
+        joints += [[generator(a), generator(a.partner())] for a in angles if a.kind == "cos"]
+        if len(joints) < 3 or not (angles or roots):
+            return
+        # The fields do not show a coordinate that they are symmetric in: it may shift the point, or turn it.
+        hidden = [generator(a) for a in self.moving if a not in entries]
+        for last in [[], *(list(elementary.cos_sin(x)) for x in hidden)]:
+            groups = [*joints, last]
+            functions = [x for group in groups for x in group]
+            products = list(islice(multilinear(map(len, groups)), high))
+            shifts = [{len(functions) + i: 1} for i in range(len(hidden))]
+            if len(products) > low:
+                yield from Ansatz(self.fields, self.moving, functions + hidden).integrals(shifts + products)
 
     def by_quadrature(self, thorough: bool) -> Iterator[Quotient]:
         for row in self.rows.values():
@@ -124,7 +154,7 @@ def integrals(
     yield from (generator(p) for p in in_order(rows) if len(rows[p]) == 1)
     if not any(len(row) > 1 for row in rows.values()):
         return
-    problem = _Problem(rows, hints)
+    problem = _Problem(rows, hints, point.is_coordinate)
     derivations = [derivation(field) for field in problem.fields]
     span = ball_span()
     found: list[Quotient] = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 from collections.abc import Sequence
 from contextlib import suppress
@@ -25,6 +26,7 @@ from .verdict import Exists, Found, Note, Passed, Refuted, Verdict
 #: Each method: its module, its name for users, and the share of the time limit that it may take.
 METHODS = {
     "accessibility": (".methods.accessibility", "autonomous elements", 0.3),
+    "peeling": (".methods.peeling", "peeling a driftless chain", 0.4),
     "static": (".methods.static", "static feedback", 0.6),
     "driftless": (".methods.driftless", "derived flag", 0.5),
     "ruled": (".methods.ruled", "ruled-manifold criterion", 0.2),
@@ -66,6 +68,7 @@ def _attempt(model: Model, module: ModuleType, seconds: float, note: Note) -> Ve
 
 
 def _run(model: Model, steps: Sequence[tuple[ModuleType, str, float]], decide: bool, send: Send) -> None:
+    gc.freeze()  # a collection in this forked process would otherwise walk, and so copy, all of Sage
     change = Straightening(model)
     with time_slice(_STRAIGHTENING_SECONDS), suppress(UndecidedError):
         change.run()

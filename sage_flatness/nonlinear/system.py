@@ -149,6 +149,7 @@ class NonlinearSystem(Movable, Immutable, SageObject):
     ) -> NonlinearSystem:
         system = NonlinearSystem([], [], [], reader.field.time())
         system._adopt(reader, reader.model(rules, reader.atoms), (list(equations), count))
+        system.model.short_rates = reader.short_rates(system.model, equations)
         return system
 
     def __reduce__(self) -> Stored:
@@ -165,7 +166,7 @@ class NonlinearSystem(Movable, Immutable, SageObject):
     def _as_typed(self) -> list[Expression]:
         """Each right-hand side as the user wrote it, where that is exact and shorter than its normal form."""
         functions = {SR.symbol(a.name): expression(generator(jet(a, 0))) for a in self._reader.atoms}
-        result = list(map(expression, self.model.rhs))
+        result = [expression(self.model.short_rate(x)) for x in self.model.states]
         for k, f in enumerate(self._typed):
             if (
                 isinstance(f, Expression)
