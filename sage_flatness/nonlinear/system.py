@@ -178,10 +178,8 @@ class NonlinearSystem(Movable, Immutable, SageObject):
 
     def _rates(self) -> list[Expression]:
         """The right-hand sides for evaluation. The normal form can be long, and it overflows sooner."""
-        return [
-            f if isinstance(f, Expression) else expression(g)
-            for f, g in zip_longest(self._typed, self.model.rhs)
-        ]
+        pairs = zip_longest(self._typed, self.model.states)
+        return [f if isinstance(f, Expression) else expression(self.model.short_rate(x)) for f, x in pairs]
 
     def _dynamics(self) -> Dynamics:
         return NonlinearDynamics(
