@@ -34,6 +34,14 @@ def panels(first: float, last: float, breaks: Sequence[float], count: int) -> Fl
     return np.unique(np.concatenate([np.linspace(a, b, n + 1) for a, b, n in zip(cuts, cuts[1:], counts)]))
 
 
+def graded(cuts: Floats) -> Floats:
+    """Divide the outer panels, in which a spline with open ends has as much freedom as in many others."""
+    parts = np.array([0.03, 0.12, 0.3, 0.6])
+    return np.unique(
+        [*cuts, *(cuts[0] + parts * (cuts[1] - cuts[0])), *(cuts[-1] - parts * (cuts[-1] - cuts[-2]))]
+    )
+
+
 def gauss_rule(cuts: Floats, order: int = 8) -> tuple[Floats, Floats]:
     """Return the times and the weights of Gauss's rule on each panel."""
     nodes, weights = np.polynomial.legendre.leggauss(order)

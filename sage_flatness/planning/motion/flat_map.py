@@ -234,7 +234,7 @@ class FlatMap:
             """Note a solution, and say whether it is the very one that was asked for."""
             if not np.abs(linearised(w)[0]).max() <= 1e-6 * (1 + np.abs(jets).max()):
                 return False
-            offsets = np.abs(w[: len(target)] - target) / (1 + np.abs(target))
+            offsets = (np.abs(w[: len(target)] - target) / (1 + np.abs(target)))[: self.named]
             found.append((oddness(w) if near is None else offsets.sum(), len(found), w))
             return found[-1][0] < 1e-9
 
@@ -244,9 +244,13 @@ class FlatMap:
                 if is_kept(self.solve(sample, guess[None])[0]):
                     break
             if all(np.isfinite(x).all() for x in linearised(guess)):
-                fit = least_squares(
-                    lambda w: linearised(w)[0], guess, lambda w: np.nan_to_num(linearised(w)[1]), max_nfev=60
-                )
+                with np.errstate(all="ignore"):
+                    fit = least_squares(
+                        lambda w: linearised(w)[0],
+                        guess,
+                        lambda w: np.nan_to_num(linearised(w)[1]),
+                        max_nfev=60,
+                    )
                 if is_kept(self.solve(sample, fit.x[None])[0]):
                     break
         return min(found)[2] if found else None

@@ -160,6 +160,9 @@ class Collocation:
             self._equations(programme, nodes, weights)
             self._prefer_calm(programme, nodes, max(preference, 1e-9) * weights)
             guards = [x / number(simplest(c)) for x, c in (*phase.clearances, *self._guesses.poles)]
+            if phase.clearances:  # a path that runs along such a limit has corners, which no spline follows
+                nearness = (node("ramp", number(3) - x) ** 2 for x in guards[: len(phase.clearances)])
+                programme.minimise([add(nearness)], nodes.leaf, weights / 4)
             programme.require(guards, _MeshNodes(self, phase, mesh, own, mesh.points).leaf, 1.0, np.inf)
             borders.append([_MeshNodes(self, phase, mesh, own, mesh.cuts[[side]]) for side in (0, -1)])
             first, last = mesh.cuts[[0, -1]]

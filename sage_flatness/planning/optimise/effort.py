@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from ...core.progress import Progress
 from ...errors import PlanningError
@@ -16,16 +16,24 @@ class Effort(Progress):
     def __init__(self, seconds: float) -> None:
         super().__init__("Planning")
         self.seconds, self._deadline = seconds, time.monotonic() + seconds
-        #: The part of what is left that one run of the optimiser may take.
-        self.share = 1.0
 
     def seconds_left(self) -> float:
-        return (self._deadline - time.monotonic()) * self.share
+        return self._deadline - time.monotonic()
+
+    @contextmanager
+    def share(self, part: float) -> Iterator[None]:
+        """Leave the block silently when it has spent a part of the time that is left."""
+        deadline, self._deadline = self._deadline, time.monotonic() + part * self.seconds_left()
+        try:
+            with suppress(OutOfTime):
+                yield
+        finally:
+            self._deadline = deadline
 
     def note(self, doing: str) -> None:
         """Show what begins now, unless the time is up."""
         if self.seconds_left() <= 0:
-            raise OutOfTime(f"no plan was found in {self.seconds:g} s")
+            raise OutOfTime(f"no plan was found in {self.seconds:g} s: allow more with timeout=...")
         self(doing)
 
     @contextmanager

@@ -12,7 +12,7 @@ from ...core.arrays import Floats
 from ...errors import PlanningError
 from ..curves.curve import SplineCurve
 from ..curves.freedom import Freedom
-from ..curves.scanning import gauss_rule, grid, panels
+from ..curves.scanning import gauss_rule, graded, grid, panels
 from ..motion.along_curve import FlatMotion
 from ..motion.base import Motion
 from .nonlinear_ends import NonlinearEnds
@@ -20,17 +20,16 @@ from .request import spline_basis
 from .shape import end_jets, end_values
 
 _PIECES, _MOST_PIECES = (6, 16), 100
-_ROUNDS = 4
-_END_WEIGHT = 1e4
+_ROUNDS, _LONGEST_STEP = 10, 0.3
+_END_WEIGHT, _CALM, _PACE = 1e4, 0.03, 1.5
 
 
 def _nearest(problem: NonlinearEnds, guide: Motion, knots: Sequence[Rational], is_last: bool) -> FlatMotion:
     """Gauss and Newton's method, which also finds the derivatives of inputs that the guide lacks."""
     flat_map, orders, named = problem.map, problem.request.model.orders, problem.map.named
     first, last = map(float, problem.window)
-    inner, weights = gauss_rule(
-        panels(first, last, [first + (last - first) * float(s) for s in knots], 12), 5
-    )
+    breaks = [first + (last - first) * float(s) for s in knots]
+    inner, weights = gauss_rule(graded(panels(first, last, breaks, 12)), 5)
     times = np.array([first, *inner, last])
     points = np.column_stack([times, guide.sampler(flat_map.unknowns)(times).T])
     given = problem.points(
@@ -41,9 +40,15 @@ def _nearest(problem: NonlinearEnds, guide: Motion, knots: Sequence[Rational], i
     )
     held = ~problem.open_ends(given).free
     points[[0, -1], 1:] = np.where(held, given[:, 1:], points[[0, -1], 1:])
-    scales = np.maximum(np.ptp(points[:, 1:], axis=0), 0.05 * flat_map.scales(points))
-    importance = np.sqrt(np.pad(weights, 1, "edge") / (last - first))[:, None] * np.ones(named)
-    importance[[0, -1]] *= np.where(held[:, :named], _END_WEIGHT, 1)
+    ranges = np.maximum(np.ptp(points[:, 1:], axis=0), 0.05 * flat_map.scales(points))
+    scales = ranges[flat_map.origins] * (_PACE * (len(knots) + 1) / (last - first)) ** flat_map.levels
+    # Nothing else holds the derivatives of the inputs, and the linearisation fails if they grow wild.
+    importance = np.outer(
+        np.sqrt(np.pad(weights, 1, "edge") / (last - first)), np.where(flat_map.levels, _CALM, 1)
+    )
+    importance[[0, -1]] *= np.where(held, _END_WEIGHT, 1)
+
+    targets = np.where(flat_map.levels, 0, points[:, 1:])
 
     def unwrapped(jets: Floats) -> Floats:
         return jets[0] + np.vstack([0 * jets[0], flat_map.wrapped(np.diff(jets, axis=0)).cumsum(axis=0)])
@@ -54,6 +59,7 @@ def _nearest(problem: NonlinearEnds, guide: Motion, knots: Sequence[Rational], i
     freedom = Freedom(SplineCurve(problem.window, bases, space.split(space.solve()), orders), space, True)
     trials = freedom.curves.at(flat_map.jets, times)[..., 1:]
     slopes = (trials[1:] - trials[0]).transpose(1, 2, 0)
+    rounds = []
     for _ in range(_ROUNDS):
         jets, matrices = flat_map.linearised(points)
         if not np.isfinite(matrices).all():
@@ -61,18 +67,21 @@ def _nearest(problem: NonlinearEnds, guide: Motion, knots: Sequence[Rational], i
         sizes = np.linalg.norm(matrices * scales, axis=2, keepdims=True) + 1e-300
         inverses = np.linalg.pinv(matrices * scales / sizes, 1e-13) / sizes.transpose(0, 2, 1)
         offsets, effects = (inverses @ (trials[0] - unwrapped(jets))[..., None])[..., 0], inverses @ slopes
-        rows = (effects[:, :named] * importance[..., None]).reshape(-1, freedom.size)
-        amounts = np.linalg.lstsq(rows, -(offsets[:, :named] * importance).ravel(), rcond=1e-13)[0]
-        changes = (offsets + effects @ amounts) * scales
-        points[:, 1 + named :] += changes[:, named:]
-    ends = points[[0, -1]]
-    ends[:, 1 : 1 + named] += np.where(held, 0, changes[[0, -1]])[:, :named]
+        rows = (effects * importance[..., None]).reshape(-1, freedom.size)
+        sides = (targets - points[:, 1:]) / scales - offsets
+        amounts = np.linalg.lstsq(rows, (sides * importance).ravel(), rcond=1e-13)[0]
+        step = offsets + effects @ amounts
+        points[:, 1:] += step * scales / max((size := np.abs(step[:, :named]).max()) / _LONGEST_STEP, 1)
+        rounds.append((size, amounts, points[[0, -1]]))
+        if size < 1e-3:
+            break
+    _, amounts, ends = min(rounds, key=lambda x: x[0])
+    ends[:, 1:] = np.where(held, given[:, 1:], ends[:, 1:])
     if not np.isfinite(ends).all():
         raise PlanningError("the flat output is not defined along the path")
     motion = problem.motion(space, ends, freedom.points(amounts, end_values(flat_map, ends, like)))
-    misses = np.abs(motion.path.unknowns(times) - points[:, 1:])[:, :named] / scales[:named]
-    is_roomy = len(knots) >= _PIECES[0] or problem.request.is_met_by(motion)
-    if not is_last and not (misses.max() < 0.2 and is_roomy):
+    # A finer fit is cheaper than the optimiser.
+    if not is_last and len(knots) < _PIECES[0] and problem.request.bounds.violations(motion):
         raise PlanningError("these splines are too coarse")
     return problem.improved(motion, ends, space)
 

@@ -28,11 +28,12 @@ from .rounds import NotReached, attempt, settled
 from .routes import clear_routes, relay
 
 _GUIDE_INTERVALS, _INTERVALS = 16, 32
-_GUIDE_DEFECT, _LOOSENESS = 1e-3, (0.3, 0.03, 0.003)
+_GUIDE_DEFECT, _GUIDE_MARGIN, _LOOSENESS = 1e-3, 0.04, (0.3, 0.03, 0.003)
 _STARTS = ((0, False), (1, True), (2, False), (3, True), (4, False), (5, True))
 _CALM_STEPS = 150
 _CALM_EXCESS = 0.25
 _GUIDED_OUTPUTS = 3
+_EXACT_SHARE, _WILD_SHARE = 0.45, 0.1
 #: IPOPT stops while its barrier still holds the guide away from the bounds, which leaves room for the fit.
 _GUIDE = {"mu_init": 1e-2, "mu_target": 1e-4, "compl_inf_tol": 1e-3, "tol": 1e-5, "constr_viol_tol": 1e-8}
 
@@ -93,7 +94,9 @@ class Move:
         problem.tolerance, limits = _GUIDE_DEFECT, self._goals.bounds.rows(problem.motion())
         for problem.looseness in (*_LOOSENESS * eased, 0, 0, 0):
             options = _GUIDE | {"max_iter": 50 if problem.looseness else 120}
-            outcome = attempt(problem, None, limits, 0.0, np.zeros(0), self._effort, **options)
+            outcome = attempt(
+                problem, None, limits, 0.0 if eased else _GUIDE_MARGIN, np.zeros(0), self._effort, **options
+            )
             if not outcome.is_feasible:
                 return None
             if problem.adopt(outcome) and not problem.looseness:
@@ -149,30 +152,32 @@ class Move:
                 return self._joined([(self._problems[k], window, guide) for k, window in parts], False)
         return None
 
-    def _exact_attempts(self) -> Iterator[Motion | None]:
-        for first in islice(self._each_output(), 1):
-            yield self._direct(first)
-            # Where an output does not move, as when a robot turns on the spot, another one is more natural.
-            if is_promising := first.is_regular() and first.moves():
-                yield self._guided(first)
-            yield from map(self._direct, islice(self._each_output(), 1, None))
-            others = (x for x in self._problems[is_promising:] if x.is_regular())
-            yield from map(self._guided, islice(others, _GUIDED_OUTPUTS))
-            yield self._relayed()
-        for finish in self._wild:
-            with self._effort.trying("taking a path near a singularity"):
-                yield finish()
+    def _further_attempts(self, first: NonlinearEnds) -> Iterator[Motion | None]:
+        # Where an output does not move, as when a robot turns on the spot, another one is more natural.
+        if is_promising := first.is_regular() and first.moves():
+            yield self._guided(first)
+        yield from map(self._direct, islice(self._each_output(), 1, None))
+        others = (x for x in self._problems[is_promising:] if x.is_regular())
+        yield from map(self._guided, islice(others, _GUIDED_OUTPUTS))
+        yield self._relayed()
 
     def exact(self) -> Motion | None:
-        """Return a motion that flat outputs make, if one is found."""
-        self._effort.share = 0.25
-        return next(filter(None, self._exact_attempts()), None)
+        """Return a motion that flat outputs make, if one is found while time is left for collocation."""
+        if (first := next(self._each_output(), None)) is None:
+            return None
+        with self._effort.share(_EXACT_SHARE):
+            if motion := self._direct(first) or next(filter(None, self._further_attempts(first)), None):
+                return motion
+        with self._effort.share(_WILD_SHARE):
+            for finish in self._wild:
+                with self._effort.trying("taking a path near a singularity"):
+                    return finish()
+        return None
 
     def numerical(self) -> Motion:
         goals, plant = self._goals, self._model.plant(self._goals.values)
         require_state_space(plant, self._model.inputs, "collocation")
         guess = self._as_guess(self._guide) if self._guide else self._guesses.bent(1)
-        self._effort.share = 0.5
 
         def solved(soft_end: bool) -> Motion:
             problem = self._collocation(None, guess, _INTERVALS)

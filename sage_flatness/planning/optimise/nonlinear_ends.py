@@ -172,7 +172,7 @@ class NonlinearEnds:
     def motion(
         self, space: Space, points: Floats, control: Sequence[Sequence[Exact]] | None = None
     ) -> FlatMotion:
-        near = points[0, 1 : 1 + self.map.named].tolist()
+        near = points[0, 1 : None if self.request.is_hasty else 1 + self.map.named].tolist()
         motion = self.request.motion(
             space, self.clock, self.window, control or space.split(space.solve()), near
         )

@@ -96,7 +96,7 @@ def attempt(
         formulas = [x - _EXCESS if excess else x for x in nodes.lowered(limits)]
         is_steady = len(values) < len(nodes.times) or not margin
         programme.require(formulas, leaf, -np.inf, 0 if is_steady else -_margins(values, nodes, margin or 0))
-    return programme.solve(effort.seconds_left(), **options)
+    return programme.solve(effort.seconds_left() / 2, **options)
 
 
 def settled(problem: Problem, cost: Cost | None, bounds: Bounds, effort: Effort) -> Motion:

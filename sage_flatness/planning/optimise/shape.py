@@ -18,7 +18,7 @@ from ...core.arrays import Floats
 from ...core.scalars import Exact
 from ...errors import PlanningError
 from ..curves.freedom import Freedom
-from ..curves.scanning import gauss_rule, panels
+from ..curves.scanning import gauss_rule, graded, panels
 from ..graph import ZERO, Node, node, number, substitute, variables
 from ..motion.along_curve import FlatMotion, Near, Sampler
 from ..motion.flat_map import FlatMap
@@ -130,6 +130,7 @@ class Shape:
         """Return both ends, the nodes of a quadrature and further times, with their weights."""
         first = self._first
         cuts = panels(first.start, first.end, first.breaks(), 12)
+        cuts = graded(cuts) if self._ends else cuts
         count = 2 if self.is_exacting and len(cuts) > 30 else 8 if first.model.superposition else 5
         times, weights = gauss_rule(cuts, count)
         further = [*cuts[1:-1], *(first.start + (peaks - first.start) / self._stretch)]
