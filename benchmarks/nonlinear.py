@@ -36,7 +36,7 @@ def builder(case: dict) -> Callable[[], NonlinearSystem]:
 
 
 def run() -> Iterator[dict]:
-    for trailers in range(1, 7):
+    for trailers in range(1, 9):
         yield row("car with trailers", trailers, cost(lambda n=trailers: models.car_with_trailers(n), True))
     if CASES.exists():
         costs = {case["name"]: cost(builder(case), case["flat"]) for case in json.loads(CASES.read_text())}

@@ -45,7 +45,7 @@ class Movable:
         raise NotImplementedError
 
     def _flat_outputs(self, seconds: float) -> Iterator[Plannable]:
-        """Yield the same flat outputs at each call, the usual one first. Each search may take some seconds."""
+        """Yield the same flat outputs at each call, the usual one first, which may take some seconds."""
         raise NotImplementedError
 
     @cached_property

@@ -7,6 +7,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from typing import TypeGuard
 
 import numpy as np
 from sage.rings.integer import Integer
@@ -41,9 +42,20 @@ def simplest(value: float) -> Rational:
     return QQ(float(value))
 
 
-@reading_request()
+def _is_plain(items: object) -> TypeGuard[Sequence[float]]:
+    """Most requests are lists of numbers, and reading them with care would take longer than the plan."""
+    return (
+        isinstance(items, list | tuple)
+        and _PLAIN.issuperset(map(type, items))
+        and all(abs(x) < 1e300 for x in items)
+    )
+
+
 def entries(items: object, what: str, names: Sequence[str] | None = None) -> list[object]:
-    return as_vector(items, what, names)
+    if _is_plain(items) and (names is None or len(names) == len(items)):
+        return list(items)
+    with reading_request():
+        return as_vector(items, what, names)
 
 
 @reading_request()
@@ -164,7 +176,7 @@ class Values:
 
     def constant(self, value: object, what: str) -> Exact:
         """Return a real number exactly: a rational, or else a symbolic constant."""
-        if type(value) in _PLAIN and math.isfinite(value):  # type: ignore[arg-type]
+        if _is_plain([value]):
             return exact_number(value)
         (x,) = self.bind([value if isinstance(value, Node) else read(value)])
         if x.rational() is not None:
@@ -179,16 +191,10 @@ class Values:
         return [self.constant(x, f"each entry of {what}") for x in entries(items, what, names)]
 
     def floats(self, items: object, names: Sequence[str], what: str) -> list[float]:
-        """Do the same in floating point, and at once for a list of plain numbers."""
+        """Do the same in floating point."""
         given = items.tolist() if type(items) is np.ndarray and items.dtype == float else items
-        if (
-            isinstance(given, list | tuple)
-            and len(given) == len(names)
-            and _PLAIN.issuperset(map(type, given))
-        ):
-            if math.isfinite(sum(found := list(map(float, given)))):
-                return found
-        return list(map(float, self.vector(items, names, what)))
+        is_ready = _is_plain(given) and len(given) == len(names)
+        return list(map(float, entries(given, what) if is_ready else self.vector(items, names, what)))
 
     def times(self, items: object, what: str) -> list[Exact]:
         times = [self.constant(x, "a time") for x in entries(items, what)]

@@ -129,8 +129,8 @@ def test_newton_continuation_replaces_a_closed_form():
     assert rate == pytest.approx(2 * u)
     with pytest.raises(UndecidedError, match="no closed form"):
         traj.input_expressions()
-    with pytest.raises(RequestError, match="u' is not available"):
-        traj.evaluate("u'", 1)
+    quotient = np.diff(traj.inputs([0.7 - 1e-5, 0.7 + 1e-5])).item() / 2e-5
+    assert traj.evaluate("u'", 0.7).item() == pytest.approx(quotient, rel=1e-6)
 
 
 def test_newton_continuation_stops_at_a_fold():

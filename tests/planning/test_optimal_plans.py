@@ -88,8 +88,28 @@ def test_bounds_work_with_delays_and_without_closed_forms():
     assert 0.89 < traj.states(np.linspace(0, 2, 5001))[1].max() <= 0.9 + 1e-9
 
 
-def test_the_shortest_transition_has_its_known_duration():
-    traj = integrators(2).shortest_transition([0], [1], {u1: (-1, 1)}, start=5)
+@pytest.mark.parametrize(
+    ("order", "distance", "limits", "least"),
+    [
+        (1, 3, {"u1": 2}, 1.5),
+        (2, 1, {"u1": 1}, 2),
+        (2, 10, {"x2": 1, "u1": 50}, 10.02),
+        (3, 1, {"u1": 1}, 32 ** (1 / 3)),
+        (3, 200, {"x2": 400, "x3": 4000, "u1": 1e5}, 0.64),
+        (4, 1, {"u1": 1}, 384 ** (1 / 4)),
+        (4, 100, {"x2": 5, "x3": 2, "x4": 4, "u1": 40}, 20 + 2.5 + 0.5 + 0.1),
+    ],
+)
+def test_a_chain_of_integrators_comes_near_its_least_time(order, distance, limits, least):
+    traj = integrators(order).shortest_transition([0], [distance], {x: (-c, c) for x, c in limits.items()})
+    assert least <= traj.end() <= 1.02 * least
+    peaks = np.abs(traj.evaluate(list(limits), dense(traj))).max(axis=1)
+    assert (peaks <= np.array(list(limits.values())) * (1 + 1e-8)).all()
+    assert np.allclose(traj.states(traj.end() + 1), [distance] + [0] * (order - 1))
+
+
+def test_one_shape_has_its_known_duration():
+    traj = integrators(2).shortest_transition([0], [1], {u1: (-1, 1)}, start=5, basis=BezierBasis(5))
     assert traj.start() == 5 and traj.end() - 5 == pytest.approx(np.sqrt(10 / np.sqrt(3)), rel=2e-6)
     assert np.abs(traj.inputs(dense(traj))).max() <= 1 + 1e-8
 

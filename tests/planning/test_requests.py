@@ -125,7 +125,7 @@ def test_a_limit_of_zero_holds_for_a_tiny_signal():
 
 
 def test_a_plan_is_checked_whatever_the_optimiser_says(monkeypatch):
-    monkeypatch.setattr(request.Search, "run", lambda self, cost, bounds: np.zeros(self.size()))
+    monkeypatch.setattr(request, "settled", lambda problem, *goals: problem.motion())
     with pytest.raises(PlanningError, match=r"x2 reaches 1\.\d+ at time 0\.5, above 1\.3"):
         F.transition([0], [1], (0, 1), bounds={"x2": (None, 1.3)})
 

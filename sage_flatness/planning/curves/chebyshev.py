@@ -63,7 +63,7 @@ class Table:
         """Tabulate signals that are polynomials between some cuts."""
         times = nodes(cuts[:-1, None], cuts[1:, None])
         series = _TO_SERIES @ signals(times.ravel()).reshape(-1, *times.shape).transpose(1, 2, 0)
-        return cls(cuts.tolist(), list(series * (_ORDERS <= degree)[:, None]))
+        return cls(cuts.tolist(), list(series * (degree >= _ORDERS)[:, None]))
 
     def append(self, last: float, values: Floats) -> None:
         """Add a piece from the values at its nodes, with a row for each node."""

@@ -1,4 +1,4 @@
-"""The polynomials of least degree with given derivatives at both ends, with no exact arithmetic until asked."""
+"""The polynomials of least degree with given derivatives at both ends, made exact only on demand."""
 
 from __future__ import annotations
 

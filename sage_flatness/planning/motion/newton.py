@@ -24,7 +24,7 @@ from .continuation import traced
 from .flat_model import FlatModel
 from .guards import require_finite
 
-_STRIDES, _TRIAL_STRIDES = 20_000, 24
+_STRIDES, _TRIAL_STRIDES = 20_000, 16
 SINGULAR = "the Jacobian of the equations of the flat output"
 
 
@@ -43,15 +43,21 @@ class NewtonMotion(FlatMotion):
     """Continuation finds the branch. When samples are first asked for, a table of it is made."""
 
     def __init__(
-        self, model: FlatModel, values: Values, curve: Curve, start: Floats, end: Floats | None = None
+        self,
+        model: FlatModel,
+        values: Values,
+        curve: Curve,
+        start: Floats,
+        end: Floats | None = None,
+        is_trial: bool = False,
     ) -> None:
-        """If the unknowns at the ``end`` are given, this is a trial: a path that is hard to follow is left."""
+        """``start`` and ``end`` are unknowns. A trial leaves a path that is hard to follow."""
         super().__init__(model, values, curve)
         self.map = model.flat_map(values)
         ends = np.empty((2, 1 + len(start)))
         ends[:, 0], ends[0, 1:], ends[1, 1:] = (curve.first, curve.last), start, start if end is None else end
         self._scales = self.map.scales(ends)
-        self.trace = traced(self.map, curve, start, self._scales, _STRIDES if end is None else _TRIAL_STRIDES)
+        self.trace = traced(self.map, curve, start, self._scales, _TRIAL_STRIDES if is_trial else _STRIDES)
 
     def arrives_at(self, unknowns: Floats) -> bool:
         """Return whether the branch ends in a given solution of the equations at the last time."""

@@ -1,4 +1,4 @@
-"""Direct collocation: states and inputs as polynomials on a mesh, which meet the equations at Radau's points."""
+"""Direct collocation: polynomials on a mesh, which meet the equations at Radau's points."""
 
 from __future__ import annotations
 

@@ -47,18 +47,23 @@ class Guesses:
         rows = Program(found, [plant.time, *self._leaves])([np.array(times), *self._ends.T])
         return [(x, 0.05 * min(row, key=abs)) for x, row in zip(found, rows) if row[0] * row[1] > 0]
 
-    def _slopes(self, steps: Floats) -> Floats:
-        """Return how strongly each state and input acts on each state, near the straight line."""
+    def _jacobians(self, sizes: Floats) -> Floats:
+        """Return the slopes of the rates, times the duration, at some points near the straight line."""
         rates, s = Program(self._plant.rates, [self._plant.time, *self._leaves]), np.linspace(0.1, 0.9, 5)
-        points = self._line(s) + 0.1 * steps[:, None] * np.random.default_rng(0).uniform(
-            0.3, 1, (len(steps), 5)
-        )
-        nudged = points[:, None] + 1e-6 * np.diag(steps)[..., None]
-        changes = (
-            rates([self._first + self._length * s, *nudged])
-            - rates([self._first + self._length * s, *points])[:, None]
-        )
-        return self._length * np.median(np.nan_to_num(np.abs(changes), posinf=0), axis=2) / (1e-6 * steps)
+        aside = 0.1 * sizes[:, None] * np.random.default_rng(0).uniform(0.3, 1, (len(sizes), len(s)))
+        times, points = self._first + self._length * s, self._line(s) + aside
+        nudged = rates([times, *(points[:, None] + 1e-6 * np.diag(sizes)[..., None])])
+        changes = np.nan_to_num(nudged - rates([times, *points])[:, None], posinf=0, neginf=0)
+        return self._length * changes.transpose(2, 0, 1) / (1e-6 * sizes)
+
+    def _slopes(self, sizes: Floats) -> Floats:
+        """Return how strongly each state and input acts on each state."""
+        return np.median(np.abs(self._jacobians(sizes)), axis=0)
+
+    def swings(self) -> float:
+        """Return through how many radians the quickest oscillation that lasts turns during the move."""
+        roots = np.linalg.eigvals(self._jacobians(self.scales)[..., : len(self._plant.memory)])
+        return float(np.median(np.where(np.abs(roots.real) < 10, roots.imag, 0).max(axis=1, initial=0)))
 
     def _sizes(self) -> Floats:
         """Return how much each signal must vary, judging by the ends and by what drives what."""

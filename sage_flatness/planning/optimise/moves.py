@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.builds import cached_property
 from ...core.scalars import Exact
+from ...errors import PlanningError
 from ..motion.along_curve import FlatMotion
 from ..motion.base import Motion
 from ..motion.flat_model import FlatModel
@@ -30,6 +31,7 @@ from .routes import clear_routes, relay
 _GUIDE_INTERVALS, _INTERVALS = 16, 32
 _GUIDE_DEFECT, _GUIDE_MARGIN, _LOOSENESS = 1e-3, 0.04, (0.3, 0.03, 0.003)
 _STARTS = ((0, False), (1, True), (2, False), (3, True), (4, False), (5, True))
+_SWINGS, _MOST_INTERVALS = 30, 400  # those intervals resolve so many radians of an oscillation
 _CALM_STEPS = 150
 _CALM_EXCESS = 0.25
 _GUIDED_OUTPUTS = 3
@@ -45,7 +47,7 @@ class Move:
         self._model, self._goals, self._ends, self._effort = model, goals, ends, goals.effort
         self._outputs = iter(outputs)
         self._problems: list[NonlinearEnds] = []
-        self._wild: list[Callable[[], FlatMotion]] = []
+        self._wild: list[tuple[NonlinearEnds, Floats]] = []
 
     def _each_output(self) -> Iterator[NonlinearEnds]:
         yield from list(self._problems)
@@ -68,10 +70,9 @@ class Move:
     def _direct(self, problem: NonlinearEnds) -> Motion | None:
         with self._effort.trying("trying polynomials"):
             for points in problem.choices():
-                if motion := problem.polynomial(points):
-                    if self._is_calm(motion):
-                        return problem.improved(motion, points)
-                    self._wild.append(partial(problem.improved, motion, points))
+                if (motion := problem.polynomial(points, True)) and self._is_calm(motion):
+                    return problem.improved(motion, points)
+                self._wild.append((problem, points))
         return None
 
     @cached_property
@@ -80,7 +81,8 @@ class Move:
 
     def _collocation(self, phases: Sequence[Phase] | None, guess: Guess, intervals: int) -> Collocation:
         phases = phases or [Phase([end.time for end in self._ends])]
-        return Collocation(self._model, self._goals, self._ends, phases, guess, self._guesses, intervals)
+        count = min(max(intervals, round(intervals * self._guesses.swings() / _SWINGS)), _MOST_INTERVALS)
+        return Collocation(self._model, self._goals, self._ends, phases, guess, self._guesses, count)
 
     def _as_guess(self, motion: Motion) -> Guess:
         return motion.sampler([*self._model.plant(motion.values).memory, *self._model.inputs])
@@ -92,14 +94,15 @@ class Move:
         """
         problem = self._collocation(phases, guess, _GUIDE_INTERVALS)
         problem.tolerance, limits = _GUIDE_DEFECT, self._goals.bounds.rows(problem.motion())
-        for problem.looseness in (*_LOOSENESS * eased, 0, 0, 0):
-            options = _GUIDE | {"max_iter": 50 if problem.looseness else 120}
+        for looseness in (*_LOOSENESS * eased, 0, 0, 0):
+            problem.looseness = looseness
+            options = _GUIDE | {"max_iter": 50 if looseness else 120}
             outcome = attempt(
                 problem, None, limits, 0.0 if eased else _GUIDE_MARGIN, np.zeros(0), self._effort, **options
             )
             if not outcome.is_feasible:
                 return None
-            if problem.adopt(outcome) and not problem.looseness:
+            if problem.adopt(outcome) and not looseness:
                 break
         return problem
 
@@ -169,9 +172,11 @@ class Move:
             if motion := self._direct(first) or next(filter(None, self._further_attempts(first)), None):
                 return motion
         with self._effort.share(_WILD_SHARE):
-            for finish in self._wild:
-                with self._effort.trying("taking a path near a singularity"):
-                    return finish()
+            for problem, points in self._wild:
+                with self._effort.trying("following a path with wild inputs"):
+                    if motion := problem.polynomial(points):
+                        check_ends(motion, self._ends)
+                        return problem.improved(motion, points)
         return None
 
     def numerical(self) -> Motion:
@@ -187,6 +192,9 @@ class Move:
         try:
             motion = solved(False)
         except NotReached:
-            motion = solved(True)
+            try:
+                motion = solved(True)
+            except NotReached as error:
+                raise PlanningError(f"no flat output was found to serve, and {error}") from None
         check_ends(motion, self._ends, tolerance=1e-7)
         return motion

@@ -161,10 +161,10 @@ class NonlinearEnds:
         conditions = [fixed(s, jet, simplest(x)) for s in (0, 1) for jet, x in zip(self.map.jets, jets[s])]
         return Space(bases, conditions, [r + 1 for r in self._model.orders])
 
-    def polynomial(self, points: Floats) -> FlatMotion | None:
-        """Return the motion of least degree, if it is regular and arrives. This is all that most plans need."""
+    def polynomial(self, points: Floats, is_trial: bool = False) -> FlatMotion | None:
+        """Return the motion of least degree, if it is regular and arrives. Most plans need no more."""
         curve = HermiteCurve(self.window, self.jets(points), self._model.orders)
-        motion = NewtonMotion(self._model, self.request.values, curve, points[0, 1:], points[1, 1:])
+        motion = NewtonMotion(self._model, self.request.values, curve, points[0, 1:], points[1, 1:], is_trial)
         if not motion.arrives_at(points[1, 1:]):
             return None
         return TimedMotion(motion, self.clock) if self.clock else motion

@@ -60,7 +60,9 @@ def clear_routes(problem: NonlinearEnds, guide: Motion, scales: Floats) -> Itera
     typical = np.abs(np.nan_to_num(program((points + nudges).T))).mean(axis=1)
     sizes = np.abs(rows).mean(axis=1)
     margins = _CLEARANCE * np.where(sizes > 0.01 * typical, sizes, typical)
-    margins = np.minimum(margins, 0.5 * np.where(is_fixed, np.abs(at_ends), np.inf).min(axis=1))
+    halves = 0.5 * np.where(is_fixed, np.abs(at_ends), np.inf).min(axis=1)
+    # The hitches of a train of trailers each take their share of the speed, so all must stay well clear.
+    margins = np.where(is_fixed.all(axis=1), halves, np.minimum(margins, halves))
     backwards = np.append(
         1, np.where(np.array([False] * n + (scaled or [False] * len(model.inputs)))[flat_map.origins], -1, 1)
     )
@@ -71,7 +73,7 @@ def clear_routes(problem: NonlinearEnds, guide: Motion, scales: Floats) -> Itera
     is_kept = (margins > 0) & (is_speed | (known.prod(axis=1) >= 0))
     still = [is_still(end, scaled) for end in problem.ends]
 
-    def phases(cuts: Sequence[int], signs: Floats) -> Iterator[list[Phase]]:
+    def phases(cuts: Sequence[int], signs: Floats, part: float = 1.0) -> Iterator[list[Phase]]:
         signs = np.where(is_speed | ~known.any(axis=1), signs, np.sign(known.sum(axis=1)))
         if (signs[[0, -1]].T * known >= 0)[is_kept].all():
             stops = [still[0], *[True] * (len(cuts) - 2), still[1]]
@@ -79,7 +81,7 @@ def clear_routes(problem: NonlinearEnds, guide: Motion, scales: Floats) -> Itera
                 Phase(
                     (_time(problem.window, a), _time(problem.window, b)),
                     Clock(scaled or [], pair, 0) if any(pair) else None,
-                    [(x, c) for x, c, flag in zip(guards, row * margins, is_kept) if flag],
+                    [(x, c) for x, c, flag in zip(guards, part * row * margins, is_kept) if flag],
                 )
                 for (a, b), pair, row in zip(itertools.pairwise(cuts), itertools.pairwise(stops), signs)
             ]
@@ -93,11 +95,9 @@ def clear_routes(problem: NonlinearEnds, guide: Motion, scales: Floats) -> Itera
         *_reversals(rows[is_speed & (sizes > 0.01 * typical)], is_fixed[is_speed].any(axis=0)),
         _SAMPLES,
     ]
-    if len(cuts) - 2 <= _MOST_REVERSALS:
-        yield from phases(
-            cuts,
-            np.array([np.where(is_speed, usual(rows[:, a:b]), overall) for a, b in itertools.pairwise(cuts)]),
-        )
+    signs = np.array([np.where(is_speed, usual(rows[:, a:b]), overall) for a, b in itertools.pairwise(cuts)])
+    for part in (1.0, 0.2) if len(cuts) - 2 <= _MOST_REVERSALS else ():
+        yield from phases(cuts, signs, part)
     for count in (2, 3, 1, 4, 6) if is_speed.any() else ():
         for first in (1, -1):
             signs = np.array([np.where(is_speed, first * (-1) ** k, 1) * overall for k in range(count)])

@@ -1,8 +1,8 @@
 r"""The feedback under which each error of a flat output obeys a linear equation with given coefficients.
 
-Let `\eta` hold the derivatives of the flat output below their orders. Where it has more entries than the state,
-the controller keeps the rest as its own state `z = N(t)^T (\eta - \eta_\text{plan})`. The columns of `N` turn
-with the plan: no fixed choice of derivatives would serve a car that drives in a circle.
+Let `\eta` hold the derivatives of the flat output below their orders. Where it has more entries than the
+state, the controller keeps the rest as its own state `z = N(t)^T (\eta - \eta_\text{plan})`. The columns of
+`N` turn with the plan: no fixed choice of derivatives would serve a car that drives in a circle.
 """
 
 from __future__ import annotations
