@@ -39,3 +39,8 @@ def main() -> None:
     print(f"{plan}\n{plan.simulate()}")
     plan.plot().save(str(PICTURE))
     print(f"The picture is {PICTURE.resolve()}")
+
+    print("\nThe car parks with its trailer, steering by at most 0.6 rad")
+    truck, rest = models.car_with_trailers(1, l=3, d1=7), [0, 0]
+    move = truck.point_to_point([0, 0, 0, 0], [0, 6, 0, 0], (0, 60), rest, rest, bounds={"phi": (-0.6, 0.6)})
+    print(f"{move}\n{move.simulate()}")

@@ -21,7 +21,8 @@ class Film(Animation):
         """Write the frames, each shown for ``delay`` hundredths of a second."""
         from PIL import Image
 
-        folder, images = self.png(), []
+        folder = self.png()
+        images: list[Image.Image] = []
         for name in sorted(os.listdir(folder)):
             with Image.open(os.path.join(folder, name)) as image:
                 images.append(image.convert("RGB").resize(images[0].size if images else image.size))

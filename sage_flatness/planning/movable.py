@@ -10,6 +10,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+
 from ..core.builds import cached_property
 from ..core.threads import serial
 from ..core.time_limits import checked_timeout
@@ -122,5 +124,5 @@ class Movable:
         for x in goals.bounds.waypoints:
             if not float(ends[0].time) < x.time < float(ends[1].time):
                 raise RequestError(f"the waypoint at time {x.time:.6g} is not inside the interval")
-        with goals.effort:
+        with goals.effort, np.errstate(all="ignore"):
             return finished(goals, Plan(self._motion(goals, ends), [end.time for end in ends]))

@@ -147,6 +147,8 @@ class Plannable:
         move. A cost or a bound may change it. With delays in the formulas for the states, both states must
         be states of rest, and ``u0`` and ``uf`` are the inputs that hold them.
 
+        The plan is one piece, of this flat output. The method of the same name of the system does more.
+
         EXAMPLES::
 
             sage: from sage_flatness import *
@@ -211,14 +213,17 @@ class Plannable:
         r"""
         Return the shortest :meth:`transition` from the time ``start`` on that keeps some bounds.
 
-        The default basis has one shape, whose duration is found to six digits. In a larger basis the shape
-        is optimised too, which is slower and comes nearer to the least possible time.
+        Shape and duration are optimised together, so the inputs are nearly bang-bang. The smoothest shape is
+        kept instead if a nonlinear system has an input with no bound, or if there are delays or the system
+        varies in time. Pass the basis ``BezierBasis(2*r + 1)`` to keep it anyway, for an output of order r.
 
         EXAMPLES::
 
             sage: from sage_flatness import *
             sage: F = LinearSystem.from_state_space([[0]], [1]).flat_output()
-            sage: F.shortest_transition([0], [2], {"u1": (-1, 1)}).interval()
+            sage: round(F.shortest_transition([0], [2], {"u1": (-1, 1)}).end(), 2)
+            2.0
+            sage: F.shortest_transition([0], [2], {"u1": (-1, 1)}, basis=BezierBasis(3)).interval()
             (0, 3)
         """
         request = Request(self._model, Goals.read(self._model, values, None, bounds), basis)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from math import comb
 
 from .graph import ONE, VARIABLES, ZERO, Node, add, mul, node, number, partials, walk
@@ -50,7 +50,7 @@ class Taylor:
         return add(term for slope, a in pairs for term in self._leibniz(slope, a, order - 1, 1))
 
 
-def _closed_partials(x: Node) -> Sequence[Node]:
+def _closed_partials(x: Node) -> list[Node]:
     """Return partial derivatives whose own derivatives bring in no further powers."""
     if x.op != "pow" or (n := x.args[1].rational()) is None or (n > 0 and n.is_integer()):
         return partials(x)

@@ -193,8 +193,9 @@ class Values:
     def floats(self, items: object, names: Sequence[str], what: str) -> list[float]:
         """Do the same in floating point."""
         given = items.tolist() if type(items) is np.ndarray and items.dtype == float else items
-        is_ready = _is_plain(given) and len(given) == len(names)
-        return list(map(float, entries(given, what) if is_ready else self.vector(items, names, what)))
+        if _is_plain(given) and len(given) == len(names):
+            return list(map(float, given))
+        return list(map(float, self.vector(items, names, what)))
 
     def times(self, items: object, what: str) -> list[Exact]:
         times = [self.constant(x, "a time") for x in entries(items, what)]

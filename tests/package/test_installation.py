@@ -1,19 +1,26 @@
 """Install the package in every supported way, outside the checkout, and run the demo there.
 
-Each environment is new, and sees the Sage that runs the tests. pip is allowed no index, so it fails
-if the package asks for anything but itself.
+Each environment is new, and sees the Sage and the CasADi that run the tests. pip is allowed no index.
 """
 
 import shutil
 import sys
 import tarfile
 import zipfile
+from importlib.metadata import distributions
 from pathlib import Path
 
 import pytest
 from package_support import ROOT, run
 
-OFFLINE = ["--quiet", "--no-index", "--no-build-isolation", "--no-cache-dir", "--disable-pip-version-check"]
+OFFLINE = [
+    "--quiet",
+    "--no-index",
+    "--no-deps",
+    "--no-build-isolation",
+    "--no-cache-dir",
+    "--disable-pip-version-check",
+]
 LIBRARIES = [folder for folder in sys.path if Path(folder).name in ("site-packages", "dist-packages")]
 
 
@@ -73,7 +80,7 @@ def test_the_demo_runs_from_an_installation(distribution, source, tmp_path):
     assert (tmp_path / "feedforward.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_sage_pip_installs_the_package_and_nothing_else(source, tmp_path):
+def test_sage_pip_installs_the_package_which_asks_only_for_casadi(source, tmp_path):
     sage = Path(sys.executable).with_name("sage")
     if not sage.exists():
         pytest.skip("there is no sage command beside this Python")
@@ -81,3 +88,5 @@ def test_sage_pip_installs_the_package_and_nothing_else(source, tmp_path):
     run(sage, "-pip", "install", *OFFLINE, "--target", target, ".", cwd=source)
     assert {path.name.split("-")[0] for path in target.iterdir()} == {"sage_flatness"}
     assert modules(target) == modules(ROOT)
+    (found,) = distributions(path=[str(target)])
+    assert [x.partition(">")[0] for x in found.requires if "extra" not in x] == ["casadi"]

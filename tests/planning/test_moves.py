@@ -305,3 +305,8 @@ def test_ctrl_c_reaches_through_the_optimiser(monkeypatch):
         patch.setattr(ipopt, "run", interrupted)
         cart().point_to_point(*ends)
     assert cart().point_to_point(*ends).defect() < 1e-6
+
+
+def test_a_vehicle_that_has_arrived_stands_still():
+    traj = system("car", l=3).point_to_point([1, 2, 3], [1, 2, 3], (0, 5), [0, 0.1], [0, 0.1])
+    assert np.allclose(signals(traj, 5 * TIMES).T, [1, 2, 3, 0, 0.1]) and traj.defect() < 1e-8

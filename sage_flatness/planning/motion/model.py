@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from weakref import WeakKeyDictionary
 
 from sage.structure.element import Element, Expression
@@ -19,7 +19,7 @@ from ..values import ORDER, Values, name_of
 _REMEMBERED_VALUES = 8
 
 
-def _fingerprint(given: object) -> Hashable | None:
+def _fingerprint(given: object) -> tuple[object, ...] | None:
     """Return a key for a dictionary of numbers and expressions, which is valid while they live."""
     if given is None:
         return ()
@@ -42,7 +42,7 @@ class Model:
         self.names: dict[str, str] = {x.datum[0]: x.datum[0] for x in self.signals}
         self._plants: WeakKeyDictionary[Values, Plant] = WeakKeyDictionary()
         #: The latest values, each with its fingerprint and the objects that the fingerprint names.
-        self._latest: deque[tuple[Values, Hashable | None, object]] = deque(maxlen=_REMEMBERED_VALUES)
+        self._latest: deque[tuple[Values, object, object]] = deque(maxlen=_REMEMBERED_VALUES)
 
     def values(self, given: object) -> Values:
         """Read a user's values. Equal ones give one object, so that what is compiled for them is kept."""

@@ -76,7 +76,7 @@ def gaps(motion: Motion, cuts: Floats) -> Floats:
 
     def sampled(formulas: Sequence[Node], times: Floats) -> Floats:
         leaves = [x for x in variables(formulas) if x is not time]
-        rows = {}
+        rows: dict[Node, Floats] = {}
         for argument in {x.args[0] for x in leaves}:  # there is one for each delay
             own = [x for x in leaves if x.args[0] is argument]
             present = [applied(x.datum[0], len(x.datum[1]), time) for x in own]

@@ -153,7 +153,8 @@ class Collocation:
             [programme.variables(row, scale) for row, scale in zip(mesh.rows, self._scales)]
             for mesh in self._meshes
         ]
-        views, borders = [], []
+        views: list[tuple[Nodes, Floats]] = []
+        borders = []
         for phase, mesh, own in zip(self.phases, self._meshes, self._variables):
             nodes = _MeshNodes(self, phase, mesh, own, mesh.points[1:])
             weights = np.outer(np.diff(mesh.cuts), _WEIGHTS).ravel() / self._length

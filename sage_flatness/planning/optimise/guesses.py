@@ -72,15 +72,18 @@ class Guesses:
         own[own < 1e-9] = 0
         angles = variables(x.args[0] for x in walk(rates) if x.op in ("sin", "cos", "tan"))
         caps = np.maximum([1.0 if x in angles else np.inf for x in self._leaves], own)
-        sizes, is_known, others = np.where(own > 0, own, 1.0), own > 0, 1 - np.eye(n, len(own))
-        for _ in range(10):  # no larger than it takes to move the most sensitive state
-            effects = (self._slopes(sizes) * others / sizes[:n, None])[is_known[:n]].max(axis=0, initial=0)
+        sizes, others = np.where(own > 0, own, 1.0), 1 - np.eye(n, len(own))
+        # When each size became known. A signal is measured by earlier ones only, or a loop would shrink.
+        turns = np.where(own > 0, 0, np.inf)
+        for turn in range(1, 11):  # no larger than it takes to move the most sensitive state
+            is_earlier = turns[:n, None] < np.maximum(turns, 1)
+            effects = (self._slopes(sizes) * others * is_earlier / sizes[:n, None]).max(axis=0, initial=0)
             needed = (3 / np.maximum(effects, 1e-300)).clip(
                 own, np.minimum(caps, np.where(own, 30 * own, np.inf))
             )
             # The slopes depend on the sizes, and the full step would swing about the solution.
             sizes = np.where(effects > 1e-9, np.sqrt(needed * sizes), sizes)
-            is_known |= effects > 1e-9
+            turns = np.minimum(turns, np.where(effects > 1e-9, turn, np.inf))
         for _ in range(4):  # but large enough to move each
             reach = self._slopes(sizes) * sizes
             lack = (sizes[:n] / (reach.sum(axis=1) + 1e-300)).clip(1, 30)[:, None]

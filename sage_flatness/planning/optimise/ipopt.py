@@ -20,6 +20,7 @@ _OPTIONS = {
     # IPOPT widens each bound by this much, and by default by more than a finished plan may break it.
     "bound_relax_factor": 1e-10,
     "mu_init": 1e-3,
+    "mumps_pivot_order": 6,  # this ordering expects the dense rows that control points make
     "max_iter": 300,
 }
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -164,10 +165,25 @@ class Move:
         yield from map(self._guided, islice(others, _GUIDED_OUTPUTS))
         yield self._relayed()
 
+    def _may_stand(self) -> bool:
+        """Return whether the ends are one state of rest, and nothing else is asked for."""
+        (start, end), goals = self._ends, self._goals
+        if list(start.state) != list(end.state) or start.input != end.input or goals.cost:
+            return False
+        rest = self._standing()
+        rates = rest.sampler(self._model.plant(goals.values).rates)(rest.grid(16))
+        sizes = self._guesses.scales[: len(rates), None] / (rest.end - rest.start)
+        return bool((np.abs(rates) <= 1e-12 * sizes).all()) and not goals.bounds.violations(rest)
+
+    def _standing(self) -> NumericalMotion:
+        return self._collocation(None, self._guesses.line, 2).motion()
+
     def exact(self) -> Motion | None:
         """Return a motion that flat outputs make, if one is found while time is left for collocation."""
         if (first := next(self._each_output(), None)) is None:
             return None
+        if self._may_stand() and (first.has_no_drift or not first.is_regular()):
+            return None  # to stand still is better than a regular way out and back
         with self._effort.share(_EXACT_SHARE):
             if motion := self._direct(first) or next(filter(None, self._further_attempts(first)), None):
                 return motion
@@ -182,6 +198,8 @@ class Move:
     def numerical(self) -> Motion:
         goals, plant = self._goals, self._model.plant(self._goals.values)
         require_state_space(plant, self._model.inputs, "collocation")
+        if self._may_stand():
+            return self._standing()
         guess = self._as_guess(self._guide) if self._guide else self._guesses.bent(1)
 
         def solved(soft_end: bool) -> Motion:
@@ -189,12 +207,12 @@ class Move:
             problem.soft_end = soft_end
             return settled(problem, goals.cost, goals.bounds, self._effort)
 
-        try:
+        motion = None
+        with self._effort.share(1 if self._guide else 0.15), suppress(NotReached):
             motion = solved(False)
-        except NotReached:
-            try:
-                motion = solved(True)
-            except NotReached as error:
-                raise PlanningError(f"no flat output was found to serve, and {error}") from None
+        try:
+            motion = motion or solved(True)
+        except NotReached as error:
+            raise PlanningError(f"no flat output was found to serve, and {error}") from None
         check_ends(motion, self._ends, tolerance=1e-7)
         return motion

@@ -26,7 +26,9 @@ class Nodes:
         self.model, self.times, self.readings, self._clock = model, times, times, clock
         if clock:
             self._reading = clock.reading(model.time, window)
-            self.readings = np.clip(Program([self._reading], [model.time])([times])[0], *map(float, window))
+            self.readings = np.clip(
+                Program([self._reading], [model.time])([times])[0], float(window[0]), float(window[1])
+            )
 
     def lowered(self, formulas: Sequence[Node]) -> list[Node]:
         """Write formulas in the signals in the leaves that :meth:`leaf` knows."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from sage.structure.element import Expression
@@ -40,10 +40,11 @@ class NonlinearEnds:
         self._n, self._m = len(self._model.states), len(self._model.inputs)
         self.window = [end.time for end in ends]
         self._scaled = self._model.speed_inputs(request.values)
+        self.has_no_drift = bool(self._scaled)
         self._still = [is_still(end, self._scaled) for end in ends]
         self.clock = Clock(self._scaled or [], self._still, 0) if any(self._still) else None
 
-    def points(self, inputs: Sequence[Floats | Sequence[float]]) -> Floats:
+    def points(self, inputs: Iterable[Floats | Sequence[float]]) -> Floats:
         """Return the points with some inputs, which do not change."""
         found = np.zeros((2, 1 + len(self.map.unknowns)))
         found[:, : 1 + self.map.named] = [[end.time, *end.state, *u] for end, u in zip(self.ends, inputs)]
@@ -63,7 +64,7 @@ class NonlinearEnds:
         def jets(given: Floats) -> Floats:
             return self.map.values(self.points(given))
 
-        nudges, parked = np.eye(self._m)[self._scaled], inputs * np.logical_not(self._scaled)
+        nudges, parked = np.eye(self._m)[self._scaled], inputs * ~np.array(self._scaled, bool)
         speed = max(nudges, key=lambda e: np.square(jets(parked + e)[0, rates]).sum())
         open_speeds = np.outer(np.logical_not(moving), speed)
         found = jets(inputs + open_speeds)

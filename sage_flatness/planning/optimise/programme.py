@@ -144,7 +144,7 @@ class Programme:
         self, start: ArrayLike, scale: float = 1.0, low: ArrayLike = -np.inf, high: ArrayLike = np.inf
     ) -> Variables:
         new = Variables(self._size, np.array(start, float), scale)
-        self._ranges.append(np.array([(x - new.start) / scale for x in (low, high)]))
+        self._ranges.append(np.array([np.subtract(x, new.start) / scale for x in (low, high)]))
         self._size += len(new.start)
         return new
 

@@ -114,7 +114,8 @@ def settled(problem: Problem, cost: Cost | None, bounds: Bounds, effort: Effort)
                     "the optimiser found no plan" + "; the cost may have no minimum" * bool(cost)
                 )
             if outcome.cost > 1e-6:
-                problem.adopt(outcome)
+                if not problem.adopt(outcome):  # a plan that misses the equations shows nothing
+                    continue
                 for violation in bounds.violations(problem.motion())[:1]:
                     raise violation.error("in the best plan that was found")
             if is_rescued and cost and not margin:

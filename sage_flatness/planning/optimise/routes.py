@@ -114,14 +114,15 @@ def relay(problems: Sequence[NonlinearEnds], guide: Motion) -> list[tuple[int, S
         with np.errstate(all="ignore"):
             is_gentle = np.pad((np.abs(np.diff(volumes, 2, axis=0)) < 0.08).all(axis=1), 1, "edge")
         regular.append(is_gentle[1:] & is_gentle[:-1])
-    cuts, chosen, place = [0], [], 0
+    chosen: list[int] = []
+    cuts, place = [0], 0
     while place < _SAMPLES:
-        reaches = [place + np.append(row[place:], False).argmin() for row in regular]
-        if (reach := max(reaches, default=0)) == place:
+        reaches = [place + int(np.append(row[place:], False).argmin()) for row in regular]
+        if (reach := max([place, *reaches])) == place:
             return []
         if chosen:  # the joint lies in the middle of the stretch on which both outputs serve
             since = place - np.append(regular[reaches.index(reach)][cuts[-1] : place][::-1], False).argmin()
-            cuts.append(max((since + place) // 2, cuts[-1] + 1))
+            cuts.append(max(int(since + place) // 2, cuts[-1] + 1))
         chosen.append(reaches.index(place := reach))
     times = [_time(problems[0].window, k) for k in (*cuts, _SAMPLES)]
     return list(zip(chosen, itertools.pairwise(times)))

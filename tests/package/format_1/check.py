@@ -34,6 +34,10 @@ def entries(*matrices):
     return [SR(str(entry)) for M in matrices for entry in M.list()]
 
 
+def is_move(plan, ends):
+    return close(plan.states(plan.interval()), ends) and plan.simulate().deviation() < 1e-6
+
+
 def is_circle(plan):
     return close(plan.states([float(2 * pi)])[:, 0], [1, 0, 2.5 * numpy.pi])
 
@@ -67,6 +71,8 @@ CHECKS = {
     "LevineProcedure": lambda X: X.system() == STORED["NonlinearSystem"],
     "Trajectory": lambda X: close(X.states([5, 10]), [[0.5, 1], [0.1875 / 2, 0]]),
     "Trajectory-formula": is_circle,
+    "Trajectory-joined": lambda X: len(X.pieces()) == 2 and is_move(X, [[0, 1], [0, 1], [0, 0]]),
+    "Trajectory-numerical": lambda X: not X.is_exact() and is_move(X, [[0, 1]]),
     "Simulation": lambda X: close(X.states([0, 10]), [[0.5, 1.5], [0, 0]]),
     "TrackingController": lambda X: X.gains() == [[2, 3]],
     "PolynomialBasis": lambda X: X.size() == 5,

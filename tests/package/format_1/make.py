@@ -49,6 +49,7 @@ def nonlinear():
     F = system.flat_output([x, y])
     yield from (system, F, F.branches()[1], F.linearizing_feedback(), system.levine_procedure())
     yield "Trajectory-formula", F.follow([cos(t), sin(t)], (0, 2 * pi))
+    yield "Trajectory-joined", system.point_to_point([0, 0, 0], [1, 1, 0], (0, 4), [1, 0], [-1, 0])
     x, y, theta, u = (function(name)(t) for name in ("x", "y", "theta", "u"))
     pendulum = diff(x, t, 2) + sin(x) == u
     yield "NonlinearSystem-equations", sf.NonlinearSystem.from_equations([pendulum], [x], [u])
@@ -61,6 +62,8 @@ def planning():
     plan = F.transition([0], [1], (0, 10), values={a: 2})
     yield from (plan, plan.simulate(x0=[0.5, 0]), plan.tracking_controller([-1, -2]))
     yield from (sf.PolynomialBasis(4), sf.BezierBasis(5), sf.BSplineBasis(3, pieces=4))
+    crossing = sf.LinearSystem.from_state_space([[0]], [t - a])
+    yield "Trajectory-numerical", crossing.point_to_point([0], [1], (0, 3), values={a: 1})
     yield sf.SingularityError(1.0, f(t) - 1)
 
 
