@@ -17,12 +17,15 @@ kind           meaning, with ``a`` the first argument
 ``exp``        ``exp(unit*a)``; ``sin`` and ``cos`` likewise
 ``root``       ``b*a^unit``, where ``b`` is the denominator of ``a``, so that a power is a polynomial
 ``chord``      ``2*cos(pi/number)``, an algebraic integer
-``log``        also ``arctan``, ``arcsin`` and ``arctan2``
+``log``        also ``arctan``, ``arcsin``, ``arctan2`` and ``erf``
+``sgn``        the sign of ``a``, in nonlinear models: a constant that satisfies no equation
+``tanh``       in nonlinear models, where it may be so steep that its exponentials overflow
 =============  ==========================================================================
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 
 from sage.rings.rational import Rational
@@ -101,7 +104,7 @@ class AtomOf(Generic[V]):
             # Ax's theorem: exponentials of distinct monomials that are not constant are independent.
             bool(self.leaves) and args[0].is_monomial()
             if kind in ("exp", "sin", "cos")
-            else is_leaf or kind == "pi"
+            else is_leaf or kind in ("pi", "sgn")
         )
 
     def partner(self) -> AtomOf[V]:
@@ -113,16 +116,21 @@ class AtomOf(Generic[V]):
 
         A recursion that remembers its values visits them first, and so stays shallow.
         """
-        found: dict[int, AtomOf[V]] = {}
-        pending = [] if self.key[0] % 16 or not self.args else [self]
-        while pending:
-            new = {id(a): a for x in pending.pop().args for a in x.atoms() if id(a) not in found}
-            found.update(new)
-            pending += new.values()
-        return sorted(found.values(), key=lambda a: a.key, reverse=True)
+        return [] if self.key[0] % 16 or not self.args else nested_atoms([self])[:-1]
 
     def __repr__(self) -> str:
         return f"{self.kind}:{self.unit}:{self.family}"
+
+
+def nested_atoms(atoms: Iterable[AtomOf[V]]) -> list[AtomOf[V]]:
+    """Return these atoms and all those inside their arguments, innermost first."""
+    found = {id(a): a for a in atoms}
+    pending = list(found.values())
+    while pending:
+        new = {id(a): a for x in pending.pop().args for a in x.atoms() if id(a) not in found}
+        found.update(new)
+        pending += new.values()
+    return sorted(found.values(), key=lambda a: a.key, reverse=True)
 
 
 class _Spelled(AtomOf[V]):

@@ -231,6 +231,21 @@ def arctan2(y: Quotient, x: Quotient) -> Quotient:
     return _call("arctan2", y, x)
 
 
+def erf(x: Quotient) -> Quotient:
+    return _odd("erf", x, {})
+
+
+def whole_tanh(x: Quotient) -> Quotient:
+    """Return the hyperbolic tangent as an atom, and not in exponentials."""
+    return _odd("tanh", x, {})
+
+
+def sgn(x: Quotient) -> Quotient:
+    if not x.leaves():
+        return rational(x.ball(4000).mid().sign() if x else 0)
+    return _call("sgn", x.scaled(~x.scale)).scaled(x.scale.sign())
+
+
 def rebuild(a: Atom, args: list[Quotient]) -> Quotient:
     """Return the function that an atom stands for, at other arguments."""
     if a.kind == "applied":
@@ -243,7 +258,8 @@ def rebuild(a: Atom, args: list[Quotient]) -> Quotient:
         return root_power(args[0], a.unit)
     if a.kind == "arctan2":
         return arctan2(*args)
-    return {"log": log, "arctan": arctan, "arcsin": arcsin}[a.kind](args[0])
+    functions = {"log": log, "arctan": arctan, "arcsin": arcsin, "erf": erf, "tanh": whole_tanh, "sgn": sgn}
+    return functions[a.kind](args[0])
 
 
 def slope(a: Atom, i: int) -> Quotient:
@@ -264,4 +280,10 @@ def slope(a: Atom, i: int) -> Quotient:
             return ~(ONE + x * x)
         case "arcsin":
             return ~root_power(ONE - x * x, HALF)
+        case "erf":
+            return (exp(-x * x) / root_power(PI, HALF)).scaled(2)
+        case "tanh":
+            return ONE - generator(a) ** 2
+        case "sgn":
+            return ZERO
     return (-x if i else a.args[1]) / (x * x + a.args[1] ** 2)

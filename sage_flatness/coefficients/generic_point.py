@@ -11,13 +11,14 @@ from contextlib import suppress
 from typing import Any
 
 from sage.rings.polynomial.multi_polynomial import MPolynomial
+from sage.rings.rational import Rational
 from sage.rings.real_arb import RealBall
-from sage.rings.real_mpfr import RealNumber
 
 from ..core.elimination import Operators, Span
 from ..errors import UndecidedError
+from .domains import places
 from .field import partial_derivation
-from .points import RANGES, OutsideDomain, RealPoint, redraws
+from .points import OutsideDomain, RealPoint
 from .quotient import Atom, Quotient
 
 Balls = dict[Any, RealBall]
@@ -40,8 +41,11 @@ def ball_span(order: Callable[[Atom], tuple[object, ...]] | None = None) -> Span
     return Span(balls, (lambda entries: max(entries, key=order)) if order else None)
 
 
-def _digits(number: RealNumber) -> int:
-    return abs(int(number.abs().log2())) if number else 0
+def _digits(point: RealPoint[Quotient], a: Atom) -> int:
+    """Return the binary digits by which an atom differs from 1, or its slope does if it saturates."""
+    if a.kind in ("tanh", "erf"):
+        return int(3 * point(a.args[0]).mid().abs() ** (1 + (a.kind == "erf")))
+    return abs(int(number.abs().log2())) if (number := point.value(a).mid()) else 0
 
 
 class GenericPoint(RealPoint[Quotient]):
@@ -54,28 +58,30 @@ class GenericPoint(RealPoint[Quotient]):
 
     @classmethod
     def within(
-        cls, functions: Iterable[Quotient], is_coordinate: Callable[[Atom], bool], seed: int = 0
+        cls,
+        functions: Iterable[Quotient],
+        is_coordinate: Callable[[Atom], bool],
+        seed: int = 0,
+        near: Mapping[Atom, Rational] | None = None,
     ) -> GenericPoint:
         """Return a point where the functions are real, with the precision that their sizes call for."""
         functions = list(functions)
         atoms = frozenset(a for x in functions for a in x.atoms())
         found = []
-        for k, bounds in enumerate(RANGES):
-            if (counts := redraws(atoms, seed, bounds)) is None:
-                continue
-            point = RealPoint(seed, 200, *bounds, redrawn=counts)
+        for place in places(atoms, seed, near):
+            point = RealPoint[Quotient](*place.arguments())
             with suppress(OutsideDomain):
                 list(map(point, functions))
-                found.append((max((_digits(point.value(a).mid()) for a in atoms), default=0), k, counts))
+                found.append((max((_digits(point, a) for a in atoms), default=0), place))
                 if found[-1][0] <= _MODERATE:
                     break
         if not found:
             raise UndecidedError("found no point at which all the functions are real")
-        digits, k, counts = min(found)
+        digits, place = min(found, key=lambda pair: pair[0])
         digits += max((c.height().nbits() for x in functions for c, _ in x.terms()), default=0)
         if digits > 100 * _MODERATE:
             raise UndecidedError("the functions take values too extreme for a rank test: rescale the model")
-        return cls(is_coordinate, seed, _BITS + 30 * digits, *RANGES[k], redrawn=counts)
+        return cls(is_coordinate, *place.arguments(_BITS + 30 * digits))
 
     def _polynomial_slopes(self, polynomial: MPolynomial, x: Quotient) -> tuple[RealBall, Balls]:
         values = [self.value(a) if a in x.atoms() else None for a in x.frame.atoms]

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from functools import lru_cache
 from heapq import heapify, heappop, heappush
 from itertools import count
 from typing import Generic
@@ -163,12 +161,12 @@ class RealPoint(Generic[V]):
         bits: int = 200,
         low: float = 0.2,
         high: float = 0.9,
-        values: Mapping[AtomOf[V], RealBall] | None = None,
+        values: Mapping[AtomOf[V], RealBall | Rational] | None = None,
         redrawn: Mapping[AtomOf[V], int] | None = None,
     ) -> None:
         self.field = RealBallField(bits)
         self._seed, self._range, self._redrawn = seed, (low, high), redrawn or {}
-        self._values: dict[AtomOf[V], RealBall] = dict(values or {})
+        self._values: dict[AtomOf[V], RealBall] = {a: self.field(x) for a, x in (values or {}).items()}
 
     def value(self, a: AtomOf[V]) -> RealBall:
         if a not in self._values:
@@ -195,6 +193,8 @@ class RealPoint(Generic[V]):
             radicand = a.args[0]
             factor = self.polynomial(radicand.den, radicand.frame) if radicand.frame.atoms else 1
             return factor * (args[0].log() * a.unit).exp()
+        if a.kind == "sgn":
+            return args[0] / args[0].abs() if args[0].contains_zero() else self.field(args[0].mid().sign())
         if a.kind == "arctan2":
             y, x = args
             return 2 * (y / ((x * x + y * y).sqrt() + x)).arctan()
@@ -219,86 +219,3 @@ class RealPoint(Generic[V]):
         if not value.is_finite():
             raise OutsideDomain
         return value
-
-
-#: Where points are sought, in this order, until all the atoms are real.
-RANGES: Sequence[tuple[float, float]] = (
-    (0.2, 0.9),
-    (1.1, 4),
-    (-3, 3),
-    (0, 0.05),
-    (200, 900),
-    (-40, 40),
-    (-2000, 2000),
-    (1e4, 1e6),
-    (1e6, 1e9),
-)
-_REDRAWS = 120
-
-
-@lru_cache(maxsize=4096)
-def redraws(
-    atoms: frozenset[AtomOf[V]], seed: object, bounds: tuple[float, float]
-) -> dict[AtomOf[V], int] | None:
-    """Return how often to draw each leaf again so that the atoms are real, if that works within bounds.
-
-    Only the leaves of an atom that fails are drawn again, which also finds narrow domains.
-    """
-    counts: dict[AtomOf[V], int] = {}
-    ordered = sorted((a for a in atoms if not a.free), key=lambda a: a.key, reverse=True)
-    for attempt in range(_REDRAWS):
-        point = RealPoint(seed, 200, *bounds, redrawn=counts)
-        try:
-            for a in ordered:
-                point.value(a)
-            return counts
-        except OutsideDomain:
-            counts |= dict.fromkeys(a.leaves, attempt + 1)
-    return _climbed(ordered, seed) if len(ordered) > 3 and bounds == RANGES[0] else None
-
-
-def _climbed(atoms: Sequence[AtomOf[V]], seed: object) -> dict[AtomOf[V], int] | None:
-    """Draw one leaf at a time, and keep it unless fewer atoms are real. That sorts a cascade of levels."""
-    leaves = sorted({b for a in atoms for b in a.leaves}, key=lambda a: a.key)
-    counts: dict[AtomOf[V], int] = {}
-    best = 0
-    for attempt in range(4 * _REDRAWS if leaves else 0):
-        trial = counts | {leaves[attempt % len(leaves)]: attempt + 1}
-        point, real = RealPoint(seed, 200, *RANGES[0], redrawn=trial), 0
-        for a in atoms:
-            with suppress(OutsideDomain):
-                point.value(a)
-                real += 1
-        if real == len(atoms):
-            return trial
-        if real >= best:
-            counts, best = trial, real
-    return None
-
-
-@lru_cache(maxsize=256)
-def _real_point(
-    bits: int, bounds: tuple[float, float], counts: frozenset[tuple[AtomOf[V], int]]
-) -> RealPoint[V]:
-    return RealPoint[V](0, bits, *bounds, redrawn=dict(counts))
-
-
-def _is_visibly_nonzero(x: V, ranges: Sequence[tuple[float, float]]) -> bool | None:
-    """Test the first point in these ranges at which ``x`` is real; ``None`` if there is none."""
-    for bounds in ranges:
-        if (counts := redraws(frozenset(a for a in x.atoms() if not a.free), 0, bounds)) is not None:
-            points = (_real_point(bits, bounds, frozenset(counts.items())) for bits in (200, 4000))
-            with suppress(OutsideDomain):
-                return any(point.polynomial(x.num, x.frame).is_nonzero() for point in points)
-    return None
-
-
-def is_confirmed_nonzero(x: V) -> bool:
-    """Return whether ball arithmetic shows that ``x`` is not zero.
-
-    A function with branches can vanish on a part of its domain, so it gets a second point further out.
-    """
-    if not _is_visibly_nonzero(x, RANGES):
-        return False
-    entire = all(a.free or not a.leaves for a in x.atoms())
-    return entire or _is_visibly_nonzero(x, RANGES[1:2]) is not False

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from sage.functions.error import erf
+from sage.functions.generalized import sgn
+from sage.functions.hyperbolic import tanh
 from sage.functions.log import exp, log
 from sage.functions.trig import arcsin, arctan, arctan2, cos, sin
 from sage.rings.integer import Integer
@@ -17,6 +20,7 @@ from .maps import Derivation
 from .quotient import ONE, Atom, Quotient, generator, product, total
 
 _SAGE = {"log": log, "sin": sin, "cos": cos, "arctan": arctan, "arcsin": arcsin, "arctan2": arctan2}
+_SAGE |= {"erf": erf, "tanh": tanh, "sgn": sgn}
 _FACTOR_SIZE = 150  # longer denominators are printed expanded
 
 Powers = dict[Atom, int]

@@ -17,8 +17,9 @@ from ..core.sizes import DEGREE, Limit
 from ..errors import NotInvertibleError, UndecidedError
 from .atoms import AtomOf
 from .cancellation import cancel, lowest_terms, primitive
+from .domains import is_confirmed_nonzero
 from .frame import Frame, exact_frame, frame_of, join
-from .points import ModularPoint, OutsideDomain, RealPoint, is_confirmed_nonzero
+from .points import ModularPoint, OutsideDomain, RealPoint
 
 _SHARED_ATOMS = 32
 _TERMS = Limit("the number of terms that a power may have", 20_000_000)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 
 from sage.rings.rational_field import QQ
 from sage.structure.element import Element, Expression
@@ -14,9 +14,11 @@ from ..core.scalars import exact_number, whole_number
 from ..core.threads import require_main_thread
 from ..errors import InputError, InputTypeError
 from . import elementary as el
+from .printing import sines_restored
 from .quotient import HALF, ONE, Quotient, atom, generator, product, rational, total
 
 _NOT_SMOOTH = {"abs", "sgn", "max", "min", "floor", "ceil", "frac", "heaviside", "unit_step", "dirac_delta"}
+_GENTLE, _FACTORED_SIZE = 10, 200
 
 
 def _hyperbolic(x: Quotient, sign: int) -> Quotient:
@@ -49,6 +51,48 @@ _ELEMENTARY: dict[str, Callable[..., Quotient]] = {
     "arcsinh": lambda x: el.log(x + el.root_power(x * x + ONE, HALF)),
     "arccosh": lambda x: el.log(x + el.root_power(x * x - ONE, HALF)),
     "arctanh": lambda x: el.log((ONE + x) / (ONE - x)).scaled(HALF),
+    "erf": el.erf,
+    "erfc": lambda x: ONE - el.erf(x),
+}
+
+
+def _abs(x: Quotient) -> Quotient:
+    return x * el.sgn(x)
+
+
+def _extreme(sign: int, *args: Quotient) -> Quotient:
+    return reduce(lambda a, b: (a + b + _abs(a - b).scaled(sign)).scaled(HALF), args)
+
+
+def _step(x: Quotient) -> Quotient:
+    return (ONE + el.sgn(x)).scaled(HALF)
+
+
+def _tanh(x: Quotient) -> Quotient:
+    """Exponentials obey more identities, but a large factor or a parameter can make them overflow."""
+    gentle = len(x.atoms()) <= 1 and all(abs(c) <= _GENTLE for c, _ in x.terms())
+    return _ELEMENTARY["tanh"](x) if gentle else el.whole_tanh(x)
+
+
+def _power(base: Quotient, exponent: Quotient) -> Quotient:
+    """The square root of a square is an absolute value."""
+    if exponent.is_rational() and exponent.scale.denominator() == 2 and base.leaves():
+        factors = sines_restored(base.factors()) if base.size() <= _FACTORED_SIZE else []
+        if factors and not any(k % 2 for _, k in factors):
+            root = product(f ** (k // 2) for f, k in factors)
+            if (rest := base / root**2).is_rational():
+                return el.power(rest, exponent) * _abs(root) ** int(2 * exponent.scale)
+    return el.power(base, exponent)
+
+
+_IN_MODELS: dict[str, Callable[..., Quotient]] = {
+    "abs": _abs,
+    "sgn": el.sgn,
+    "max": partial(_extreme, 1),
+    "min": partial(_extreme, -1),
+    "heaviside": _step,
+    "unit_step": _step,
+    "tanh": _tanh,
 }
 
 
@@ -56,14 +100,15 @@ def symbol(name: str) -> Quotient:
     return generator(atom("symbol", name))
 
 
-def read(value: object, whole_angles: bool = False) -> Quotient:
+def read(value: object, whole_angles: bool = False, kinks: bool = False) -> Quotient:
     """Return the coefficient for a number or an expression. Text is refused.
 
     With ``whole_angles``, sines of sums are not expanded, so the result is not in normal form.
+    With ``kinks``, as in nonlinear models, ``abs``, ``min``, ``max`` and steps are written in signs.
     """
     if (number := exact_number(value)) is not None:
         return Quotient(number)
-    return fold(as_expression(value, "a coefficient"), partial(_translated, whole_angles))
+    return fold(as_expression(value, "a coefficient"), partial(_translated, whole_angles, kinks))
 
 
 def integer(value: object, what: str, least: int | None = None) -> int:
@@ -99,7 +144,7 @@ def _algebraic(number: Element) -> Expression | None:
     return None if written is None or written.is_numeric() else written
 
 
-def _translated(whole_angles: bool, x: Expression, args: list[Quotient]) -> Quotient:
+def _translated(whole_angles: bool, kinks: bool, x: Expression, args: list[Quotient]) -> Quotient:
     if call := arbitrary_call(x):
         return el.applied(call[0], tuple(map(call[1].count, range(len(args)))), args)
     if not (name := head(x)):
@@ -109,7 +154,9 @@ def _translated(whole_angles: bool, x: Expression, args: list[Quotient]) -> Quot
     if name == "^":
         if not args[0] and args[1].scale < 0:
             raise InputError(f"{x} divides by zero")
-        return el.power(*args)
+        return (_power if kinks else el.power)(*args)
+    if kinks and name in _IN_MODELS:
+        return _IN_MODELS[name](*args)
     if name in _CIRCULAR:
         return _CIRCULAR[name](*el.cos_sin(args[0], whole_angles))
     if name in _ELEMENTARY:

@@ -66,7 +66,9 @@ class Straightening:
     def run(self) -> None:
         """Change coordinates as long as that leaves fewer sines and exponentials."""
         names = fresh_names("angle", len(self.model.arguments), self.model.names_in_use())
-        pending = [(x, x) for x in self.model.arguments] * (not _are_independent(self.model))
+        pending = [(x, x) for x in self.model.arguments] * (
+            not (self.model.near or _are_independent(self.model))
+        )
         while pending:
             original, angle = pending.pop(0)
             new = atom("applied", (names[len(self._meanings)], (0,)), (generator(self.model.time),))

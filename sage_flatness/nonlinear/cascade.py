@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import gc
 import importlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from types import ModuleType
 
 from sage.structure.element import Expression
 
 from ..coefficients.points import OutsideDomain
+from ..coefficients.printing import expression
 from ..coefficients.quotient import Quotient
 from ..core.progress import Progress
 from ..core.time_limits import Send, messages, time_slice
@@ -21,6 +23,8 @@ from .angles import Straightening
 from .choice import as_angle, in_users_order
 from .jets import Candidate, Trajectory
 from .model import Model
+from .regions import Piece, confined, pieces, regions
+from .rounding import is_stable
 from .verdict import Exists, Found, Note, Passed, Refuted, Verdict
 
 #: Each method: its module, its name for users, and the share of the time limit that it may take.
@@ -35,6 +39,11 @@ METHODS = {
     "levine": (".levine", "Levine's procedure", 0.2),
 }
 _STRAIGHTENING_SECONDS = 5
+_ROUNDING = (
+    "its proof of 'not flat' rests on terms as small as the rounding of the model's decimals, so it proves "
+    "nothing: write the constants as fractions or symbols, or give from_equations the equations unsolved"
+)
+Step = tuple[ModuleType, str, float]
 
 
 @dataclass
@@ -49,11 +58,22 @@ class Outcome:
 
 
 def failure(model: Model, outputs: Sequence[Quotient]) -> str | None:
-    """Test a candidate along two random trajectories. Return ``None`` if it is flat, or else the reason."""
-    tests = [Candidate.of(Trajectory(model, model.point_for(outputs, seed)), outputs) for seed in (1, 2)]
-    if tests[0].is_flat() != tests[1].is_flat():
-        raise UndecidedError("the candidate is a flat output at some points and not at others")
-    return None if tests[0].is_flat() else tests[0].failure()
+    """Test a candidate along two random trajectories in each region between kinks.
+
+    Return ``None`` if it is flat in one of them, or else the reason.
+    """
+    reasons = []
+    for region in regions(model, outputs):
+        paths = (Trajectory(region, region.point_for(outputs, seed)) for seed in (1, 2))
+        first, second = (Candidate.of(path, outputs) for path in paths)
+        if first.is_flat() != second.is_flat():
+            raise UndecidedError("the candidate is a flat output at some points and not at others")
+        if first.is_flat():
+            return None
+        reasons.append(first.failure())
+    if not reasons:
+        raise UndecidedError("found no point at which all the functions are real")
+    return reasons[0]
 
 
 def _attempt(model: Model, module: ModuleType, seconds: float, note: Note) -> Verdict:
@@ -67,37 +87,111 @@ def _attempt(model: Model, module: ModuleType, seconds: float, note: Note) -> Ve
     return Passed(f"it did not finish in its {seconds:.3g} s")
 
 
-def _run(model: Model, steps: Sequence[tuple[ModuleType, str, float]], decide: bool, send: Send) -> None:
-    gc.freeze()  # a collection in this forked process would otherwise walk, and so copy, all of Sage
+def _straightened(model: Model) -> Straightening:
     change = Straightening(model)
     with time_slice(_STRAIGHTENING_SECONDS), suppress(UndecidedError):
         change.run()
-    for module, title, seconds in steps:
-        send(("note", title))
-        verdict = _attempt(change.model, module, seconds, partial(_note, send, title))
-        if isinstance(verdict, Found):
-            verdict = Found([as_angle(change.model, y) for y in verdict.outputs], verdict.how)
-            try:
-                why = failure(model, outputs := list(map(change.restore, verdict.outputs)))
-            except UndecidedError as error:
-                why = str(error)
-            if why is None:
-                written = [
-                    sign * change.written(verdict.outputs[i]) for i, sign in in_users_order(model, outputs)
-                ]
-                send(("found", written, change.explained(verdict.how)))
-                return
-            verdict = Passed(f"its result failed the check: {why}")
-        send((type(verdict).__name__, title, change.explained(verdict.why)))
-        if isinstance(verdict, Refuted) or (decide and isinstance(verdict, Exists)):
+    return change
+
+
+class _Search:
+    """The work of the forked process. ``nudged`` gives the model with its rounded decimals moved a little."""
+
+    def __init__(
+        self,
+        model: Model,
+        nudged: Callable[[], Model | None],
+        steps: Sequence[Step],
+        decide: bool,
+        send: Send,
+    ) -> None:
+        self._model, self._nudged, self._steps, self._decide, self._send = model, nudged, steps, decide, send
+
+    def run(self) -> None:
+        gc.freeze()  # a collection in this forked process would otherwise walk, and so copy, all of Sage
+        proofs, is_open = [], False
+        try:
+            for number, piece in enumerate(pieces(self._model)):
+                verdict = self._on_piece(number, piece)
+                if isinstance(verdict, Found | Exists):
+                    return
+                if isinstance(verdict, Refuted) and piece.signs is not None:
+                    proofs.append(_placed(verdict.why, piece))
+                is_open |= verdict is None and piece.signs is not None
+        except UndecidedError as error:
+            self._send(("Passed", "the regions between kinks", str(error)))
             return
+        if proofs and not is_open:
+            others = "; every other choice of signs has such a proof too"
+            self._send(("Refuted", "", proofs[0] + others * (len(proofs) > 1)))
+
+    def _on_piece(self, number: int, piece: Piece) -> Verdict | None:
+        """Return the verdict that ends the work on a piece, if there is one."""
+        change = _straightened(piece.model)
+        for step in self._steps:
+            module, title, seconds = step
+            self._send(("note", title))
+            verdict = _attempt(change.model, module, seconds, partial(_note, self._send, title))
+            if isinstance(verdict, Found):
+                verdict = self._checked(verdict, piece, change)
+            if isinstance(verdict, Found):
+                return verdict
+            if isinstance(verdict, Refuted):
+                if piece.signs is None or self._survives_rounding(verdict, number, step):
+                    return Refuted(change.explained(verdict.why))
+                self._send(("Passed", title, _ROUNDING))
+                return None
+            if isinstance(verdict, Exists) and not self._occurs(piece):
+                continue
+            self._send((type(verdict).__name__, title, _placed(change.explained(verdict.why), piece)))
+            if self._decide and isinstance(verdict, Exists):
+                return verdict
+        return None
+
+    def _occurs(self, piece: Piece) -> bool:
+        if not piece.signs:
+            return piece.signs is not None
+        return all(a.kind == "sgn" for a in piece.signs) and confined(self._model, piece.signs) is not None
+
+    def _checked(self, found: Found, piece: Piece, change: Straightening) -> Found | Passed:
+        """Send an output if it is flat for the user's own model."""
+        found = Found([as_angle(change.model, y) for y in found.outputs], found.how)
+        try:
+            why = failure(self._model, outputs := [piece.restore(change.restore(y)) for y in found.outputs])
+        except UndecidedError as error:
+            why = str(error)
+        if why is not None:
+            return Passed(f"its result failed the check: {why}")
+        written = list(
+            map(expression, outputs) if piece.signs is None else map(change.written, found.outputs)
+        )
+        ordered = [sign * written[i] for i, sign in in_users_order(self._model, outputs)]
+        self._send(("found", ordered, _placed(change.explained(found.how), piece)))
+        return found
+
+    def _survives_rounding(self, proof: Refuted, number: int, step: Step) -> bool:
+        if not proof.evidence or (model := self._nudged()) is None:
+            return True
+        twins = (_straightened(piece.model).model for piece in islice(pieces(model), number, number + 1))
+        verdicts = (_attempt(twin, step[0], step[2], lambda text: None) for twin in twins)
+        return any(isinstance(x, Refuted) and is_stable(proof.evidence, x.evidence) for x in verdicts)
+
+
+def _placed(text: str, piece: Piece) -> str:
+    return f"{text} (where {piece.where})" if piece.where else text
 
 
 def _note(send: Send, title: str, text: str) -> None:
     send(("note", f"{title}, {text}"))
 
 
-def search(model: Model, algorithm: str | None, seconds: float, decide: bool = False) -> Outcome:
+def search(
+    model: Model,
+    nudged: Callable[[], Model | None],
+    algorithm: str | None,
+    seconds: float,
+    decide: bool = False,
+) -> Outcome:
     """Run the methods, or only the one named. With ``decide``, a proof of flatness is enough."""
     steps = [
         (importlib.import_module(module, __package__), title, min(seconds * (1 if algorithm else share), 1e6))
@@ -108,7 +202,9 @@ def search(model: Model, algorithm: str | None, seconds: float, decide: bool = F
     with Progress("searching") as progress:
         try:
             for kind, *parts in messages(
-                partial(_run, model, steps, decide), seconds, lambda: progress(*latest)
+                lambda send: _Search(model, nudged, steps, decide, send).run(),
+                seconds,
+                lambda: progress(*latest),
             ):
                 if kind == "note":
                     latest[:] = parts

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from ..coefficients import elementary
 from ..coefficients.generic_point import GenericPoint
@@ -13,6 +14,7 @@ from ..forms.fields import in_order
 from .jets import Candidate, Trajectory, trajectory
 from .model import Model
 from .pfaffian import Pfaffian
+from .regions import atoms_of_kind, regions
 
 _MAX_TESTS = 40
 
@@ -46,11 +48,28 @@ def assembled(model: Model, path: Sequence[Pfaffian], thorough: bool = True) -> 
     return extend([], 0, 0)
 
 
+def is_regular_at(model: Model, outputs: Sequence[Quotient]) -> bool:
+    """Return whether an output is flat at the operating point itself, on each side of a kink through it."""
+    with suppress(OutsideDomain, UndecidedError):
+        for region in regions(model, outputs):
+            beside = region.point_for(outputs)
+            leaves = {a for x in (*model.rhs, *outputs) for a in x.leaves() if a.free}
+            values = {a: beside.value(a) for a in (*leaves, *atoms_of_kind("sgn", [*model.rhs, *outputs]))}
+            values |= {a: beside(x) for a, x in model.near.items()}
+            point = GenericPoint(model.is_coordinate, 0, beside.field.precision(), values=values)
+            if not Candidate.of(Trajectory(region, point), outputs).is_flat():
+                return False
+        return True
+    return False
+
+
 def is_regular(model: Model, outputs: Sequence[Quotient]) -> bool:
     """Return whether an output is flat where all states are zero, or the model is singular there anyway.
 
     Models tend to have their working point there: hover, or driving straight.
     """
+    if model.near:
+        return is_regular_at(model, outputs)
     if "origin" not in model.cache:
         field = model.point.field
         zeros = dict.fromkeys(model.states, field.zero())

@@ -6,7 +6,8 @@ Finding an output computes nothing else: the formulas, the singularities and the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
 from sage.misc.latex import latex
 from sage.structure.element import Expression
@@ -15,26 +16,30 @@ from sage.structure.sage_object import SageObject
 from ..coefficients.field import leaf
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
-from ..coefficients.quotient import generator, rational
+from ..coefficients.quotient import Atom, Quotient, generator, rational
 from ..coefficients.reading import read
 from ..core.builds import cached_property
 from ..core.latex import aligned
 from ..core.names import fresh_names
 from ..core.threads import serial
-from ..core.time_limits import checked_timeout, within
+from ..core.time_limits import checked_timeout, time_slice, within
 from ..errors import InputError, UndecidedError
 from ..planning.parametrisation import Parametrisation, Signals
 from ..planning.plannable import Plannable
 from ..storage import Immutable, Stored, stored_as
-from . import cascade
 from .feedback import LinearizingFeedback, feedback_equations
 from .for_planning import NonlinearParametrisation
 from .inversion import Expansion, closed_form
 from .model import System
 from .parametrization import Chains
 from .singularities import singularities
+from .verification import is_verified
 
 _TIMEOUT = 30
+_CHECKED_LENGTH, _CHECKED_SECONDS = (
+    3000,
+    1,
+)  # of written-out formulas, beyond which their steps are checked alone
 _SECONDS_FOR_PLANNING = 5  # Newton's method gives the same values without formulas
 
 
@@ -74,7 +79,9 @@ class Branch(Immutable, SageObject):
     @cached_property
     def _expansion(self) -> Expansion:
         signed = Substitution({leaf(symbol): rational(sign) for symbol, sign in self._signs.items()}.get)
-        return Expansion(self._system.model, [(leaf(a), signed(read(x))) for a, x in self._definitions])
+        return Expansion(
+            self._system.model, [(leaf(a), signed(read(x, kinks=True))) for a, x in self._definitions]
+        )
 
     def definitions(self) -> list[Expression]:
         r"""
@@ -119,18 +126,25 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         ([2, 2], [v(t)], True)
     """
 
-    def __init__(self, system: System, expressions: Sequence[Expression], method: str) -> None:
+    def __init__(
+        self,
+        system: System,
+        expressions: Sequence[Expression],
+        method: str,
+        near: Sequence[tuple[Expression, Expression]] = (),
+    ) -> None:
         self._system, self._expressions, self._method = system, list(expressions), method
-        outputs = list(map(read, expressions))
+        self._near = list(near)
+        outputs = [read(y, kinks=True) for y in expressions]
         taken = {a.name for y in outputs for a in y.leaves()}
         names = fresh_names("y", len(outputs), taken | system.model.names_in_use())
-        self._chains = Chains(system.model, outputs, names)
+        self._chains = Chains(system._located(dict(near) or None), outputs, names)
         self._known: dict[str, Sequence[Expression]] = {}
         #: With the time that the search for them was given.
         self._branches: tuple[list[Branch], float] = [], 0
 
     def __reduce__(self) -> Stored:
-        return stored_as(NonlinearFlatOutput, self._system, self._expressions, self._method)
+        return stored_as(NonlinearFlatOutput, self._system, self._expressions, self._method, self._near)
 
     def _repr_(self) -> str:
         text, chains = self._system.model.text, self._chains
@@ -178,9 +192,39 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         """Return the highest derivative of each component that the states and inputs need."""
         return list(self._chains.orders)
 
-    def verify(self) -> bool:
-        """Repeat the rank test for a flat output, along two random trajectories in ball arithmetic."""
-        return cascade.failure(self._system.model, self._chains.outputs) is None
+    def _solutions(self, branches: Sequence[Branch]) -> Iterator[dict[Atom, Quotient]]:
+        """Yield the formulas of each branch: in steps, and written out if they are short."""
+        model = self._system.model
+        for branch in branches:
+            yield {leaf(x.lhs()): read(x.rhs(), kinks=True) for x in branch.definitions()}
+        written = []
+        with time_slice(_CHECKED_SECONDS), suppress(UndecidedError):
+            for branch in branches:
+                if len(str(formulas := branch.states() + branch.inputs())) > _CHECKED_LENGTH:
+                    break
+                written.append(
+                    {a: read(x, kinks=True) for a, x in zip(model.states + model.inputs, formulas)}
+                )
+        yield from written
+
+    def verify(self, timeout: float | None = _TIMEOUT) -> bool:
+        r"""
+        Check this output along random trajectories that the search did not use, in ball arithmetic.
+
+        Its derivatives must determine the states and inputs. The formulas for these, on each of the
+        :meth:`branches` that a sixth of the time finds, must give the output back and satisfy the equations.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: models.car().flat_output().verify()
+            True
+        """
+        seconds, chains = checked_timeout(timeout), self._chains
+        if not within(seconds, "the verification", lambda: is_verified(chains, ())):
+            return False
+        branches = self.branches(seconds / 6)
+        return within(seconds, "the verification", lambda: is_verified(chains, self._solutions(branches)))
 
     def equations(self) -> list[Expression]:
         r"""
@@ -241,6 +285,20 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         if number not in range(len(found)):
             raise InputError(f"there are {len(found)} branches, numbered from 0, so none is {number!r}")
         return found[int(number)]
+
+    def definitions(self, branch: int = 0) -> list[Expression]:
+        r"""
+        Return the states and inputs in short steps, each from the output and earlier variables.
+
+        They stay short where :meth:`states` and :meth:`inputs`, which write them out, grow exponentially.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: len(str(models.car_with_trailers(3).flat_output().definitions())) < 3000
+            True
+        """
+        return self._branch(branch).definitions()
 
     def states(self, branch: int = 0) -> list[Expression]:
         """Return the states in terms of the flat output, on one of the :meth:`branches`."""

@@ -104,7 +104,7 @@ def _on_branch(
     return point
 
 
-def _is_solution(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[Atom, int]) -> bool | None:
+def is_solution(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[Atom, int]) -> bool | None:
     """Test a choice of signs at the output's sample; ``None`` if its formulas are not real there.
 
     A variable that was taken from one equation, where two determine it, brings signs that solve nothing.
@@ -149,7 +149,7 @@ def closed_form(
         return None
     for choice in islice(product((1, -1), repeat=len(solver.signs)), _MAX_BRANCHES):
         signs = dict(zip(solver.signs, choice))
-        verdicts = (_is_solution(sample, solver.definitions, signs) for sample in samples)
+        verdicts = (is_solution(sample, solver.definitions, signs) for sample in samples)
         if next((verdict for verdict in verdicts if verdict is not None), False):
             branches.append(signs)
     branches.sort(key=lambda signs: _turns(chains, solver.definitions, signs))

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any, Protocol
 
 from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
-from ..coefficients import CoefficientField
+from ..coefficients import CoefficientField, elementary
 from ..coefficients.generic_point import GenericPoint
-from ..coefficients.maps import Derivation
+from ..coefficients.maps import Derivation, Substitution
 from ..coefficients.quotient import ONE, Atom, Quotient, atom, generator
 from ..core.builds import cached_property
 from ..forms.fields import Components, combine, differential
@@ -35,6 +36,8 @@ class System(Protocol):
     def inputs(self) -> list[Expression]: ...
     def rhs(self) -> list[Expression]: ...
     def _rates(self) -> list[Expression]: ...
+
+    def _located(self, near: object) -> Model: ...
 
     def flat_output(self, candidate: object) -> SageObject: ...
 
@@ -67,6 +70,22 @@ class Model:
         self._short_derivation = Derivation(self._short_rule)
         #: What the methods have worked out and may share.
         self.cache: dict[Any, Any] = {}
+        #: Where points are sought: the operating point, as far as it is given, and what is positive there.
+        self.near: dict[Atom, Quotient] = {}
+        self.positive: list[Quotient] = []
+
+    def located(self, near: Mapping[Atom, Quotient], positive: Sequence[Quotient] = ()) -> Model:
+        """Return the same equations, with their points sought elsewhere."""
+        other = copy(self)
+        other.__dict__.pop("point", None)
+        other.near, other.positive, other.cache = dict(near), list(positive), {}
+        return other
+
+    def mapped(self, change: Substitution) -> Model:
+        """Return the model with other functions in its right-hand sides."""
+        other = Model(self.field.time(), self.states, self.inputs, list(map(change, self.rhs)))
+        other.near, other.arguments = self.near, list(map(change, self.arguments))
+        return other
 
     def is_coordinate(self, a: Atom) -> bool:
         return a.kind == "applied" and a.name in self.names
@@ -111,7 +130,9 @@ class Model:
     def point_for(self, functions: Sequence[Quotient] = (), seed: int = 0) -> GenericPoint:
         """Return a random point at which the model and the functions are real."""
         rates = (self.short_rates.get(x, f) for x, f in zip(self.states, self.rhs))
-        return GenericPoint.within([*rates, *functions], self.is_coordinate, seed)
+        borders = map(elementary.log, self.positive)
+        near = {a: x.ball().mid().exact_rational() for a, x in self.near.items()}
+        return GenericPoint.within([*rates, *functions, *borders], self.is_coordinate, seed, near)
 
     @cached_property
     def point(self) -> GenericPoint:

@@ -11,6 +11,7 @@ from ..coefficients.quotient import Atom, Quotient, atom, generator
 from ..core.builds import cached_property
 from .jets import Candidate, Trajectory
 from .model import Model, jet
+from .regions import atoms_of_kind, regions
 from .solving import Sample
 
 
@@ -25,11 +26,20 @@ class Chains:
 
     def elsewhere(self, seed: int) -> Chains:
         """Return the same chains, sampled along another trajectory."""
-        return Chains(self.model, self.outputs, [a.name for a in self.symbols], seed)
+        return Chains(self.region, self.outputs, [a.name for a in self.symbols], seed)
+
+    @cached_property
+    def region(self) -> Model:
+        """The model, confined to a region between kinks in which the output is flat."""
+        if self.model.positive or not atoms_of_kind("sgn", [*self.model.rhs, *self.outputs]):
+            return self.model
+        parts = regions(self.model, self.outputs)
+        tests = ((x, Candidate.of(Trajectory(x, x.point_for(self.outputs)), self.outputs)) for x in parts)
+        return next((x for x, test in tests if test.is_flat()), self.model)
 
     @cached_property
     def point(self) -> GenericPoint:
-        return self.model.point_for(self.outputs, self._seed)
+        return self.region.point_for(self.outputs, self._seed)
 
     @cached_property
     def path(self) -> Trajectory:

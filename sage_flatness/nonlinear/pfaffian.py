@@ -171,6 +171,10 @@ class Pfaffian:
     def is_integrable(self) -> bool:
         return not self._curvature_values
 
+    def evidence(self) -> list[RealBall]:
+        """Return the values of the coefficients and of the brackets that do not vanish."""
+        return [x for v in (*self._values.values(), *self._curvature_values.values()) for x in v.values()]
+
     def witness(self) -> tuple[Components, Components]:
         """Return two fields that the forms annihilate, and whose bracket they do not."""
         a, b = next(iter(self._curvature_values))

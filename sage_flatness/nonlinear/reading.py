@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable, Sequence
 
 from sage.structure.element import Expression
@@ -14,14 +15,26 @@ from ..coefficients.quotient import Atom, Quotient, atom, generator
 from ..coefficients.reading import read
 from ..core.expressions import is_relation
 from ..core.names import check_distinct
-from ..errors import InputError, InputTypeError, UndecidedError
+from ..errors import InputError, InputTypeError
 from ..linear.equations import residual
 from ..linear.signals import as_spelled, signal_name
 from .angles import arguments
 from .model import Model, jet, next_jet
+from .regions import atoms_of_kind
 from .rounding import unrounded
 
 _LONG = 100  # the size of right-hand sides that are worth reading twice
+
+
+def _sides(equation: Expression) -> Sequence[object]:
+    return equation.operands() if is_relation(equation) else (equation, 0)
+
+
+def linear_slope(x: Quotient, a: Atom) -> Quotient | None:
+    """Return the slope of a function that is linear in a leaf."""
+    slope = partial_derivation(a)(x)
+    inside = slope.leaves().union(*(b.leaves for b in atoms_of_kind("sgn", [x])))
+    return slope if a not in inside and slope else None
 
 
 class Reader:
@@ -59,7 +72,13 @@ class Reader:
 
     def read(self, x: object) -> Quotient:
         """Read an expression, or the residual of an equation."""
-        value = residual(self.field, x := unrounded(x))
+        if not isinstance(x := unrounded(x), Expression) or (
+            is_relation(x) and x.operator() is not operator.eq
+        ):
+            value = residual(self.field, x)
+        else:
+            left, right = (read(side, kinks=True) for side in _sides(x))
+            value = left - right
         self.arguments |= {str(argument): argument for argument in arguments(x)}
         for a in value.leaves():
             if a.kind == "applied" and a.name in self.names and a.args != (generator(self.field.time_atom),):
@@ -76,13 +95,11 @@ class Reader:
         as_functions, found = WholeAngles(self._function_for), {}
         states = {next_jet(x): x for x in model.states if next_jet(x) in model.field.rules}
         for equation in (x for x in map(unrounded, equations) if isinstance(x, Expression)):
-            sides = equation.operands() if is_relation(equation) else (equation, 0)
-            left, right = (as_functions(read(side, whole_angles=True)) for side in sides)
+            left, right = (as_functions(read(x, whole_angles=True, kinks=True)) for x in _sides(equation))
             unknown = {*self.jets(left), *self.jets(right)}.difference(model.states, model.inputs)
-            if len(unknown) == 1 and (a := unknown.pop()) in states:
-                slope = partial_derivation(a)(left - right)
-                if slope.scale and a not in slope.leaves():
-                    found[states[a]] = generator(a) - (left - right) / slope
+            a = unknown.pop() if len(unknown) == 1 else None
+            if a and a in states and (slope := linear_slope(left - right, a)):
+                found[states[a]] = generator(a) - (left - right) / slope
         shorter = sum(found.get(x, f).size() for x, f in zip(model.states, model.rhs))
         return found if 2 * shorter < length else {}
 
@@ -131,44 +148,3 @@ def explicit_model(reader: Reader, rhs: Sequence[object], count: int) -> Model:
     typed = ((x, f) for x, f in zip(states, rhs) if isinstance(f, Expression))
     model.short_rates = reader.short_rates(model, (expression(generator(next_jet(x))) == f for x, f in typed))
     return model
-
-
-def solved(reader: Reader, equations: Sequence[object], unknowns: Sequence[Atom]) -> dict[Atom, Quotient]:
-    """Solve each equation for one of its highest derivatives of the unknowns, differentiating if need be."""
-    names = [a.name for a in unknowns]
-    pending = [(equation, reader.read(equation)) for equation in equations]
-    rules: dict[Atom, Quotient] = {}
-    stuck = 0
-    while pending:
-        equation, value = pending.pop(0)
-        field = CoefficientField(reader.field.time(), [(generator(a), x) for a, x in rules.items()])
-        if not (value := field.restrict(value).numerator()):
-            continue
-        own = [a for a in reader.jets(value) if a.name in names]
-        if not own:
-            raise InputError(
-                f"with the other equations, {equation} says that {field.text(value)} == 0, which "
-                "holds no state"
-            )
-        slopes = {a: partial_derivation(a)(value) for a in own if a.order == max(b.order for b in own)}
-        linear = [a for a, slope in slopes.items() if slope and a not in slope.leaves()]
-        if not linear:  # a variable whose derivatives occur nowhere may be solved for at any order
-            others = [a for x in (value, *rules.values()) for a in reader.jets(x)] + list(rules)
-            alone = (a for a in own if all(b == a for b in others if b.name == a.name))
-            linear = [a for a in alone if a not in (slope := partial_derivation(a)(value)).leaves() and slope]
-            slopes |= {a: partial_derivation(a)(value) for a in linear}
-        if not linear:
-            pending.append((equation, value))
-            if (stuck := stuck + 1) > len(pending):
-                raise UndecidedError(
-                    f"cannot solve {equation} for "
-                    f"{' or '.join(field.text(generator(a)) for a in slopes)}, as it "
-                    "is linear in none: solve it by hand on the branch that you mean"
-                )
-            continue
-        stuck = 0
-        pivot = min(linear, key=lambda a: (slopes[a].size(), -names.index(a.name)))
-        for old in [a for a in rules if a.name == pivot.name]:
-            pending.append((equation, generator(old) - rules.pop(old)))
-        rules[pivot] = generator(pivot) - value / slopes[pivot]
-    return rules

@@ -20,8 +20,9 @@ from ..core.time_limits import time_slice
 from ..errors import UndecidedError
 from ..forms import fields
 from .jets import Candidate, Trajectory
-from .model import Model
+from .model import Model, next_jet
 from .parametrization import Chains
+from .regions import atoms_of_kind, jumps
 
 _RELATION_BITS = 360
 _RADIUS = 2.0**-460  # the further bits test the relation
@@ -164,4 +165,8 @@ def singularities(chains: Chains) -> list[Expression]:
     poles, zeros = _poles(chains), _factors_of_minor(chains)
     if chains.candidate.has_other_minors(chains.orders):
         zeros = [f for f in zeros if f not in poles and not _is_harmless(chains, f)]
+    if atoms_of_kind("sgn", [*chains.model.rhs, *chains.outputs]):
+        # A derivative of the output that jumps would make the next one an impulse.
+        lower = (x for a, x in chains.derivatives.items() if next_jet(a) in chains.derivatives)
+        poles += [f for x in jumps(lower) for f in readable_factors(x)]
     return conditions([*poles, *zeros])

@@ -317,6 +317,8 @@ def _undone(a: Atom, value: Quotient) -> Quotient | None:
         return (x.scaled(a.unit) - elementary.log(value)).numerator()
     if a.kind == "log":
         return (x - elementary.exp(value)).numerator()
+    if a.kind == "tanh":
+        return (x.scaled(2) - elementary.log((ONE + value) / (ONE - value))).numerator()
     if a.kind == "root":
         return (x - (value / x.denominator()) ** int(1 / a.unit)).numerator()
     cosine, sine = elementary.cos_sin(value) if a.kind.startswith("arc") else (ZERO, ZERO)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+from sage.rings.real_arb import RealBall
 
 from ..coefficients.quotient import Quotient
 
@@ -24,6 +26,8 @@ class Refuted:
     """A proof that there is no flat output: the criterion and its witness."""
 
     why: str
+    #: The values at the model's point that the proof takes for different from zero.
+    evidence: Sequence[RealBall] = ()
 
 
 @dataclass(frozen=True)

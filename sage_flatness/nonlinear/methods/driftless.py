@@ -33,7 +33,9 @@ def run(model: Model, note: Note) -> Verdict:
     if system is None or system.input_rank() != 2 or not _is_driftless(model, system):
         return Passed("the system is not driftless with two inputs")
     ranks: list[int] = []
+    evidence = []
     for member in system.lower.flag():
+        evidence += member.evidence()
         ranks.append(len(system) - len(member))
         note(f"ranks {ranks}")
         if ranks[-1] != len(ranks) + 1:
@@ -42,7 +44,8 @@ def run(model: Model, note: Note) -> Verdict:
                 f"{dropped}it is driftless with two inputs, so the ranks of the derived flag of the "
                 "input fields "
                 "must grow by one at each step (Martin and Rouchon), but they are "
-                f"{', '.join(map(str, ranks))}"
+                f"{', '.join(map(str, ranks))}",
+                evidence,
             )
     if ranks[-1] < len(system):
         return Passed("the derived flag does not fill the state space")

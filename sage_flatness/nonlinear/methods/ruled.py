@@ -28,18 +28,20 @@ _MAX_MONOMIALS = 400
 _PRINTED_LENGTH = 300
 
 
-def _has_no_zero(polynomials: Sequence[Polynomial], size: int) -> bool:
-    """Decide by Macaulay's matrix whether there is no common zero, not even a complex one."""
+def _without_zero(polynomials: Sequence[Polynomial], size: int) -> list[RealBall]:
+    """Return the pivots of Macaulay's matrix if they rule out a common zero, even a complex one."""
     polynomials = [p for p in polynomials if not all(map(is_zero, p.values()))]
     if len(polynomials) < size:
-        return False
+        return []
     degrees = [len(next(iter(p))) for p in polynomials]
     top = sum(d - 1 for d in sorted(degrees)[-size:]) + 1
     count, span = len(list(combinations_with_replacement(range(size), top))), ball_span()
+    pivots = []
     for p, degree in zip(polynomials, degrees) if count <= _MAX_MONOMIALS else ():
         for factor in combinations_with_replacement(range(size), top - degree):
-            span.add({tuple(sorted(term + factor)): c for term, c in p.items()})
-    return len(span) == count
+            if span.add(rest := span.remainder({tuple(sorted(term + factor)): c for term, c in p.items()})):
+                pivots.append(rest[span.pivots()[-1]])
+    return pivots if len(span) == count else []
 
 
 def _polynomial(model: Model, tensor: dict[tuple[int, ...], Quotient], size: int) -> Polynomial:
@@ -55,13 +57,15 @@ def _is_positive(x: Quotient) -> bool:
     return bool(x) and square_root(math.prod(doubtful, start=rational(x.scale))) is not None
 
 
-def _is_definite(form: Matrix) -> bool:
-    first = form[0][0]
+def _definite_pivots(form: Matrix) -> list[Quotient]:
+    """Return the pivots of a quadratic form if it is definite."""
+    pivots = [form[0][0]]
     while len(form) > 1 and form[0][0]:
         form = [[x - row[0] * y / form[0][0] for x, y in zip(row[1:], form[0][1:])] for row in form[1:]]
-        if not _is_positive(form[0][0] / first):
-            return False
-    return bool(form[0][0])
+        pivots.append(form[0][0])
+        if not _is_positive(pivots[-1] / pivots[0]):
+            return []
+    return pivots if form[0][0] else []
 
 
 def _higher_derivatives(model: Model, system: Pfaffian) -> Iterator[list[dict[tuple[int, ...], Quotient]]]:
@@ -103,22 +107,26 @@ def run(model: Model, note: Note) -> Verdict:
     )
     sums = [[[total(form[i][j] for form in forms) for j in range(size)] for i in range(size)]]
     for form in forms + sums:
-        if _is_definite(form):
+        if definite := _definite_pivots(form):
             return Refuted(
-                f"{lead}their second derivative in the inputs has the definite part {_text(model, form)}"
+                f"{lead}their second derivative in the inputs has the definite part {_text(model, form)}",
+                [model.point(x) for x in definite],
             )
     terms = list(combinations_with_replacement(range(size), 2))
-    if _has_no_zero([_polynomial(model, {(i, j): f[i][j] for i, j in terms}, size) for f in forms], size):
+    if pivots := _without_zero(
+        [_polynomial(model, {(i, j): f[i][j] for i, j in terms}, size) for f in forms], size
+    ):
         return Refuted(
             f"{lead}the quadratic parts of their second derivative in the inputs, "
-            f"{' and '.join(_text(model, form) for form in forms)}, have no common zero direction"
+            f"{' and '.join(_text(model, form) for form in forms)}, have no common zero direction",
+            pivots,
         )
     polynomials: list[Polynomial] = []
     with time_slice(_HIGHER_ORDER_SECONDS):
         for order, tensors in zip(range(2, size + 2), _higher_derivatives(model, system) if whole else ()):
             polynomials += [_polynomial(model, tensor, size) for tensor in tensors]
-            if _has_no_zero(polynomials, size):
+            if pivots := _without_zero(polynomials, size):
                 return Refuted(
-                    f"{lead}their derivatives of orders 2 to {order} vanish together in no direction"
+                    f"{lead}their derivatives of orders 2 to {order} vanish together in no direction", pivots
                 )
     return Passed("the velocities may form a ruled manifold")

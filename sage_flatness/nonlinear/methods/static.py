@@ -40,7 +40,8 @@ def run(model: Model, note: Note) -> Verdict:
         if path[0].input_rank() == 1:
             return Refuted(
                 "with one independent input, a flat system is linearisable by static feedback "
-                f"(Charlet, Levine and Marino), but {why}"
+                f"(Charlet, Levine and Marino), but {why}",
+                last.evidence(),
             )
         return Passed(f"the distribution of the first {len(path)} brackets is not involutive")
     if last:
