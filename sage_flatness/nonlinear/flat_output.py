@@ -320,6 +320,5 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
             sage: F.linearizing_feedback().inputs()
             [sin(x1(t)) + v1(t)]
         """
-        return LinearizingFeedback(
-            *self._computed("the feedback", lambda: feedback_equations(self._chains), timeout)
-        )
+        equations = self._computed("the feedback", lambda: feedback_equations(self._chains), timeout)
+        return LinearizingFeedback(*equations, [self._system.time(), *self._system.states()])

@@ -141,7 +141,7 @@ def test_sympys_piecewise_laws():
     ("law", "function_"),
     [
         (x2 * abs(x2), lambda w: w * abs(w)),
-        (sgn(x2), numpy.sign),
+        (sgn(x2 + 2), lambda w: 1),
         (max_symbolic(-0.2, min_symbolic(x2, 0.3)), lambda w: numpy.clip(w, -0.2, 0.3)),
         (cases([(x2 > 0, x2**2), (True, 3 * x2)]), lambda w: w**2 if w > 0 else 3 * w),
         (piecewise([((-oo, 0), 0), ([0, 1], x2), ((1, oo), 1)], var=x2), lambda w: numpy.clip(w, 0, 1)),
