@@ -1,7 +1,7 @@
 """Names for the parts of long formulas, such that derivatives stay short.
 
-Each name stands for a function, a reciprocal, or a sum of products of two. Its derivative is a new name of the
-same kind, so the length grows as a power of the order. Unknowns are kept out of the names.
+Each name stands for a function, a reciprocal, or a sum of products of two. Its derivative is a new name of
+the same kind, so the length grows as a power of the order. Unknowns are kept out of the names.
 """
 
 from __future__ import annotations
@@ -15,6 +15,8 @@ from ..coefficients.factoring import readable_factors
 from ..coefficients.field import partial_derivation
 from ..coefficients.generic_point import is_zero
 from ..coefficients.quotient import ONE, Atom, Quotient, atom, generator, monomial, product, rational, total
+from ..errors import UndecidedError
+from .regions import atoms_of_kind
 from .solving import Sample
 
 _FACTORED_SIZE = 400
@@ -27,12 +29,20 @@ class Abbreviations:
         self.definitions: dict[Atom, Quotient] = {}
         self.unknowns = set(unknowns)
         self._names: dict[Quotient, Quotient] = {}
-        self._moving = {time}
+        self._moving, self._signed = {time}, set[Atom]()
 
         def value(a: Atom) -> RealBall:
             return self.sample(self.definitions[a]) if a in self.definitions else sample.value(a)
 
         self.sample: Sample = Sample(sample.field.precision(), value)
+
+    def _has_sign(self, x: Quotient) -> bool:
+        return bool(self._signed & x.leaves() or atoms_of_kind("sgn", [x]))
+
+    def _vanishes(self, x: Quotient) -> bool:
+        if (vanishes := is_zero(self.sample(x))) and self._has_sign(x):
+            raise UndecidedError("a coefficient of the feedback may vanish on one side of a kink only")
+        return vanishes
 
     def _named(self, x: Quotient) -> Quotient:
         if x.is_rational() or ((a := elementary.as_atom(monic := x.scaled(~x.scale))) and a in a.leaves):
@@ -41,6 +51,7 @@ class Abbreviations:
             name = atom("symbol", f"flatness_step_{len(self.definitions)}")
             self.definitions[name], self._names[monic] = monic.trimmed(), generator(name)
             self._moving |= {name} if self._moving & x.leaves() else set()
+            self._signed |= {name} if self._has_sign(x) else set()
             self.sample.value(name)  # in this order, no evaluation recurses deeply
         return self._names[monic].scaled(x.scale)
 
@@ -73,11 +84,14 @@ class Abbreviations:
             self._sum(f) if k > 0 else self._named(~self._sum(f)) for f, k in factors for _ in range(abs(k))
         ]
         result = self._named(self._product(powers))
-        if is_zero(value := self.sample(result)):
+        if self._vanishes(result):
             return rational(0)
-        return result.scaled(
-            x.scale.abs() * (self.sample(x) / value).mid().sign()
-        )  # factors come up to signs
+        value = self.sample(result)
+        # Sines of sums divide out up to a small rational factor.
+        scale = x.scale * (self.sample(x) / value / x.scale).mid().nearby_rational(max_denominator=2**40)
+        if not is_zero(self.sample(x) / value - scale):
+            raise UndecidedError("a long formula does not agree with its factors")
+        return result.scaled(scale)
 
     def _parts(self, x: Quotient) -> dict[Quotient, Quotient]:
         """Return the coefficients of the numerator that do not vanish, by their monomials in the unknowns."""
@@ -86,12 +100,12 @@ class Abbreviations:
             held = {a: k for a, k in powers.items() if a.leaves & self.unknowns}
             rest = monomial({a: k for a, k in powers.items() if a not in held})
             parts.setdefault(monomial(held), []).append(rest.scaled(c))
-        return {m: c for m, terms in parts.items() if not is_zero(self.sample(c := total(terms)))}
+        return {m: c for m, terms in parts.items() if not self._vanishes(c := total(terms))}
 
     def held(self, x: Quotient) -> list[Atom]:
         """Return the unknowns on which a function really depends."""
         formal = sorted(x.leaves() & self.unknowns, key=lambda a: a.key)
-        return [a for a in formal if not is_zero(self.sample(partial_derivation(a)(x)))]
+        return [a for a in formal if not self._vanishes(partial_derivation(a)(x))]
 
     def short(self, x: Quotient) -> Quotient:
         """Return the same function, with names for its coefficients."""

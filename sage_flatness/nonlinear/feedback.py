@@ -84,7 +84,7 @@ def _in_steps(chains: Chains) -> Equations:
 
 
 def feedback_equations(chains: Chains) -> Equations:
-    """Return equations for the new inputs, the compensator's states, their rates, the inputs and the steps."""
+    """Return equations for the new inputs, the compensator's states and rates, the inputs and the steps."""
     plain = None
     with time_slice(_PLAIN_SECONDS), suppress(UndecidedError):
         plain = _written_out(chains)

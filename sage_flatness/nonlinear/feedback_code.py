@@ -46,9 +46,7 @@ def c_source(
         *(f"{entry} = r[{k}];" for k, entry in enumerate(filled)),
         "return 0;",
     ]
-    head = [
-        "/* A linearising feedback from sage_flatness. It returns 0, or 1 where it has no value. Link with -lm."
-    ]
+    head = ["/* A feedback from sage_flatness. It returns 0, or 1 where it has no value. Link with -lm."]
     body = [f"int @(double t, {', '.join(parameters)})", "{", *(f"    {x}" for x in lines), "}\n"]
     parts = ["\n".join([*head, *legend, "*/", "#include <math.h>"]), *writer.parts, "\n".join(body)]
     return "\n\n".join(parts).replace("@", function_name(name))

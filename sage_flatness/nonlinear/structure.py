@@ -1,4 +1,4 @@
-"""The inputs from the states and the derivatives of a flat output, in short steps: Singh's structure algorithm.
+"""The inputs from the states and the derivatives of a flat output, by Singh's structure algorithm.
 
 Each component is differentiated until it holds an input that is still unknown, and is then solved for it.
 """
@@ -15,11 +15,10 @@ from .reading import linear_slope
 from .solving import Solver
 
 NO_FORMULA = "found no closed form for the feedback: equations() defines it"
-_EXACT_SIZE = 25  # a longer derivative gets names
 
 
 class Structure:
-    """``inputs`` in terms of the names of ``steps``, and for each component the order at which it gave one."""
+    """``inputs`` in terms of the names of ``steps``, and the order at which each component gave one."""
 
     def __init__(self, chains: Chains) -> None:
         self._model = model = chains.model
@@ -58,8 +57,8 @@ class Structure:
         return self._short[a]
 
     def _derivative(self, x: Quotient, order: int) -> Quotient:
-        """The first derivatives are exact, as whole terms cancel in them."""
-        if self.steps.definitions.keys().isdisjoint(x.leaves()) and (order == 1 or x.size() <= _EXACT_SIZE):
+        """The first derivative is exact, as whole terms cancel in it."""
+        if self.steps.definitions.keys().isdisjoint(x.leaves()) and order == 1:
             return Derivation(self._exact_rate)(x)
         return self.steps.short(Derivation(self._short_rate)(self.steps.short(x)))
 

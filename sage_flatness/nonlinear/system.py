@@ -21,6 +21,7 @@ from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
 from ..coefficients.field import partial_derivation
+from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient, generator
 from ..core.arrays import as_vector
@@ -440,7 +441,24 @@ class NonlinearSystem(Movable, Immutable, SageObject):
         if known is None or (known.flat and known.outputs is None and not decide):
             nudged = partial(self._nudged, model.near)
             known = cascade.search(model, nudged, algorithm, seconds, decide and not model.near)
-            known = self._regular(model, known, seconds) if model.near and known.flat else known
+            if model.near and known.flat:
+                known = self._regular(model, known, seconds)
+            elif known.flat is False and (
+                given := {
+                    a: x for a, x in model.near.items() if not model.is_coordinate(a) and a is not model.time
+                }
+            ):
+                # The proof is for generic parameters, and these may be the exception.
+                special = cascade.search(
+                    model.mapped(Substitution(given.get)), lambda: None, algorithm, seconds, True
+                )
+                known = (
+                    known
+                    if special.flat is False
+                    else cascade.Outcome(
+                        tried=["it is not flat for generic parameters: put their values into the model"]
+                    )
+                )
         if known.flat is not None:
             self._outcomes[key] = known
         return known

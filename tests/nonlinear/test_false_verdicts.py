@@ -82,6 +82,11 @@ def test_not_flat_holds_in_every_region():
     assert system("sqrt(x1) - u1; u1 - sqrt(x1) + sqrt(x2); -sqrt(x2)", 1).is_flat() is False
 
 
+def test_a_proof_for_generic_parameters_does_not_speak_for_given_ones():
+    S = NonlinearSystem([x2, u1, x1 + x4 * u1**2], [x1, x2, x3], [u1])
+    assert S.is_flat(near={x4: 1}) is False and S.is_flat(near={x4: 0}) is Unknown
+
+
 def test_verify_rejects_a_spoilt_output():
     S = models.unicycle()
     x, y, theta = S.states()

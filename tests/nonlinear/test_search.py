@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 from nonlinear_support import TEXTBOOK, disguised, system, typed
-from sage.all import SR, Unknown, cos, diff, latex, sin, sqrt, tan
+from sage.all import SR, Unknown, cos, diff, floor, latex, sin, sqrt, tan
 from sage.symbolic.function_factory import function
 
 from sage_flatness import FlatnessError, NonlinearSystem, NotFlatError, UndecidedError, models
@@ -304,7 +304,7 @@ def test_names_of_sages_functions_and_of_ours():
         (lambda: NonlinearSystem([u1, u1], [x1, x1], [u1]), "x1 is listed twice"),
         (lambda: NonlinearSystem([u1], [x1], [x1]), "x1 is listed twice"),
         (lambda: NonlinearSystem([function("x1")(t - 1)], [x1], [u1]), r"x1\(t - 1\) is a delayed"),
-        (lambda: NonlinearSystem([x1.floor() + u1], [x1], [u1]), r"floor\(x1\) is not smooth"),
+        (lambda: NonlinearSystem([floor(x1) + u1], [x1], [u1]), r"floor\(x1\) is not smooth"),
         (lambda: NonlinearSystem([float("nan")], [x1], [u1]), "finite"),
         (lambda: NonlinearSystem([x1 == u1], [x1], [u1]), "use from_equations"),
         (lambda: NonlinearSystem([diff(function("u1")(t), t)], [x1], [u1]), "use from_equations"),
