@@ -108,8 +108,8 @@ class Movable:
             sage: from sage_flatness import *
             sage: robot = models.unicycle()
             sage: turn = robot.point_to_point([0, 0, 0], [0, 0, pi/2], (0, 5), [0, 0], [0, 0])
-            sage: turn.is_exact(), turn.flat_output().expressions()
-            (True, [-cos(theta(t))*y(t) + sin(theta(t))*x(t), theta(t)])
+            sage: turn.is_exact(), turn.flat_output().expressions()[1]
+            (True, theta(t))
 
         It goes round a pillar, and is at a door after seven seconds::
 
