@@ -13,13 +13,19 @@ from scipy import special
 
 from ..errors import InputError
 from .arrays import Floats
-from .expressions import fold, head, identity
+from .expressions import STEPS, fold, head, identity
 
 
 def _hermite(n: Floats, x: Floats) -> Floats:
     even = special.hyp1f1(-n / 2, 0.5, x * x) * special.rgamma((1 - n) / 2)
     odd = 2 * x * special.hyp1f1((1 - n) / 2, 1.5, x * x) * special.rgamma(-n / 2)
     return 2.0**n * np.sqrt(np.pi) * (even - odd)
+
+
+def _gated(*factors: Floats) -> Floats:
+    """Return a product that is zero before its step, even where the other factors have no value."""
+    is_off = reduce(operator.or_, (factor == 0 for factor in factors))
+    return np.where(is_off, 0.0, reduce(operator.mul, factors))
 
 
 _FUNCTIONS: dict[str, Callable[..., ArrayLike]] = {
@@ -37,6 +43,9 @@ _FUNCTIONS: dict[str, Callable[..., ArrayLike]] = {
     "csc": lambda x: 1 / np.sin(x),
     "cot": lambda x: 1 / np.tan(x),
     "sech": lambda x: 1 / np.cosh(x),
+    "sgn": np.sign,
+    "heaviside": lambda x: np.heaviside(x, 1.0),
+    "unit_step": lambda x: np.heaviside(x, 1.0),
     "erf": special.erf,
     "erfc": special.erfc,
     "gamma": special.gamma,
@@ -67,6 +76,7 @@ def _on_cuts(function: np.ufunc) -> Callable[[np.ndarray], ArrayLike]:
 
 _COMPLEX: dict[object, Callable[..., ArrayLike]] = {
     **{function: _on_cuts(function) for function in (np.arcsin, np.arccos, np.arctanh)},
+    **{_FUNCTIONS[name]: lambda x: np.heaviside(x.real, 1.0) for name in STEPS},
     np.arctan2: lambda y, x: -1j * np.log((x + 1j * y) / np.sqrt(x * x + y * y)),
     np.power: lambda x, y: np.sqrt(x) ** (2 * y),  # a square root stays exactly on its axis
 }
@@ -91,7 +101,7 @@ class Compiled:
         def slot(x: Expression, operands: list[int]) -> int:
             key = (head(x), *operands) if operands else identity(x)
             if key not in slots:
-                self._steps.append((_FUNCTIONS[head(x)] if operands else _constant(x), operands))
+                self._steps.append((_operation(x) if operands else _constant(x), operands))
                 slots[key] = len(arguments) + len(self._steps) - 1
             return slots[key]
 
@@ -124,6 +134,11 @@ class Compiled:
                     is_real = abs(found.imag) <= 1e-9 * abs(found.real)
                     result[:, gaps] = np.where(is_real, found.real, np.nan)
         return result
+
+
+def _operation(x: Expression) -> Callable[..., ArrayLike]:
+    is_gated = head(x) == "*" and any(head(factor) in STEPS for factor in x.operands())
+    return _gated if is_gated else _FUNCTIONS[head(x)]
 
 
 def _constant(x: Expression) -> Callable[[], ArrayLike]:

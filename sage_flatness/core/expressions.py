@@ -20,6 +20,7 @@ T = TypeVar("T")
 Call: TypeAlias = tuple[str, tuple[int, ...]]
 
 ARITHMETIC = {"+": add_vararg, "*": mul_vararg, "^": operator.pow}
+STEPS = ("heaviside", "unit_step")
 _SIGNS = {id(op): sign for sign, op in ARITHMETIC.items()}
 
 

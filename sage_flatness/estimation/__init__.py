@@ -5,8 +5,10 @@ from .algebraic.annihilators import annihilator
 from .algebraic.weyl import weyl_factor, weyl_left_kernel
 from .errors import UnidentifiableError
 from .model import SignalModel
+from .responses.model import ResponseModel
 
 __all__ = [
+    "ResponseModel",
     "SignalModel",
     "UnidentifiableError",
     "annihilator",

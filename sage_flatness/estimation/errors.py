@@ -13,6 +13,10 @@ class MissingKeyError(InputError, KeyError):
     __str__ = Exception.__str__
 
 
+class NoEquationError(InputError):
+    """A signal satisfies no linear ODE, so it can be fitted but has no closed forms."""
+
+
 class UnidentifiableError(InputError):
     r"""
     The model, or the data, cannot tell some unknowns apart. They are in ``unknowns``.

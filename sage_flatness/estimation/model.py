@@ -5,7 +5,6 @@ A :class:`SignalModel` says what form a measurement has. From it come closed for
 and values for them from samples, with no starting guess.
 """
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 from sage.misc.latex import latex
@@ -26,6 +25,7 @@ from .algebraic.estimator import Estimator
 from .algebraic.laplace import LaplaceImage
 from .algebraic.polynomials import Polynomials
 from .algebraic.weyl import as_operator, coefficients_of, time_of
+from .fitting.conditions import Conditions, watched
 from .fitting.fits import Estimate, Fit, Track
 from .structure import Structure
 from .symbols import as_signal, symbols_of
@@ -64,10 +64,11 @@ class SignalModel(SageObject, Immutable):
 
     INPUT:
 
-    - ``expression`` -- the signal; every symbol in it but ``t`` is an unknown
+    - ``expression`` -- the signal; every symbol in it but ``t`` is an unknown. A dead time is written
+      with ``heaviside``.
     - ``perturbation`` -- a power `r`, or a list of them. The sizes are the unknowns ``c0``, ``c1``, ...
-    - ``require_ode`` -- if ``False``, accept a signal that satisfies no linear ODE with polynomial
-      coefficients. Only :meth:`fit` then applies, by its search alone.
+    - ``require_ode`` -- if ``True``, refuse a signal that satisfies no linear ODE with polynomial
+      coefficients. Such a signal can be fitted, but it has no closed forms.
 
     EXAMPLES::
 
@@ -84,17 +85,13 @@ class SignalModel(SageObject, Immutable):
     """
 
     def __init__(
-        self, expression: object, t: object, perturbation: object = None, *, require_ode: bool = True
+        self, expression: object, t: object, perturbation: object = None, *, require_ode: bool = False
     ) -> None:
         _check_flag(require_ode, "require_ode")
         time, signal = as_symbol(t, "the time"), as_signal(expression)
         self._structure = Structure(signal, None, time, _powers(perturbation), symbols_of([signal], time))
-        self._require_ode = require_ode
-        if require_ode and not self._structure.has_ode:
-            try:
-                self._structure.terms()
-            except InputError as error:
-                raise InputError(f"{error}; to fit it nevertheless, pass require_ode=False") from None
+        if not self._structure.has_ode and require_ode:
+            self._structure.terms()  # raises the error that names the part at fault
 
     @staticmethod
     def from_ode(operator: object, perturbation: object = None) -> "SignalModel":
@@ -129,8 +126,7 @@ class SignalModel(SageObject, Immutable):
         own = self._structure
         if own.signal is None:
             return stored_as(SignalModel.from_ode, own.operator, list(own.sizes))
-        constructor = SignalModel if self._require_ode else partial(SignalModel, require_ode=False)
-        return stored_as(constructor, own.signal, own.t, list(own.sizes))
+        return stored_as(SignalModel, own.signal, own.t, list(own.sizes))
 
     def _key(self) -> tuple[object, ...]:
         own = self._structure
@@ -252,7 +248,18 @@ class SignalModel(SageObject, Immutable):
         """
         return Estimate(self, *self._fitter.estimate(times, z))
 
-    def fit(self, times: object, z: object, *, replicates: bool | None = None) -> Fit:
+    def fit(
+        self,
+        times: object,
+        z: object,
+        *,
+        weights: object = None,
+        bounds: object = None,
+        fixed: object = None,
+        loss: str | None = None,
+        replicates: bool | None = None,
+        timeout: object = 600,
+    ) -> Fit:
         r"""
         Return the least-squares values of the unknowns, with standard errors and residuals.
 
@@ -261,19 +268,31 @@ class SignalModel(SageObject, Immutable):
 
         INPUT:
 
-        - ``replicates`` -- whether a time may occur more than once. By default it may only if most
-          samples are repeats, as in a designed experiment; a stray repeat is taken for a fault.
+        - ``weights`` -- the factor of each squared residual, such as `1/\sigma^2`; 0 leaves a sample out
+        - ``bounds`` -- a dictionary from unknowns to pairs ``(low, high)``, with ``None`` for no bound
+        - ``fixed`` -- a dictionary from unknowns to their known values
+        - ``loss`` -- ``"huber"``, ``"soft_l1"`` or ``"cauchy"``, to give outliers less say. The size of the
+          noise is found from the residuals.
+        - ``replicates`` -- if ``False``, a time that occurs twice is an error
+        - ``timeout`` -- the seconds after which it gives up, or ``None``
 
         EXAMPLES::
 
             sage: from sage_flatness import *
-            sage: t, V, K = var("t V K")
-            sage: SignalModel(V*t/(K + t), t).fit([1, 2, 4, 8, 16], [2.4, 4.1, 5.6, 7.4, 8.4])
+            sage: t, V, K = var("t V K"); model = SignalModel(V*t/(K + t), t)
+            sage: times, z = [1, 2, 4, 8, 16], [2.4, 4.1, 5.6, 7.4, 8.4]
+            sage: model.fit(times, z)
             K = 3.048809 +/- 0.18
             V = 10.0628 +/- 0.2
+            sage: model.fit(times, z, fixed={V: 10})
+            K = 2.99... +/- 0.08...
+            V = 10 (fixed)
         """
         _check_flag(replicates, "replicates")
-        return Fit(self, *self._fitter.fit(times, z, replicates))
+        conditions = Conditions.read(self.unknowns(), weights, bounds, fixed, loss)
+        with watched(timeout) as tick:
+            x, y, values, found = self._fitter.fit(times, z, replicates in (None, True), conditions, tick)
+        return Fit(self, x, y, values, found.stored())
 
     def track(self, times: object, z: object, window: object = None, at: object = None) -> Track:
         r"""

@@ -1,13 +1,13 @@
 """Splitting a signal into amplitudes, on which it depends linearly, and shapes."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from sage.structure.element import Expression
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
-from ..core.expressions import head, subexpressions
+from ..core.expressions import STEPS, head, subexpressions
 from .symbols import mentions
 
 
@@ -36,12 +36,17 @@ def derivative(expression: Expression, symbol: Expression) -> Expression | None:
         result = expression.diff(symbol)
     except (NotImplementedError, RuntimeError):
         return None
+    # The impulse of a step falls between the samples.
+    impulses = {part: 0 for part in subexpressions(result) if head(part) == "dirac_delta"}
+    result = result.subs(impulses) if impulses else result
     return None if any(head(part).startswith("D[") for part in subexpressions(result)) else result
 
 
-def separate(signal: Expression, t: Expression, unknowns: Sequence[Expression]) -> Separation:
-    """Return the signal with as many unknowns as possible taken out as linear weights."""
+def linear_unknowns(signal: Expression, unknowns: Sequence[Expression]) -> dict[Expression, Expression]:
+    """Return unknowns on which the signal depends linearly, all at once, and the column of each."""
     linear: dict[Expression, Expression] = {}
+    steps = [part for part in subexpressions(signal) if head(part) in ("sgn", *STEPS)]
+    unknowns = [u for u in unknowns if not any(step.has(u) for step in steps)]
     # A factor common to a whole term should win over a coefficient inside it, so larger columns go first.
     slopes = [
         (u, slope) for u in unknowns if (slope := derivative(signal, u)) is not None and not slope.has(u)
@@ -49,7 +54,14 @@ def separate(signal: Expression, t: Expression, unknowns: Sequence[Expression]) 
     for unknown, slope in sorted(slopes, key=lambda pair: -len(pair[1].variables())):
         if not mentions(slope, linear):
             linear[unknown] = slope
-    linear = {unknown: linear[unknown] for unknown in unknowns if unknown in linear}
+    return {unknown: linear[unknown] for unknown in unknowns if unknown in linear}
+
+
+def separate(
+    signal: Expression, t: Expression, unknowns: Sequence[Expression], apart: Collection[str] = ()
+) -> Separation:
+    """Return the signal with as many unknowns as possible taken out as weights. Those `apart` form no phasor."""
+    linear = linear_unknowns(signal, unknowns)
     offset = signal.subs(dict.fromkeys(linear, SR.zero()))
     shape = [unknown for unknown in unknowns if unknown not in linear]
     columns: list[Expression] = []
@@ -57,7 +69,7 @@ def separate(signal: Expression, t: Expression, unknowns: Sequence[Expression]) 
     for unknown, column in linear.items():
         others = [offset, *(c for u, c in linear.items() if u is not unknown), *columns]
         for phase in (p for p in shape if not any(other.has(p) for other in others)):
-            if found := _quadratures(column, t, phase):
+            if {str(unknown), str(phase)}.isdisjoint(apart) and (found := _quadratures(column, t, phase)):
                 shape = [p for p in shape if p is not phase]
                 phasors.append(Phasor(unknown, phase, found[0], len(columns)))
                 columns += found[1:]

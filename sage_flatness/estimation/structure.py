@@ -6,6 +6,7 @@ from sage.structure.element import Expression
 from sage.symbolic.ring import SR
 
 from ..core.builds import cached_property
+from ..core.expressions import STEPS, head, subexpressions
 from ..core.names import fresh_name, named_symbol
 from ..core.sizes import Limit
 from ..errors import InputError
@@ -14,7 +15,8 @@ from .algebraic.annihilators import family_operator
 from .algebraic.equation import Equation
 from .algebraic.terms import Sum, Terms
 from .algebraic.weyl import coefficients_of, operator_ring
-from .separation import separate
+from .errors import NoEquationError
+from .separation import derivative, separate
 from .symbols import fresh_symbol
 
 _UNKNOWNS = Limit("the number of unknowns of a model", 1000)
@@ -38,6 +40,15 @@ class Structure:
         self.sizes = {r: fresh_symbol(f"c{r}", [t, *self.symbols]) for r in powers}
         self.perturbation = SR.sum(size * t**r for r, size in self.sizes.items())
 
+    def after_dead_time(self) -> "Structure | None":
+        """Return the structure of the signal after its step, if it has just one, and that is upwards."""
+        steps = {str(x): x for x in subexpressions(self.signal) if head(x) in STEPS}
+        rates = [derivative(step.operands()[0], self.t) for step in steps.values()]
+        if len(rates) != 1 or rates[0] is None or not (rates[0].is_numeric() and float(rates[0]) > 0):
+            return None
+        later = self.signal.subs(dict.fromkeys(steps.values(), 1))
+        return Structure(later, None, self.t, list(self.sizes), self.symbols)
+
     def terms(self) -> tuple[Terms, list[Sum]]:
         """Return the signals whose combinations make up the model."""
         terms, parts = Terms(self.t, self.symbols), separate(self.signal, self.t, self.symbols)
@@ -50,7 +61,7 @@ class Structure:
     def has_ode(self) -> bool:
         try:
             return self.signal is None or bool(self.terms())
-        except InputError:
+        except NoEquationError:
             return False
 
     def has_constant_ode(self) -> bool:

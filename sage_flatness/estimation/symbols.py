@@ -15,7 +15,7 @@ from ..core.sizes import DEGREE, Limit
 _DEPTH = Limit("the nesting of a signal", 250)
 
 
-def as_signal(x: object) -> Expression:
+def as_signal(x: object, what: str = "a signal") -> Expression:
     """Return a signal, with each decimal in it replaced by the number that it prints as."""
 
     def exact(
@@ -33,7 +33,7 @@ def as_signal(x: object) -> Expression:
     if hasattr(x, "_symbolic_"):
         with suppress(TypeError, ValueError):
             x = SR(x)
-    found = fold(signal := as_expression(x, "a signal"), exact)[0]
+    found = fold(signal := as_expression(x, what), exact)[0]
     return signal if found is None else found
 
 

@@ -19,7 +19,7 @@ from ..operators.skew import Polynomial, term, trimmed
 from .equations import as_monomial, ring_for
 
 
-def _dead_times(
+def dead_times(
     field: CoefficientField, entries: Sequence[Expression], s: Atom
 ) -> dict[Expression, tuple[Quotient, Expression]]:
     """Return, for each exponential in ``s``, its dead time and its constant factor."""
@@ -45,7 +45,7 @@ def _read(
         raise InputError("G needs at least one row and one column")
     rows, s = [[as_expression(x, "an entry of G") for x in row] for row in given], leaf(symbol)
     entries = [x for row in rows for x in row]
-    taken, dead = {str(v) for x in entries for v in x.variables()}, _dead_times(field, entries, s)
+    taken, dead = {str(v) for x in entries for v in x.variables()}, dead_times(field, entries, s)
     if str(field.time()) in taken:
         raise InputError(f"a transfer function cannot depend on the time {field.time()}")
     ring = ring_for(field, [length for length, _ in dead.values()], taken)

@@ -290,7 +290,7 @@ def test_many_coefficients_are_left_as_a_system():
 @pytest.mark.parametrize(
     ("call", "error", "text"),
     [
-        (lambda: SignalModel(A / (1 + exp(-k * t)), t), InputError, "no linear ODE.*require_ode"),
+        (lambda: SignalModel(A / (1 + exp(-k * t)), t, require_ode=True), InputError, "no linear ODE"),
         (lambda: SignalModel(sage.tan(k * t), t, require_ode=False).estimator(), InputError, "no linear ODE"),
         (lambda: SignalModel(0, t), InputError, "zero"),
         (lambda: SignalModel(exp(sage.I * k * t), t), InputError, "real"),

@@ -20,7 +20,7 @@ BELOW = {
     "linear": {"operators", "planning", "rational"},
     "forms": {"operators"},
     "nonlinear": {"linear", "forms"},
-    "estimation": {"operators"},
+    "estimation": {"linear"},
     "arma": {"rational"},
     "models": {"nonlinear", "estimation", "arma"},
     "demo": {"models"},

@@ -35,7 +35,7 @@ class Equation:
         self.operator = ring(1 / unit) * operator if mentions(unit, unknowns) else operator
         if mentions(unit, unknowns):
             table = {place: ring.coefficient_field()(c / unit).expression() for place, c in table.items()}
-        self.coefficients, weights = _basis(list(table.values()), unknowns)
+        self.coefficients, weights = basis_of(list(table.values()), unknowns)
         monomials = [ring(self.t**j) * ring.gen() ** i for i, j in table]
         self.parts = [sum((ring(w) * m for w, m in zip(row, monomials)), ring.zero()) for row in weights]
         images = [coefficients_of(part * ring(self.t**r))[:1] for part in self.parts for r in powers]
@@ -49,7 +49,7 @@ class Equation:
         return sum((ring(value) * part for value, part in zip(values, self.parts[1:])), self.parts[0])
 
 
-def _basis(
+def basis_of(
     entries: list[Expression], unknowns: Sequence[Expression]
 ) -> tuple[list[Expression], list[list[Expression]]]:
     """Return a basis of the entries over the known numbers, after 1, and every entry's coordinates."""

@@ -8,7 +8,6 @@ as an exact formula in the measurement `z`.
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
-from itertools import permutations
 from typing import Protocol
 
 from sage.misc.latex import latex
@@ -21,7 +20,6 @@ from sage.symbolic.ring import SR
 
 from ...coefficients import Coefficient
 from ...core.builds import cached_property
-from ...core.expressions import identity
 from ...core.names import fresh_name, listed
 from ...core.threads import require_main_thread, serial
 from ...errors import InputError
@@ -30,44 +28,18 @@ from ..results import Formulas, Values
 from ..separation import Separation, separate
 from ..structure import Structure
 from ..symbols import as_signal, fresh_symbol, mentions
+from .closed_forms import LARGEST_DETERMINANT, Names, cramer, named_integral
 from .derivation import Kernel, coefficient_equations, initial_conditions
 from .laplace import LaplaceImage
-from .polynomials import Polynomials, content
+from .polynomials import Polynomials
 from .recovery import Elimination
 from .taylor_evaluation import Evaluation
 from .terms import Terms
 from .weyl import coefficients_of
 
-_LARGEST_DETERMINANT = 6
-
 
 class _Model(Protocol):
     _structure: Structure
-
-
-class _Names:
-    """Short names for the long parts of some formulas."""
-
-    def __init__(self, letter: str, taken: Sequence[Expression]) -> None:
-        self._letter, self._taken = letter, taken
-        self._known: dict[str, tuple[Expression, Expression]] = {}
-
-    def __call__(self, meaning: Expression) -> Expression:
-        if meaning.is_trivial_zero():
-            return meaning
-        symbol = fresh_symbol(f"{self._letter}{len(self._known)}", self._taken)
-        return self._known.setdefault(identity(meaning), (symbol, meaning))[0]
-
-    def meanings(self) -> dict[Expression, Expression]:
-        return dict(self._known.values())
-
-
-def _determinant(rows: list[list[Expression]]) -> Expression:
-    total = SR.zero()
-    for order in permutations(range(len(rows))):
-        swaps = sum(a > b for i, a in enumerate(order) for b in order[i:])
-        total += (-1) ** swaps * SR.prod([row[j] for row, j in zip(rows, order)])
-    return total
 
 
 @serial
@@ -161,16 +133,7 @@ class Estimator(SageObject, Immutable):
         return {c.denominator() for i in self._isolated for c in (field(i.key), *coefficients_of(i.operator))}
 
     def _cramer(self, rows: list[list[Expression]]) -> dict[Expression, Expression]:
-        if len(rows) > _LARGEST_DETERMINANT:
-            raise InputError(
-                f"the determinants for {len(rows)} coefficients are too long to write out: "
-                "equations() gives the linear system that they solve"
-            )
-        below = _determinant([row[1:] for row in rows])
-        return {
-            coefficient: -_determinant([[*row[1 : k + 1], row[0], *row[k + 2 :]] for row in rows]) / below
-            for k, coefficient in enumerate(self._equation.coefficients)
-        }
+        return cramer(self._equation.coefficients, rows)
 
     def _by_coefficients(
         self, expression: Expression, name: Callable[[Polynomials, MPolynomial], Expression]
@@ -182,19 +145,12 @@ class Estimator(SageObject, Immutable):
         total = SR.sum(algebra.monomial(key) * name(algebra, parts[key]) for key in sorted(parts))
         return (total / algebra.factored(fraction.denominator())).subs(self.coefficients())
 
-    def _integral(self, kernel: Kernel, names: _Names) -> Expression:
-        from sage.symbolic.integration.integral import definite_integral
-
+    def _integral(self, kernel: Kernel, names: Names) -> Expression:
         z = function(fresh_name("z", self._taken))(self._tau)
-
-        def name(algebra: Polynomials, part: MPolynomial) -> Expression:
-            unit = content(part)
-            integrand = algebra.factored(part / unit)
-            if str(integrand).startswith("-"):
-                unit, integrand = -unit, -integrand
-            return unit * names(definite_integral(integrand * z, self._tau, 0, self._t, hold=True))
-
-        return self._by_coefficients(kernel.polynomial(self._t, self._tau), name)
+        return self._by_coefficients(
+            kernel.polynomial(self._t, self._tau),
+            lambda algebra, part: named_integral(algebra, part, z, self._tau, self._t, names),
+        )
 
     def _kernels(self) -> list[list[Kernel]]:
         depth = self._image._pole_order + self._equation.order
@@ -218,7 +174,7 @@ class Estimator(SageObject, Immutable):
             J2 = integrate(z(tau), tau, 0, t)
             J3 = integrate((t - tau)*z(tau), tau, 0, t)
         """
-        names = _Names("J", self._taken)
+        names = Names("J", self._taken)
         values = self._cramer([[self._integral(kernel, names) for kernel in row] for row in self._kernels()])
         for key, item in zip(self._keys()[len(values) :], self._isolated):
             kernel = Kernel(item.operator)
@@ -236,7 +192,7 @@ class Estimator(SageObject, Immutable):
             sage: SignalModel(A*exp(-k*t), t).estimator().equations()
             [-k*integrate((t - tau)*tau*z(tau), tau, 0, t) + integrate((t - 2*tau)*z(tau), tau, 0, t) == 0]
         """
-        names = _Names("J", self._taken)
+        names = Names("J", self._taken)
         factors = [1, *self._equation.coefficients]
         sums = [SR.sum(c * self._integral(k, names) for c, k in zip(factors, row)) for row in self._kernels()]
         return [total.subs(names.meanings()) == 0 for total in sums]
@@ -252,7 +208,7 @@ class Estimator(SageObject, Immutable):
             sage: SignalModel(A*exp(-k*t), t).estimator().laplace()[k]
             -(s*diff(zhat(s), s) + zhat(s))/diff(zhat(s), s)
         """
-        names, applied = _Names("Z", self._taken), self._image._applied
+        names, applied = Names("Z", self._taken), self._image._applied
         values = self._cramer([[names(applied(entry)) for entry in row] for row in self._rows])
         for key, item in zip(self._keys()[len(values) :], self._isolated):
             values[key] = self._by_coefficients(
@@ -417,6 +373,6 @@ class Estimator(SageObject, Immutable):
         return f"Estimator of {listed(self._keys() or ['nothing'])}"
 
     def _latex_(self) -> str:
-        if len(self._rows) > _LARGEST_DETERMINANT:
+        if len(self._rows) > LARGEST_DETERMINANT:
             return latex(self._keys())
         return self.formulas()._latex_()

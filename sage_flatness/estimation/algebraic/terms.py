@@ -17,6 +17,7 @@ from ...coefficients import Coefficient, CoefficientField
 from ...core.expressions import head, is_integer, subexpressions
 from ...core.sizes import Limit
 from ...errors import InputError
+from ..errors import NoEquationError
 from ..symbols import fresh_symbol
 from .polynomials import Polynomials
 from .special_functions import FAMILIES, PRIMITIVES
@@ -108,7 +109,7 @@ class Terms:
         return self._read(expression)
 
     def _refusal(self, part: Expression) -> InputError:
-        return InputError(
+        return NoEquationError(
             f"{part} satisfies no linear ODE with polynomial coefficients in {self.t} that can be derived"
         )
 

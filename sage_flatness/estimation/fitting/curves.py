@@ -6,7 +6,7 @@ unknowns. Every method takes a batch of shapes, one in each row, as the search t
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 from sage.structure.element import Expression
@@ -15,7 +15,7 @@ from scipy.integrate import OdeSolution, solve_ivp
 
 from ...core.arrays import Floats
 from ...core.evaluation import Compiled
-from ...core.expressions import head, is_rational_operation, subexpressions
+from ...core.expressions import STEPS, head, is_rational_operation, subexpressions
 from ..separation import derivative, separate
 from ..symbols import mentions
 
@@ -34,6 +34,7 @@ class Curve(ABC):
 
     shape: tuple[Expression, ...]
     blocks: list[list[int]]  # the shape unknowns that act on the same column
+    amplitudes: dict[Expression, int]  # the unknowns that are the weight of one column
     partial_parts: list[Expression]
     precision = 1e-6  # below this, a relative change in the slopes is rounding
     is_fast = True  # whether a search can afford thousands of trials
@@ -55,19 +56,86 @@ class Curve(ABC):
         """Return the derivative of the curve in each shape unknown."""
         result = np.empty((len(self.shape), len(shapes), len(times)))
         for j, direction in enumerate(np.eye(len(self.shape))):
-            step = 1e-5 * np.where(shapes[:, [j]] == 0, 1, np.abs(shapes[:, [j]]))
+            step = 1e-5 * self.sizes(shapes)[:, [j]]
             above, below = (self.signal(shapes + h * direction, weights, times) for h in (step, -step))
             result[j] = (above - below) / (2 * step)
         return result
 
+    def sizes(self, shapes: Floats) -> Floats:
+        """Return the scale on which each unknown is varied."""
+        return np.where(shapes == 0, 1, np.abs(shapes))
+
+    def expansion(self, shapes: Floats, times: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """Return the basis, and the slopes as a function of the weights, for a curve that shares the work."""
+        return self.basis(shapes, times), lambda weights: self.slopes(shapes, weights, times)
+
+    def kinks(self, shape: Floats, weights: Floats, times: Floats) -> tuple[Floats, np.ndarray]:
+        """Return the change in each unknown that moves a corner by a sample, or 0, and whether it is a jump."""
+        return np.zeros(len(shape)), np.zeros(len(shape), bool)
+
+
+class HeldCurve(Curve):
+    """A curve some of whose amplitudes come last in its shape, so that they can be bounded or fixed."""
+
+    def __init__(self, curve: Curve, held: Sequence[Expression]) -> None:
+        self._curve, self._size = curve, len(curve.shape)
+        self._held = [curve.amplitudes[unknown] for unknown in held]
+        self.shape, self.amplitudes = (*curve.shape, *held), {}
+        self.blocks, self.partial_parts = curve.blocks, curve.partial_parts
+        self.precision, self.is_fast = curve.precision, curve.is_fast
+
+    def _inner(self, shapes: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        every = np.empty((*weights.shape[:-1], weights.shape[-1] + len(self._held)))
+        every[..., self._held] = shapes[..., self._size :]
+        every[..., np.delete(np.arange(every.shape[-1]), self._held)] = weights
+        return shapes[..., : self._size], every
+
+    def _folded(self, basis: Floats, shapes: Floats) -> Floats:
+        rows = [1 + k for k in self._held]
+        folded = np.delete(basis, rows, axis=0)
+        folded[0] += np.einsum("kbn,bk->bn", basis[rows], shapes[:, self._size :])
+        return folded
+
+    def basis(self, shapes: Floats, times: Floats) -> Floats:
+        return self._folded(self._curve.basis(shapes[:, : self._size], times), shapes)
+
+    def slopes(self, shapes: Floats, weights: Floats, times: Floats) -> Floats:
+        own, every = self._inner(shapes, weights)
+        return np.concatenate(
+            [self._curve.slopes(own, every, times), self._curve.basis(own, times)[1:][self._held]]
+        )
+
+    def expansion(self, shapes: Floats, times: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        basis, slopes_for = self._curve.expansion(shapes[:, : self._size], times)
+        return self._folded(basis, shapes), lambda weights: np.concatenate(
+            [slopes_for(self._inner(shapes, weights)[1]), basis[1:][self._held]]
+        )
+
+    def kinks(self, shape: Floats, weights: Floats, times: Floats) -> tuple[Floats, np.ndarray]:
+        grains, jumps = self._curve.kinks(*self._inner(shape, weights), times)
+        return np.pad(grains, (0, len(self._held))), np.pad(jumps, (0, len(self._held)))
+
+    def values(self, shape: Floats, weights: Floats) -> dict[Expression, float]:
+        return self._curve.values(*self._inner(shape, weights))
+
+
+def holding(curve: Curve, names: Collection[str]) -> Curve:
+    """Return the curve with the named amplitudes in its shape."""
+    held = [unknown for unknown in curve.amplitudes if str(unknown) in names]
+    return HeldCurve(curve, held) if held else curve
+
 
 class ExpressionCurve(Curve):
-    """The curve of an explicit signal, perturbation included."""
+    """The curve of an explicit signal, perturbation included. No unknown named in `apart` joins a phasor."""
 
-    def __init__(self, signal: Expression, t: Expression, unknowns: Sequence[Expression]) -> None:
+    def __init__(
+        self, signal: Expression, t: Expression, unknowns: Sequence[Expression], apart: Collection[str] = ()
+    ) -> None:
         self._unknowns = unknowns
-        self._parts = parts = separate(signal, t, unknowns)
-        self.shape = parts.shape
+        self._parts = parts = separate(signal, t, unknowns, apart)
+        self.shape, self.amplitudes = parts.shape, parts.amplitudes
+        gates = [x.operands()[0] for x in subexpressions(signal) if head(x) in STEPS]
+        self._gates = Compiled(gates, [t, *self.shape])
         self.partial_parts = _partial_parts([parts.offset, *parts.columns], self.shape)
         # A formula may stay real where a constant in it does not, as from underdamped to overdamped.
         through_complex = any(not part.has(t) for part in self.partial_parts)
@@ -96,6 +164,19 @@ class ExpressionCurve(Curve):
         slopes[~np.isfinite(slopes)] = 0  # a removable gap, such as that of t^b*log(t) at 0
         return slopes
 
+    def kinks(self, shape: Floats, weights: Floats, times: Floats) -> tuple[Floats, np.ndarray]:
+        grains, jumps = super().kinks(shape, weights, times)
+        steps = 1e-6 * self.sizes(shape)
+        for k, gate in enumerate(self._gates(times, *shape)):
+            for i in np.flatnonzero((gate[1:] >= 0) != (gate[:-1] >= 0))[:1]:
+                rise, length = gate[i + 1] - gate[i], times[i + 1] - times[i]
+                rates = np.abs(self._gates(times[i], *(shape + np.diag(steps)).T)[k] - gate[i]) / steps
+                around = times[i] + length * (np.array([-1, -1e-6, 1e-6, 1]) - gate[i] / rise)
+                values = self.signal(shape[None], weights[None], around)[0]
+                grains[rates > 0] = abs(rise) / rates[rates > 0]
+                jumps[rates > 0] = abs(values[2] - values[1]) > 1e-2 * np.ptp(values)
+        return grains, jumps
+
     def values(self, shape: Floats, weights: Floats) -> dict[Expression, float]:
         found = dict(zip(self.shape, shape))
         found |= {unknown: weights[index] for unknown, index in self._parts.amplitudes.items()}
@@ -121,6 +202,7 @@ class SolutionCurve(Curve):
         self.shape = tuple(shape)
         self.blocks = [list(range(len(shape)))]
         self._initial, self._sizes, self._anchor = initial, sizes, anchor
+        self.amplitudes = {unknown: k for k, unknown in enumerate([*initial, *sizes.values()])}
         self._constant = not any(a.has(t) for a in coefficients)
         self.is_fast, self.partial_parts = False, _partial_parts(coefficients, shape)
         self._coefficients = Compiled(coefficients, [t, *shape])

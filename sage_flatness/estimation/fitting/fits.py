@@ -2,7 +2,7 @@ r"""
 Estimates and fits from samples
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -14,16 +14,21 @@ from ...core.builds import cached_property
 from ...core.threads import serial
 from ...storage import Stored, stored_as
 from ..results import Values
+from .conditions import Conditions
 
 if TYPE_CHECKING:  # these load SciPy and Matplotlib
-    from ...interop.plots import Panels
-    from .fitter import Fitter
+    from ...interop.plots import Curve, Panels
     from .projection import Problem
+
+
+class _Fitter(Protocol):
+    def problem(self, times: Floats, z: Floats, held: Collection[str] = ()) -> "Problem": ...
 
 
 class _Model(Protocol):
     @property
-    def _fitter(self) -> "Fitter": ...
+    def _fitter(self) -> _Fitter: ...
+    def unknowns(self) -> list[Expression]: ...
     def time(self) -> Expression: ...
 
 
@@ -50,8 +55,10 @@ class Estimate(Values[float]):
         2.0
     """
 
+    _conditions = Conditions()
+
     def __init__(self, model: _Model, times: object, z: object, values: Mapping[Expression, float]) -> None:
-        super().__init__(values, (u for u in model._fitter.unknowns if str(u) not in map(str, values)))
+        super().__init__(values, (u for u in model.unknowns() if str(u) not in map(str, values)))
         self._model = model
         self._times, self._z = as_float_vector(times, "times"), as_float_vector(z, "z")
 
@@ -60,10 +67,19 @@ class Estimate(Values[float]):
 
     @cached_property
     def _solution(self) -> tuple["Problem", Floats, Floats, Floats]:
-        problem = self._model._fitter.problem(self._times, self._z)
-        shape = np.array([self[unknown] for unknown in problem.curve.shape])
+        """The problem, the shape, the plain residuals and the weights of the columns."""
+        from .constrained import posed
+
         with np.errstate(all="ignore"):
-            return problem, shape, *problem.solve(shape)
+            problem = posed(self._problem(), self._conditions)
+            shape = np.array([self[unknown] for unknown in problem.curve.shape])
+            residuals, weights = problem.solve(shape)
+            if problem.roots is not None:
+                residuals = self._z - problem.curve.signal(shape[None], weights[None], problem.times)[0]
+        return problem, shape, residuals, weights
+
+    def _problem(self) -> "Problem":
+        return self._model._fitter.problem(self._times, self._z, self._conditions.bounds)
 
     def times(self) -> Floats:
         r"""
@@ -93,7 +109,7 @@ class Estimate(Values[float]):
 
     def sum_of_squares(self) -> float:
         r"""
-        Return the sum of the squared residuals.
+        Return the sum of the squared residuals, each times its weight if the fit had ``weights``.
 
         EXAMPLES::
 
@@ -102,7 +118,8 @@ class Estimate(Values[float]):
             sage: SignalModel(a, t).fit([0, 1], [4, 6]).sum_of_squares()  # rel tol 1e-12
             2.0
         """
-        return float(self._solution[2] @ self._solution[2])
+        residuals, weights = self._solution[2], self._conditions.weights
+        return float(residuals @ (residuals if weights is None else weights * residuals))
 
     def predict(self, times: object) -> Floats | float:
         r"""
@@ -132,7 +149,12 @@ class Estimate(Values[float]):
             sage: SignalModel(a*t, t).fit([1, 2, 3], [2.1, 3.9, 6]).plot()
             Graphics Array of size 2 x 1
         """
-        from ...interop.plots import Curve, Panels
+        from ...interop.plots import Panels
+
+        return Panels(self._panels(), f"${latex(self._model.time())}$", options)
+
+    def _panels(self) -> list[tuple[str, list["Curve"]]]:
+        from ...interop.plots import Curve
 
         times, ends = self._times, self._times[[0, -1]]
         grid = np.linspace(times[0], times[-1], min(max(4 * len(times), 500), 200_000))
@@ -141,7 +163,7 @@ class Estimate(Values[float]):
             Curve(grid, np.asarray(self.predict(grid)), "model", "red"),
         ]
         below = [Curve(times, self.residuals(), "", "gray", "dots"), Curve(ends, 0 * ends, "", "red")]
-        return Panels([("signal", above), ("residual", below)], f"${latex(self._model.time())}$", options)
+        return [("signal", above), ("residual", below)]
 
     def _text(self, key: Expression, as_latex: bool) -> str:
         return _number(self[key], 7, as_latex)
@@ -161,20 +183,37 @@ class Fit(Estimate):
         b = 1.94 +/- 0.091
     """
 
+    def __init__(
+        self,
+        model: _Model,
+        times: object,
+        z: object,
+        values: Mapping[Expression, float],
+        conditions: Mapping[str, object] | None = None,
+    ) -> None:
+        super().__init__(model, times, z, values)
+        self._conditions = Conditions.restored(conditions or {})
+
+    def __reduce__(self) -> Stored:
+        constructor, arguments = super().__reduce__()
+        return constructor, (*arguments, self._conditions.stored())
+
     @cached_property
     def _covariance(self) -> Floats:
         from .sensitivity import covariance
 
-        problem, shape, _, weights = self._solution
-        variance = self.sum_of_squares() / (len(self._z) - len(shape) - len(weights))
+        problem, shape, residuals, weights = self._solution
+        problem = problem._replace(roots=self._conditions._replace(trust=None).roots())
         with np.errstate(all="ignore"):
-            return variance * covariance(problem, shape, weights, list(self))
+            noise = self._conditions.noise(residuals, len(shape) + len(weights))
+            return covariance(problem, shape, weights, list(self), noise)
 
     def covariance(self) -> Floats:
         r"""
         Return the covariance of the unknowns, in the order of the keys.
 
-        It is that of the linearised model, for independent errors of one size.
+        It is that of the linearised model, for independent errors whose variances are in the inverse ratio
+        of the weights. A fixed unknown has none.
 
         EXAMPLES::
 
@@ -200,8 +239,13 @@ class Fit(Estimate):
         return Values(dict(zip(self, np.sqrt(self._covariance.diagonal()).tolist())), self._undetermined)
 
     def _text(self, key: Expression, as_latex: bool) -> str:
-        error = _number(self.standard_errors()[key], 2, as_latex)
-        return super()._text(key, as_latex) + (r" \pm " if as_latex else " +/- ") + error
+        text, (low, high) = super()._text(key, as_latex), self._conditions.bounds.get(str(key), (np.nan,) * 2)
+        if low != high:
+            text += (r" \pm " if as_latex else " +/- ") + _number(self.standard_errors()[key], 2, as_latex)
+        if self[key] not in (low, high):
+            return text
+        note = "(fixed)" if low == high else "(on its bound)"
+        return text + (rf" \text{{ {note}}}" if as_latex else f" {note}")
 
 
 @serial

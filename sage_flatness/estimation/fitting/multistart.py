@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 
 from ...core.arrays import Floats, Indices
 from .projection import Problem, best_distinct, descend
-from .samples import spread
+from .samples import is_noise, spread
 from .starting_values import Trials
 
 #: The number of samples on which trial shapes are compared.
@@ -21,8 +21,7 @@ SEARCHED = 400
 
 def thin(problem: Problem, size: int) -> Problem:
     """Return the problem on at most `size` of its samples."""
-    chosen = spread(len(problem.z), size)
-    return Problem(problem.curve, problem.times[chosen], problem.z[chosen])
+    return problem.part(spread(len(problem.z), size))
 
 
 def optimum(problem: Problem, trials: Trials, starts: Floats) -> Floats | None:
@@ -33,19 +32,36 @@ def optimum(problem: Problem, trials: Trials, starts: Floats) -> Floats | None:
     best = polish(problem, trials, np.vstack([starts[:1], found]))
     # Residuals that are not white may come from a feature that the search has missed.
     for retry in (_near_the_misfit, _from_the_start):
-        if best is None or _is_explained(problem, best):
+        if best is None or is_explained(problem, best):
             break
         other = polish(problem, trials, retry(problem, trials, best))
         if other is not None and problem.costs(other[None]) < (1 - 1e-9) * problem.costs(best[None]):
             best = other
-    return best
+    return best if best is None else across_kinks(problem, best)
 
 
-def _is_explained(problem: Problem, shape: Floats) -> bool:
-    residuals = problem.solve(shape)[0]
-    total = residuals @ residuals
-    is_white = residuals[1:] @ residuals[:-1] <= 3 * total / len(residuals) ** 0.5
-    return bool(is_white or total <= 1e-24 * (problem.z @ problem.z))
+def is_explained(problem: Problem, shape: Floats, precision: float = 1e-12) -> bool:
+    """Return whether the residuals are white, or as small as the curve's own errors."""
+    z = problem.weighted(problem.z)
+    return is_noise(problem.solve(shape)[0], precision**2 * (z @ z))
+
+
+def across_kinks(problem: Problem, shape: Floats) -> Floats:
+    """Return the best optimum nearby: a dead time has one of its own between any two samples."""
+    residuals, weights = problem.solve(shape)
+    grains, jumps = problem.curve.kinks(shape, weights, problem.times)
+    if not grains.any() or (len(problem.z) > 20000 and not jumps.any()):
+        return shape
+    cost, moves = residuals @ residuals, np.diag(grains)[grains > 0]
+    lengths = (-8, -3, -1, -0.5, 0.5, 1, 3, 8) if jumps.any() else (-1.5, -0.6, 0.6, 1.5)
+    for _ in range(30):
+        shapes, costs = problem.descend(np.vstack([shape + x * moves for x in lengths]), 4, 1e-5)
+        if not costs.min() < (1 - 1e-7) * cost:
+            break
+        (shape,), (cost,) = problem.descend(shapes[[costs.argmin()]], 30, 1e-10)
+    # On a corner every step in the dead time fails, and that halts the other unknowns too.
+    still = problem._replace(box=problem.limits().frozen(grains > 0, shape))
+    return still.descend(shape[None], 10, 1e-10)[0][0]
 
 
 def _near_the_misfit(problem: Problem, trials: Trials, shape: Floats) -> Floats:
@@ -53,19 +69,18 @@ def _near_the_misfit(problem: Problem, trials: Trials, shape: Floats) -> Floats:
     misfit = np.abs(np.convolve(problem.solve(shape)[0], np.ones(5))[2:-2])
     worst = np.argsort(-misfit)[: SEARCHED // 2]
     chosen = np.union1d(worst, spread(len(misfit), SEARCHED // 2))
-    focused = Problem(problem.curve, problem.times[chosen], problem.z[chosen])
-    return explore(problem, focused, trials.focused(misfit), shape[None][:0])
+    return explore(problem, problem.part(chosen), trials.focused(misfit), shape[None][:0])
 
 
 def _from_the_start(problem: Problem, trials: Trials, shape: Floats) -> Floats:
     """Search on the first samples and follow the optima as more are added, to keep in step with a chirp."""
     shapes = shape[None][:0]
     for count in (len(problem.z) // share for share in (16, 11, 8, 6, 4, 3, 2)):
-        part = Problem(problem.curve, problem.times[:count], problem.z[:count])
+        part = problem.part(slice(count))
         if len(shapes):
-            shapes = descend(thin(part, 4 * SEARCHED).linearize, shapes, 10)[0]
+            shapes = thin(part, 4 * SEARCHED).descend(shapes, 10)[0]
         elif len(np.unique(part.times)) >= 10 * (len(shape) + 1):
-            shapes = explore(part, thin(part, SEARCHED), Trials(trials.roles, part.times, part.z), shapes)
+            shapes = explore(part, thin(part, SEARCHED), Trials(trials.roles, part), shapes)
     return shapes
 
 
@@ -85,7 +100,7 @@ def explore(problem: Problem, small: Problem, trials: Trials, starts: Floats) ->
     peaks = trials.peaks(problem.z) if waves else None
     shapes = trials.draw(200 * size, peaks)
     starts = np.vstack([starts, promising(shapes, 6 * size), shapes[: 16 * (size - 1)]])
-    leaders = best_distinct(*descend(linearize, starts, 40), 4)
+    leaders = best_distinct(*descend(linearize, starts, 40, small.box), 4)
     moves = sorted({tuple(block) for block in problem.curve.blocks} | {(j,) for j in range(size)})
     for _ in range(2 + len(problem.curve.blocks) if len(leaders) else 0):
         best, starts = leaders[0], leaders
@@ -99,7 +114,7 @@ def explore(problem: Problem, small: Problem, trials: Trials, starts: Floats) ->
             shapes = np.tile(best, (len(values), 1))
             shapes[:, move] = values
             starts = np.vstack([starts, promising(shapes, 4), shapes[:3]])
-        leaders = best_distinct(*descend(linearize, starts, 40), 4)
+        leaders = best_distinct(*descend(linearize, starts, 40, small.box), 4)
         before, after = small.costs(np.array([best, leaders[0]]))
         if after >= before * (1 - 1e-4):
             break
@@ -117,7 +132,7 @@ def tune(problem: Problem, trials: Trials, shape: Floats) -> Floats:
         best = problem.costs(shapes).argmin()
         if not best:
             break
-        shape = descend(problem.linearize, shapes[[best]], 5)[0][0]
+        shape = problem.descend(shapes[[best]], 5)[0][0]
     return shape
 
 
@@ -125,7 +140,7 @@ def polish(problem: Problem, trials: Trials, starts: Floats) -> Floats | None:
     """Return the best optimum that SciPy reaches from the starts, or None if the model fits from none."""
     if not len(starts):
         return None
-    shapes, _ = descend(thin(problem, 20000).linearize, starts, 15)
+    shapes, _ = thin(problem, 20000).descend(starts, 15)
     shapes = np.where(trials.aliased(shapes)[:, None], starts, shapes)
     costs = problem.costs(shapes)
     close = costs <= 2 * costs.min()
@@ -139,13 +154,16 @@ def polish(problem: Problem, trials: Trials, starts: Floats) -> Floats | None:
 
 
 def _minimize(problem: Problem, start: Floats) -> Floats:
+    box = problem.limits()
+    if problem.box is not None:
+        start = problem.descend(start[None], 200, 1e-13)[0][0]
     residuals, slopes = problem.linearize(start[None])
     # In these units the tolerances mean the same for every model, and the first step is a modest one.
     unit = np.linalg.norm(residuals)
     if not unit:
         return start
     lengths = np.linalg.norm(slopes[:, 0], axis=1)
-    scale = unit / np.where(lengths > 0, lengths, np.inf)
+    scale = unit / np.where((lengths > 0) & (box.low < start) & (start < box.high), lengths, np.inf)
     result = least_squares(
         lambda x: problem.solve(start + scale * x)[0] / unit,
         np.zeros(len(start)),
@@ -155,17 +173,20 @@ def _minimize(problem: Problem, start: Floats) -> Floats:
         gtol=1e-10,
         max_nfev=100 * len(start),
     )
-    return start + scale * result.x
+    found = start + scale * result.x
+    return found if box.holds(found) else start
 
 
 def canonical(problem: Problem, shape: Floats) -> Floats:
     """Among shapes that give the same curve, prefer positive values, and like terms in rising order."""
     small = thin(problem, 200)
     reference = small.solve(shape)[0]
-    tolerance = 1e-9 * np.abs(small.z).max()
+    tolerance = 1e-9 * np.abs(small.weighted(small.z)).max()
 
     def is_same(other: Floats) -> bool:
-        return bool(np.abs(small.solve(other)[0] - reference).max() <= tolerance)
+        return bool(
+            problem.limits().holds(other) and np.abs(small.solve(other)[0] - reference).max() <= tolerance
+        )
 
     indices = range(len(shape))
     for flipped in [*combinations(indices, 1), *combinations(indices, 2)]:

@@ -36,20 +36,59 @@ def _remove(directions: Floats, vector: Floats) -> Floats:
     return sizes
 
 
+class Box(NamedTuple):
+    """The least and the greatest value of each shape unknown. A fixed one has both the same."""
+
+    low: Floats
+    high: Floats
+
+    def holds(self, points: Floats) -> np.ndarray:
+        return ((self.low <= points) & (points <= self.high)).all(axis=-1)
+
+    def clip(self, points: Floats) -> Floats:
+        return np.minimum(np.maximum(points, self.low), self.high)
+
+    def frozen(self, chosen: np.ndarray, point: Floats) -> "Box":
+        """Return the box in which the chosen unknowns stay as they are at a point."""
+        return Box(np.where(chosen, point, self.low), np.where(chosen, point, self.high))
+
+
 class Problem(NamedTuple):
-    """A curve and the samples that it should pass through."""
+    """A curve and the samples that it should pass through. Its residuals are multiplied by `roots`."""
 
     curve: Curve
     times: Floats
     z: Floats
+    roots: Floats | None = None
+    box: Box | None = None
+    tick: Callable[[], None] = lambda: None  # shows progress, and raises an error when time is up
 
-    def _project(self, shapes: Floats) -> tuple[Floats, Floats, Floats]:
+    def part(self, chosen: slice | np.ndarray) -> "Problem":
+        """Return the problem on some of its samples."""
+        roots = None if self.roots is None else self.roots[chosen]
+        return self._replace(times=self.times[chosen], z=self.z[chosen], roots=roots)
+
+    def trusted(self) -> "Problem":
+        """Return the problem without the samples that hardly count, for methods that know no weights."""
+        if self.roots is None:
+            return self
+        kept = self.roots >= 0.1 * np.median(self.roots[self.roots > 0])
+        return self.part(kept) if np.ptp(self.times[kept]) else self
+
+    def limits(self) -> Box:
+        far = np.full(len(self.curve.shape), np.inf)
+        return self.box or Box(-far, far)
+
+    def weighted(self, values: Floats) -> Floats:
+        return values if self.roots is None else values * self.roots
+
+    def _project(self, basis: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the residuals, the weights and orthonormal columns, by Gram and Schmidt's method."""
-        basis = self.curve.basis(shapes, self.times)
-        residuals, columns = self.z - basis[0], basis[1:]
+        self.tick()
+        residuals, columns = self.weighted(self.z - basis[0]), self.weighted(basis[1:])
         scales = np.maximum(np.abs(columns).max(axis=2), 1e-290)
         columns /= scales[:, :, None]
-        triangle = np.zeros((len(columns), len(columns), len(shapes)))
+        triangle = np.zeros((len(columns), len(columns), len(residuals)))
         for k, column in enumerate(columns):
             triangle[:k, k] = _remove(columns[:k], column)
             length = np.sqrt(_dot(column, column))
@@ -63,28 +102,41 @@ class Problem(NamedTuple):
 
     def solve(self, shape: Floats) -> tuple[Floats, Floats]:
         """Return the residuals and the best weights for one shape."""
-        residuals, weights, _ = self._project(shape[None])
+        residuals, weights, _ = self._project(self.curve.basis(shape[None], self.times))
         return residuals[0], weights[0]
 
     def costs(self, shapes: Floats) -> Floats:
         """Return the least sum of squares for each shape."""
         size = max(1, 2**15 // len(self.z))  # batches that stay in the cache
         batches = (shapes[i : i + size] for i in range(0, len(shapes), size))
-        return np.concatenate([squares(self._project(batch)[0]) for batch in batches])
+        costs = np.concatenate([squares(self._project(self.curve.basis(x, self.times))[0]) for x in batches])
+        return costs if self.box is None else np.where(self.box.holds(shapes), costs, np.inf)
 
     def linearize(self, shapes: Floats, rows: Indices | None = None) -> tuple[Floats, Floats]:
         """Return the residuals and Kaufman's approximation to their slopes, whose gradient is exact."""
-        residuals, weights, columns = self._project(shapes)
-        slopes = -self.curve.slopes(shapes, weights, self.times)
+        basis, slopes_for = self.curve.expansion(shapes, self.times)
+        residuals, weights, columns = self._project(basis)
+        slopes = -self.weighted(slopes_for(weights))
         for slope in slopes:
             absorbed = (_remove(columns, slope) ** 2).sum(axis=0)
             slope[_dot(slope, slope) < 1e-26 * absorbed] = 0  # the weights can make up for this unknown
         return residuals, slopes
 
+    def descend(self, starts: Floats, steps: int, tolerance: float = 1e-7) -> tuple[Floats, Floats]:
+        """Return where each start leads within the box, and the sums of squares there."""
+        return descend(self.linearize, starts, steps, self.box, tolerance)
 
-def descend(linearize: Linearization, starts: Floats, steps: int) -> tuple[Floats, Floats]:
+
+def descend(
+    linearize: Linearization,
+    starts: Floats,
+    steps: int,
+    box: Box | None = None,
+    tolerance: float = 1e-7,
+    floor: float = 0,
+) -> tuple[Floats, Floats]:
     """Return where Levenberg and Marquardt's method takes each start, and the sums of squares there."""
-    points = starts.copy()
+    points = starts.copy() if box is None else box.clip(starts)
     count, size = points.shape
     costs = np.full(count, np.inf)
     normal, gradient = np.zeros((count, size, size)), np.zeros((count, size))
@@ -95,7 +147,7 @@ def descend(linearize: Linearization, starts: Floats, steps: int) -> tuple[Float
         new, slopes = squares(residuals), slopes.transpose(1, 0, 2)
         products = slopes @ slopes.transpose(0, 2, 1)
         better = (new < costs[rows]) & np.isfinite(products).all(axis=(1, 2))
-        settled = np.abs(new - costs[rows]) <= 1e-7 * new
+        settled = np.abs(new - costs[rows]) <= tolerance * new + floor
         moved = rows[better]
         points[moved], costs[moved], normal[moved] = trials[better], new[better], products[better]
         gradient[moved] = _dot(slopes[better], residuals[better][:, None])
@@ -105,9 +157,13 @@ def descend(linearize: Linearization, starts: Floats, steps: int) -> tuple[Float
             break
         scale = np.sqrt(np.einsum("bii->bi", normal[rows]))
         scale[scale < 1e-150] = np.inf
+        if box is not None:  # an unknown stays on a bound while the slope presses it there
+            scale[np.where(gradient[rows] > 0, points[rows] <= box.low, points[rows] >= box.high)] = np.inf
+            scale[:, box.low == box.high] = np.inf
         matrix = normal[rows] / scale[:, :, None] / scale[:, None, :]
         matrix += damping[rows, None, None] * np.eye(size)
         trials = points[rows] - np.linalg.solve(matrix, (gradient[rows] / scale)[..., None])[..., 0] / scale
+        trials = trials if box is None else box.clip(trials)
     return points, costs
 
 

@@ -6,15 +6,18 @@ On samples the kernels are B-splines, slid along the record, so that each positi
 All of them are combinations of the moments of `z` over equal cells, which one pass computes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from math import comb, factorial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import legendre, polynomial
 from scipy.interpolate import BSpline, make_interp_spline, make_lsq_spline
 
 from ...core.arrays import Floats
+from .samples import is_noise
 
 _MOST_CELLS = 2**17
 _BLOCK = 2**10  # SciPy's least-squares spline takes quadratic time in some releases
@@ -30,6 +33,43 @@ def interpolant(times: Floats, z: Floats) -> BSpline:
     # Interpolating two close, noisy samples would throw the curve far off.
     knots = np.r_[[times[0]] * (degree + 1), times[5:-5:3], [times[-1]] * (degree + 1)]
     return make_lsq_spline(times, z, knots, degree, check_finite=False)
+
+
+def condensed(times: Floats, z: Floats) -> tuple[Floats, Floats]:
+    """Return fewer samples with the same integrals: six values of a quintic fitted to each run of samples.
+
+    The runs are as long as they can be while the quintics leave nothing but white noise or rounding.
+    """
+    nodes, size = _gauss(6)[0], len(z) // 128
+    floor = 1e-14 * len(z) * z.var()
+    while size >= 48:
+        count = len(z) // size
+        size = len(z) // count
+        starts = (
+            np.arange(count) * (len(z) - size) // (count - 1)
+        )  # runs may leave out one sample between them
+        x, y = (sliding_window_view(values, size)[starts] for values in (times, z))
+        smooth = _quintics(x, y)
+        if is_noise((y - smooth).ravel(), floor):
+            chosen = (nodes * size).astype(int)
+            return x[:, chosen].ravel(), smooth[:, chosen].ravel()
+        size //= 4
+    return times, z
+
+
+def _quintics(x: Floats, y: Floats) -> Floats:
+    """Return the values of the least-squares quintic of each row."""
+    x = 2 * (x - x[:, :1]) / (x[:, -1:] - x[:, :1]) - 1
+    if np.abs(x - x[0]).max() < 1e-8:
+        basis = np.linalg.qr(legendre.legvander(x[0], 5))[0]
+        return y @ basis @ basis.T
+    smooth, rows = np.empty_like(y), max(1, 2**14 // x.shape[1])
+    for part in (slice(i, i + rows) for i in range(0, len(x), rows)):
+        basis = legendre.legvander(x[part], 5)
+        across = basis.transpose(0, 2, 1)
+        weights = np.linalg.solve(across @ basis + 1e-12 * np.eye(6), across @ y[part, :, None])
+        smooth[part] = (basis @ weights)[..., 0]
+    return smooth
 
 
 class Cells(NamedTuple):
@@ -72,11 +112,13 @@ def _slide(cells: Floats, pieces: np.ndarray) -> Floats:
     return np.sum([cells[k : k + count] @ piece for k, piece in enumerate(pieces)], axis=0)
 
 
+@cache
 def _gauss(count: int) -> tuple[Floats, Floats]:
     nodes, weights = legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
 
 
+@cache
 def _pieces(degree: int) -> Floats:
     """Return the coefficients of the cardinal B-spline on each of its cells."""
     return np.array(
@@ -97,7 +139,7 @@ def cell_levels(x: Floats, z: Floats, order: int, degree: int, fewest: int) -> I
     count = fewest
     while 2 * count <= min(len(x), _MOST_CELLS):
         count *= 2
-    cells = Cells(_moments(x, z, count, order, degree), _holes(x, count))
+    cells = Cells(_moments(x, z, count, order, degree), find_holes(x, count))
     yield cells
     while len(cells.moments) > fewest:
         cells = cells.merged()
@@ -105,30 +147,35 @@ def cell_levels(x: Floats, z: Floats, order: int, degree: int, fewest: int) -> I
 
 
 def _moments(x: Floats, z: Floats, count: int, order: int, degree: int) -> Floats:
-    """Integrate the interpolant exactly, by Gauss's rule between all samples and cell boundaries."""
-    nodes, weights = _gauss((5 + order + degree) // 2 + 1)
-    edges = np.linspace(0, 1, count + 1)
     moments = np.zeros((count, degree + 1, order + 1))
     for start in range(0, len(x) - 1, _BLOCK):
         around = slice(max(start - _MARGIN, 0), start + _BLOCK + _MARGIN)
-        spline, block = interpolant(x[around], z[around]), x[start : start + _BLOCK + 1]
-        low, high = (int(np.searchsorted(edges, end)) for end in (block[0], block[-1]))
-        block = np.union1d(block, edges[low:high])
-        lengths = np.diff(block)[:, None]
-        points = block[:-1, None] + lengths * nodes
-        cell = np.minimum((points.mean(axis=1) * count).astype(int), count - 1)
-        local = points * count - cell[:, None]
-        values = spline(points) * weights * lengths * count
-        for j in range(degree + 1):
-            term = values
-            for q in range(order + 1):
-                moments[cell[0] : cell[-1] + 1, j, q] += np.bincount(cell - cell[0], term.sum(axis=1))
-                term = term * local
-            values = values * points
+        spline = interpolant(x[around], z[around])
+
+        def products(points: Floats, spline: BSpline = spline) -> Floats:
+            return np.cumprod([spline(points), *[points] * degree], axis=0)
+
+        add_moments(moments, products, x[start : start + _BLOCK + 1], 5 + degree)
     return moments
 
 
-def _holes(x: Floats, count: int) -> np.ndarray:
+def add_moments(moments: Floats, signals: Callable[[Floats], Floats], breaks: Floats, degree: int) -> None:
+    """Add the moments of signals from the first break to the last: exactly, if they are of this degree between."""
+    count, _, size = moments.shape
+    nodes, weights = _gauss((degree + size - 1) // 2 + 1)
+    edges = np.arange(int(breaks[0] * count), min(int(breaks[-1] * count) + 1, count)) / count
+    breaks = np.union1d(breaks, edges[edges > breaks[0]])
+    lengths = np.diff(breaks)
+    points = breaks[:-1] + lengths * nodes[:, None]
+    cell = np.minimum(((breaks[:-1] + lengths / 2) * count).astype(int), count - 1)
+    local, first = points * count - cell, np.flatnonzero(np.diff(cell, prepend=-1))
+    terms = signals(points) * (weights[:, None] * lengths * count)
+    for q in range(size):
+        moments[cell[first], :, q] += np.add.reduceat(terms.sum(axis=1), first, axis=1).T
+        terms *= local
+
+
+def find_holes(x: Floats, count: int) -> np.ndarray:
     """Mark the cells near a step that is longer than the twelve around it together."""
     steps = np.diff(x)
     holes = np.zeros(count, bool)

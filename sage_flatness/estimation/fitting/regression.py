@@ -7,7 +7,7 @@ such integral. Here all windows of one width are solved together by least square
 far from zero, and each width proposes values for the unknowns. The samples choose among them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -20,8 +20,8 @@ from ..algebraic.equation import Equation
 from ..algebraic.polynomials import powers_of
 from ..algebraic.weyl import coefficients_of
 from .multistart import SEARCHED, thin
-from .projection import Problem, best_distinct, descend, restricted
-from .quadrature import cell_levels
+from .projection import Box, Problem, best_distinct, descend, restricted
+from .quadrature import cell_levels, condensed
 from .samples import averaged
 from .starting_values import Trials
 
@@ -67,7 +67,7 @@ class Regression:
         shapes = trials.draw(count * len(triangles))
         # Matching the coefficients one by one converges from afar; the true error then weighs them.
         for matrix, target in ((lengths[:, None, :] * np.eye(size), free), (matrices, targets)):
-            shapes, costs = self._match(matrix.repeat(count, 0), target.repeat(count, 0), shapes)
+            shapes, costs = self._match(matrix.repeat(count, 0), target.repeat(count, 0), shapes, trials.box)
         found: list[Floats] = []
         floors = 1e-16 * (targets**2).sum(axis=1)
         for level, cost, floor in zip(
@@ -79,25 +79,29 @@ class Regression:
             found += {" ".join(f"{x:.3g}" for x in level[i][~self._absent]): level[i] for i in ties}.values()
         return np.array(found).reshape(-1, len(trials.roles))
 
-    def _match(self, matrices: Floats, targets: Floats, starts: Floats) -> tuple[Floats, Floats]:
+    def _match(
+        self, matrices: Floats, targets: Floats, starts: Floats, box: Box | None
+    ) -> tuple[Floats, Floats]:
         def linearize(shapes: Floats, rows: Indices) -> tuple[Floats, Floats]:
             values = np.einsum("bij,jb->bi", matrices[rows], self._values(*shapes.T))
             slopes = self._slopes(*shapes.T).reshape(shapes.shape[1], self._size, len(rows))
             return values - targets[rows], np.einsum("bij,ujb->ubi", matrices[rows], slopes)
 
-        return descend(linearize, starts, 80)
+        return descend(linearize, starts, 80, box)
 
-    def shapes(self, problem: Problem, trials: Trials) -> Floats:
-        """Return the estimates of the shape, the one that fits the samples best first."""
+    def shapes(self, problem: Problem, trials: Trials, onsets: Iterable[int] = (0,)) -> Floats:
+        """Return the estimates of the shape, the best first. The equation holds from one of the onsets on."""
         shapes = trials.draw(1)
         if self._size:
-            triangles = np.array(list(self._triangles(*averaged(problem.times, problem.z))))
+            parts = (problem.part(slice(first, None)).trusted() for first in onsets)
+            records = (condensed(*averaged(part.times, part.z)) for part in parts)
+            triangles = np.array([x for record in records for x in self._triangles(*record)])
             shapes = self._solutions(triangles, trials) if len(triangles) else shapes[:0]
         small = thin(problem, SEARCHED)
         if self._absent.any() and len(shapes):  # these act like initial conditions, but not linearly
             shapes = shapes.repeat(12, axis=0)
             shapes[:, self._absent] = trials.draw(len(shapes))[:, self._absent]
-            shapes, _ = descend(restricted(small.linearize, self._absent), shapes, 60)
+            shapes, _ = descend(restricted(small.linearize, self._absent), shapes, 60, small.box)
         shapes = shapes[~trials.aliased(shapes)]
         return best_distinct(shapes, small.costs(shapes), 4) if len(shapes) else shapes
 

@@ -3,34 +3,57 @@
 import numpy as np
 
 from ...core.arrays import Floats, Indices, as_float_vector
+from ...core.names import listed
 from ...errors import InputError
 
 
+def equal_vectors(**given: object) -> list[Floats]:
+    """Return the named arrays, which must be finite and of one length."""
+    vectors = [as_float_vector(x, name) for name, x in given.items()]
+    if len({len(x) for x in vectors}) > 1:
+        raise InputError(f"{listed(given)} have unequal lengths: {listed(map(len, vectors))}")
+    return vectors
+
+
+def require_enough(times: Floats, needed: int, weights: Floats | None = None) -> None:
+    """Raise an error unless enough distinct times count. They must be in order."""
+    times = times if weights is None else times[weights > 0]
+    if (distinct := len(times) - np.count_nonzero(times[1:] == times[:-1])) < needed:
+        counted = "" if weights is None else " with a weight above 0"
+        raise InputError(
+            f"too few samples: this model needs at least {needed} times, but got {distinct}{counted}"
+        )
+
+
 def checked_samples(
-    given_times: object, given_z: object, needed: int, replicates: bool | None
-) -> tuple[Floats, Floats]:
-    """Return the samples in the order of time. With `replicates` None, only wholesale repeats pass."""
-    times, z = as_float_vector(given_times, "times"), as_float_vector(given_z, "z")
-    if len(times) != len(z):
-        raise InputError(f"times and z have unequal lengths: {len(times)} and {len(z)}")
-    order = np.argsort(times, kind="stable")
-    times, z = times[order], z[order]
-    repeats = np.flatnonzero(np.diff(times) == 0)
-    distinct = len(times) - len(repeats)
-    if replicates is None:
-        replicates = len(repeats) > distinct >= needed
-    if repeats.size and not replicates:
+    given_times: object, given_z: object, needed: int, replicates: bool, weights: Floats | None = None
+) -> tuple[Floats, Floats, Floats | None]:
+    """Return the samples and their weights in the order of time."""
+    times, z = equal_vectors(times=given_times, z=given_z)
+    if weights is not None:
+        equal_vectors(times=times, weights=weights)
+    if (times[1:] < times[:-1]).any():
+        order = np.argsort(times, kind="stable")
+        times, z, weights = times[order], z[order], None if weights is None else weights[order]
+    if not replicates and (repeats := np.flatnonzero(times[1:] == times[:-1])).size:
         raise InputError(
             f"the time {times[repeats[0]]:.15g} is repeated: keep one sample for each time, "
-            "or use fit(times, z, replicates=True) if they are separate measurements"
+            "or use fit(times, z) if they are separate measurements"
         )
-    if distinct < needed:
-        raise InputError(f"too few samples: this model needs at least {needed} times, but got {distinct}")
-    return times, z
+    require_enough(times, needed, weights)
+    return times, z, weights
+
+
+def is_noise(residuals: Floats, floor: float) -> bool:
+    """Return whether residuals are white, or their sum of squares is below the floor."""
+    total = residuals @ residuals
+    return bool(total <= floor or residuals[1:] @ residuals[:-1] <= 3 * total / len(residuals) ** 0.5)
 
 
 def averaged(times: Floats, z: Floats) -> tuple[Floats, Floats]:
     """Return each distinct time with the mean of its samples."""
+    if (times[1:] > times[:-1]).all():
+        return times, z
     distinct, first, counts = np.unique(times, return_index=True, return_counts=True)
     return distinct, np.add.reduceat(z, first) / counts
 

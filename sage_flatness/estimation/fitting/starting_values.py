@@ -11,11 +11,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from sage.structure.element import Expression
+from sage.symbolic.ring import SR
 from scipy.fft import next_fast_len, rfft
 
 from ...core.arrays import Floats
-from ...core.expressions import fold, head, subexpressions
+from ...core.expressions import STEPS, fold, head, subexpressions
 from ..separation import derivative
+from .projection import Problem
+from .samples import spread
 
 
 class Role(NamedTuple):
@@ -31,24 +34,27 @@ def roles(
     signal: Expression, t: Expression, shape: Sequence[Expression], is_signal: bool = True
 ) -> list[Role]:
     """Return the role of each shape unknown in an expression."""
-    powers = _units(signal, t, is_signal)
+    size = SR.symbol()
+    powers = units(signal, [t, size], size if is_signal else None)
     parts = list(subexpressions(signal))
     sums = [part for part in parts if head(part) == "+"]
     rates = [derivative(part.operands()[0], t) for part in parts if head(part) in ("sin", "cos")]
-    return [
-        Role(*powers[str(unknown)], _side(sums, t, unknown), _frequency(rates, unknown)) for unknown in shape
-    ]
+    found = [powers.get(str(unknown), (0.0, 1.0)) for unknown in shape]
+    return [Role(a, b, _side(sums, t, u), _frequency(rates, u)) for (a, b), u in zip(found, shape)]
 
 
-def _units(signal: Expression, t: Expression, is_signal: bool) -> dict[str, tuple[float, float]]:
-    """Return the powers of time and of the signal in the units of each symbol, by least squares."""
-    names = [str(v) for v in signal.variables() if not v.is_trivially_equal(t)]
-    # Units are linear forms in those of the symbols, of time and of the signal; None fits anything.
-    axes = dict(zip([*names, str(t), ""], np.eye(len(names) + 2)))
-    zero = 0 * axes[""]
+def units(
+    signal: Expression, base: Sequence[Expression], whole: Expression | None = None
+) -> dict[str, tuple[float, ...]]:
+    """Return the powers of the base in the units of each other symbol. `whole` has those of the signal."""
+    given = list(map(str, base))
+    names = [name for name in map(str, signal.variables()) if name not in given]
+    # Units are linear forms in those of the symbols and of the base; None fits anything.
+    axes = dict(zip([*names, *given], np.eye(len(names) + len(base))))
+    zero = np.zeros(len(axes))
     equations = [zero]
 
-    def units(expression: Expression, operands: list[Floats | None]) -> Floats | None:
+    def combine(expression: Expression, operands: list[Floats | None]) -> Floats | None:
         if expression.is_symbol():
             return axes[str(expression)]
         kind, known = head(expression), [operand for operand in operands if operand is not None]
@@ -62,17 +68,20 @@ def _units(signal: Expression, t: Expression, is_signal: bool) -> dict[str, tupl
         if kind in ("^", "log"):  # these take a base with units as it comes
             equations.extend(operand for operand in operands[1:] if operand is not None)
             return None if kind == "^" else zero
-        equations.extend(known)
+        if kind == "abs":
+            return operands[0]
+        if kind not in ("sgn", *STEPS):
+            equations.extend(known)
         return zero
 
-    total = fold(signal, units)
-    if is_signal and total is not None:
-        equations.append(total - axes[""])
+    total = fold(signal, combine)
+    if whole is not None and total is not None:
+        equations.append(total - axes[str(whole)])
     matrix = np.array(equations)
     if not names:
         return {}
-    solution = np.linalg.lstsq(matrix[:, :-2], -matrix[:, -2:], rcond=None)[0].round(6)
-    return {name: (row[0], row[1]) for name, row in zip(names, solution)}
+    solution = np.linalg.lstsq(matrix[:, : len(names)], -matrix[:, len(names) :], rcond=None)[0].round(6)
+    return {name: tuple(row) for name, row in zip(names, solution)}
 
 
 def _side(sums: list[Expression], t: Expression, unknown: Expression) -> float:
@@ -97,16 +106,19 @@ def _frequency(rates: list[Expression], unknown: Expression) -> tuple[float, flo
 class Trials:
     """A seeded source of trial shapes for one record."""
 
-    def __init__(self, roles: Sequence[Role], times: Floats, z: Floats) -> None:
-        self.roles, self.times = roles, times
+    def __init__(self, roles: Sequence[Role], problem: Problem) -> None:
+        times, z = problem.times, problem.z
+        self.roles, self.times, self.box = roles, times, problem.box
         self._random = np.random.default_rng(0)
         steps = np.diff(times)
         self._span = times[-1] - times[0]
-        self._shortest = min(np.quantile(steps[steps > 0], 0.1), self._span / 30)
+        steps = steps[steps > 0]
+        self._shortest = min(np.quantile(steps[spread(len(steps), 20000)], 0.1), self._span / 30)
         self._longest = 10 * np.abs(times).max()
-        self._size = np.abs(z).max() or 1.0
-        self._interest = np.abs(z - np.median(z))
-        self._nyquist = np.pi / steps[steps > 0].min()
+        usual = problem.trusted().z
+        self._size = np.abs(usual).max() or 1.0
+        self._interest = np.abs(problem.weighted(z - np.median(usual[spread(len(usual), 20000)])))
+        self._nyquist = np.pi / steps.min()
 
     def focused(self, misfit: Floats) -> Self:
         """Return a source whose instants gather where the misfit is largest."""
@@ -136,7 +148,17 @@ class Trials:
                 chosen = self.with_frequencies(j, self._random.choice(frequencies, count))
                 values = np.where(choice, chosen, np.abs(values))
             shapes[:, j] = values
-        return shapes
+        return self._boxed(shapes)
+
+    def _boxed(self, shapes: Floats) -> Floats:
+        """Return the shapes with each value beyond a bound replaced by one within the bounds."""
+        if self.box is None:
+            return shapes
+        low, high = self.box
+        anywhere = low + self._random.random(shapes.shape) * (high - low)
+        mirrored = np.where(np.isfinite(low), low + np.abs(shapes), high - np.abs(shapes))
+        inside = np.where(np.isfinite(anywhere), anywhere, mirrored)
+        return np.where((low <= shapes) & (shapes <= high), shapes, inside)
 
     def _between(self, low: float, high: float, count: int) -> Floats:
         return np.exp(self._random.uniform(np.log(low), np.log(high), count))

@@ -1,0 +1,1 @@
+"""Identifying a plant from a record of its input and its output."""
