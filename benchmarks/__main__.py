@@ -14,7 +14,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-PARTS = ("linear", "nonlinear", "planning", "rational", "arma", "estimation")
+PARTS = ("linear", "nonlinear", "planning", "rational", "arma", "estimation", "responses")
 PAGE = Path(__file__).parents[1] / "doctests" / "performance.rst"
 HEADINGS = ("Workload (peer)", "Size", "Ours", "Peer", "Ratio")
 

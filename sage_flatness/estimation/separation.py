@@ -60,7 +60,7 @@ def linear_unknowns(signal: Expression, unknowns: Sequence[Expression]) -> dict[
 def separate(
     signal: Expression, t: Expression, unknowns: Sequence[Expression], apart: Collection[str] = ()
 ) -> Separation:
-    """Return the signal with as many unknowns as possible taken out as weights. Those `apart` form no phasor."""
+    """Return the signal with as many unknowns as possible as weights. Those `apart` form no phasor."""
     linear = linear_unknowns(signal, unknowns)
     offset = signal.subs(dict.fromkeys(linear, SR.zero()))
     shape = [unknown for unknown in unknowns if unknown not in linear]

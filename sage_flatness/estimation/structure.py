@@ -46,7 +46,7 @@ class Structure:
         rates = [derivative(step.operands()[0], self.t) for step in steps.values()]
         if len(rates) != 1 or rates[0] is None or not (rates[0].is_numeric() and float(rates[0]) > 0):
             return None
-        later = self.signal.subs(dict.fromkeys(steps.values(), 1))
+        later = SR(self.signal).subs(dict.fromkeys(steps.values(), 1))
         return Structure(later, None, self.t, list(self.sizes), self.symbols)
 
     def terms(self) -> tuple[Terms, list[Sum]]:

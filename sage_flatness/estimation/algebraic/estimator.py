@@ -22,7 +22,6 @@ from ...coefficients import Coefficient
 from ...core.builds import cached_property
 from ...core.names import fresh_name, listed
 from ...core.threads import require_main_thread, serial
-from ...errors import InputError
 from ...storage import Immutable, Stored, stored_as
 from ..results import Formulas, Values
 from ..separation import Separation, separate

@@ -32,7 +32,7 @@ LOSSES = {
 
 
 class Conditions(NamedTuple):
-    """The options of a fit. A fixed unknown has equal bounds, and `trust` is what the loss has left of each sample."""
+    """The options of a fit. A fixed unknown has equal bounds. `trust` is the weight that the loss adds."""
 
     weights: Floats | None = None
     bounds: Mapping[str, tuple[float, float]] = {}

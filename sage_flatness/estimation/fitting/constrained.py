@@ -31,7 +31,7 @@ def posed(problem: Problem, conditions: Conditions) -> Problem:
 def best_fit(pose: Pose, search: Search, conditions: Conditions) -> tuple[Problem, Floats, Conditions]:
     """Return the problem as it was solved, its best shape, and the conditions with the trust in each sample.
 
-    Amplitudes come from linear least squares, which knows no bounds. Only if they break one do they join the search.
+    Amplitudes come from linear least squares, which knows no bounds. If they break one, they join the search.
     """
     values: Mapping[str, float] = {}
     for held in (conditions.fixed(), list(conditions.bounds)):

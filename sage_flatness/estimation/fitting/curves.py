@@ -70,7 +70,7 @@ class Curve(ABC):
         return self.basis(shapes, times), lambda weights: self.slopes(shapes, weights, times)
 
     def kinks(self, shape: Floats, weights: Floats, times: Floats) -> tuple[Floats, np.ndarray]:
-        """Return the change in each unknown that moves a corner by a sample, or 0, and whether it is a jump."""
+        """Return the change of each unknown that moves a corner by a sample, or 0, and if it is a jump."""
         return np.zeros(len(shape)), np.zeros(len(shape), bool)
 
 
@@ -80,7 +80,9 @@ class HeldCurve(Curve):
     def __init__(self, curve: Curve, held: Sequence[Expression]) -> None:
         self._curve, self._size = curve, len(curve.shape)
         self._held = [curve.amplitudes[unknown] for unknown in held]
-        self.shape, self.amplitudes = (*curve.shape, *held), {}
+        self.shape = (*curve.shape, *held)
+        others = {x: k for x, k in curve.amplitudes.items() if k not in self._held}
+        self.amplitudes = {x: k - sum(j < k for j in self._held) for x, k in others.items()}
         self.blocks, self.partial_parts = curve.blocks, curve.partial_parts
         self.precision, self.is_fast = curve.precision, curve.is_fast
 
@@ -116,7 +118,8 @@ class HeldCurve(Curve):
         return np.pad(grains, (0, len(self._held))), np.pad(jumps, (0, len(self._held)))
 
     def values(self, shape: Floats, weights: Floats) -> dict[Expression, float]:
-        return self._curve.values(*self._inner(shape, weights))
+        held = dict(zip(self.shape[self._size :], shape[self._size :].tolist()))
+        return self._curve.values(*self._inner(shape, weights)) | held
 
 
 def holding(curve: Curve, names: Collection[str]) -> Curve:

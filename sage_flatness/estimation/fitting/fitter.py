@@ -14,7 +14,7 @@ from ..structure import Structure
 from .conditions import Conditions
 from .constrained import best_fit
 from .curves import Curve, ExpressionCurve, SolutionCurve, holding
-from .multistart import canonical, optimum, thin
+from .multistart import canonical, optimum, thin, wrapped
 from .projection import Problem
 from .regression import Regression
 from .samples import checked_samples, spread
@@ -90,10 +90,10 @@ class Fitter:
             if problem.curve.shape:
                 if self._smooth is None:
                     raise NoEquationError(
-                        f"{self._own.signal} satisfies no linear ODE, so it has no algebraic estimate: use fit"
+                        f"{self._own.signal} satisfies no linear ODE, so it has no estimate: use fit"
                     )
                 shapes = self._estimates(problem, trials, self._smooth)[:1]
-            shape = _checked(problem, next(iter(shapes), None))
+            shape = canonical(thin(problem, 5000), _checked(problem, next(iter(shapes), None)))
             values = _values(problem, trials, shape, is_optimum=False)
             steps = np.diff(x)
             if trials.aliased(shapes, 2 / np.median(steps[spread(len(steps), 20000)])).any():
@@ -107,7 +107,8 @@ class Fitter:
         trials = self._trials(problem)
         if own is not None and (size <= _MOST_VARYING or own.signal is None or own.has_constant_ode()):
             starts = np.vstack([starts, self._estimates(problem, trials, own)])
-        return _checked(problem, optimum(problem, trials, starts))
+        shape = canonical(problem, _checked(problem, optimum(problem, trials, starts)))
+        return shape if problem.box is None else wrapped(problem, shape, trials)
 
     def fit(
         self, times: object, z: object, replicates: bool, conditions: Conditions, tick: Callable[[], None]
@@ -164,14 +165,14 @@ def _is_in_range(problem: Problem, shape: Floats) -> bool:
 
 
 def _checked(problem: Problem, shape: Floats | None) -> Floats:
-    """Return the canonical form of the shape that a search has found."""
+    """Return the shape that a search has found, or raise an error if it is of no use."""
     if shape is None or not (_is_in_range(thin(problem, 2000), shape) or _is_in_range(problem, shape)):
         within = "" if problem.box is None else " within their bounds"
         raise InputError(
-            f"no values of the unknowns were found{within} for which the model is finite and real at all times "
-            f"from {problem.times[0]:g} to {problem.times[-1]:g}; if these are far from 0, shift them"
+            f"no values of the unknowns were found{within} for which the model is finite and real at all "
+            f"times from {problem.times[0]:g} to {problem.times[-1]:g}; if these are far from 0, shift them"
         )
-    return canonical(problem, shape)
+    return shape
 
 
 def _values(problem: Problem, trials: Trials, shape: Floats, is_optimum: bool) -> dict[Expression, float]:

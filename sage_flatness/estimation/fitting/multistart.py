@@ -5,6 +5,8 @@ The algebraic estimates are the first starts. Noise or few samples can put them 
 so a seeded search adds more: random shapes, then the best one with a part of it drawn afresh.
 """
 
+from collections.abc import Callable
+from functools import cache
 from itertools import combinations, permutations
 
 import numpy as np
@@ -43,16 +45,30 @@ def optimum(problem: Problem, trials: Trials, starts: Floats) -> Floats | None:
 def is_explained(problem: Problem, shape: Floats, precision: float = 1e-12) -> bool:
     """Return whether the residuals are white, or as small as the curve's own errors."""
     z = problem.weighted(problem.z)
-    return is_noise(problem.solve(shape)[0], precision**2 * (z @ z))
+    return is_noise(problem.solve(shape)[0], precision**2 * float(z @ z))
+
+
+def _stride(problem: Problem, shape: Floats, cost: float, moves: Floats) -> Floats:
+    """Go on in ever longer steps while that helps: under a restless input a descent gains a sample a step."""
+    for move in (*moves, *-moves):
+        while (new := problem.costs((shape + move)[None])[0]) < cost:
+            shape, cost, move = shape + move, new, 2 * move
+    return shape
 
 
 def across_kinks(problem: Problem, shape: Floats) -> Floats:
     """Return the best optimum nearby: a dead time has one of its own between any two samples."""
     residuals, weights = problem.solve(shape)
     grains, jumps = problem.curve.kinks(shape, weights, problem.times)
-    if not grains.any() or (len(problem.z) > 20000 and not jumps.any()):
+    if not grains.any():
         return shape
-    cost, moves = residuals @ residuals, np.diag(grains)[grains > 0]
+    cost, moves = float(residuals @ residuals), np.diag(grains)[grains > 0]
+    for _ in range(20):
+        if (further := _stride(problem, shape, cost, moves)) is shape:
+            break
+        (shape,), (cost,) = problem.descend(further[None], 8, 1e-9)
+    if len(problem.z) > 20000 and not jumps.any():  # then one sample is lost in the noise of the others
+        return shape
     lengths = (-8, -3, -1, -0.5, 0.5, 1, 3, 8) if jumps.any() else (-1.5, -0.6, 0.6, 1.5)
     for _ in range(30):
         shapes, costs = problem.descend(np.vstack([shape + x * moves for x in lengths]), 4, 1e-5)
@@ -177,17 +193,33 @@ def _minimize(problem: Problem, start: Floats) -> Floats:
     return found if box.holds(found) else start
 
 
+def _same_curve(problem: Problem, shape: Floats) -> Callable[[Floats], bool]:
+    """Return the test whether another shape is within the bounds and gives the curve of this one."""
+    # A few samples refute most rivals, but they can miss a spike or a transient.
+    parts = [thin(problem, 200), problem][: 1 + (len(problem.z) > 200)]
+    reference = cache(lambda k: parts[k].solve(shape)[0])
+    tolerance = 1e-9 * np.abs(parts[0].weighted(parts[0].z)).max()
+    return lambda other: (
+        bool(problem.limits().holds(other))
+        and all(
+            np.abs(part.solve(other)[0] - reference(k)).max() <= tolerance for k, part in enumerate(parts)
+        )
+    )
+
+
+def wrapped(problem: Problem, shape: Floats, trials: Trials) -> Floats:
+    """Return the shape with each phase within half a period of 0, if its bounds allow that."""
+    is_same = _same_curve(problem, shape)
+    for role, direction in zip(trials.roles, np.eye(len(shape))):
+        other = shape - direction * 2 * np.pi * np.round(shape / (2 * np.pi))
+        if not role.time_power and is_same(other):
+            shape = other
+    return shape
+
+
 def canonical(problem: Problem, shape: Floats) -> Floats:
     """Among shapes that give the same curve, prefer positive values, and like terms in rising order."""
-    small = thin(problem, 200)
-    reference = small.solve(shape)[0]
-    tolerance = 1e-9 * np.abs(small.weighted(small.z)).max()
-
-    def is_same(other: Floats) -> bool:
-        return bool(
-            problem.limits().holds(other) and np.abs(small.solve(other)[0] - reference).max() <= tolerance
-        )
-
+    is_same = _same_curve(problem, shape)
     indices = range(len(shape))
     for flipped in [*combinations(indices, 1), *combinations(indices, 2)]:
         other = shape.copy()

@@ -43,10 +43,18 @@ class Box(NamedTuple):
     high: Floats
 
     def holds(self, points: Floats) -> np.ndarray:
-        return ((self.low <= points) & (points <= self.high)).all(axis=-1)
+        return np.asarray(((self.low <= points) & (points <= self.high)).all(axis=-1))
 
     def clip(self, points: Floats) -> Floats:
         return np.minimum(np.maximum(points, self.low), self.high)
+
+    def gathered(self, points: Floats, random: np.random.Generator) -> Floats:
+        """Return random points with each value beyond a bound replaced by one within the bounds."""
+        low, high = self
+        anywhere = low + random.random(points.shape) * (high - low)
+        mirrored = np.where(np.isfinite(low), low + np.abs(points), high - np.abs(points))
+        inside = np.where(np.isfinite(anywhere), anywhere, mirrored)
+        return np.where((low <= points) & (points <= high), points, inside)
 
     def frozen(self, chosen: np.ndarray, point: Floats) -> "Box":
         """Return the box in which the chosen unknowns stay as they are at a point."""

@@ -160,7 +160,7 @@ def _moments(x: Floats, z: Floats, count: int, order: int, degree: int) -> Float
 
 
 def add_moments(moments: Floats, signals: Callable[[Floats], Floats], breaks: Floats, degree: int) -> None:
-    """Add the moments of signals from the first break to the last: exactly, if they are of this degree between."""
+    """Add the moments of signals by Gauss's rule, which is exact if they have this degree between breaks."""
     count, _, size = moments.shape
     nodes, weights = _gauss((degree + size - 1) // 2 + 1)
     edges = np.arange(int(breaks[0] * count), min(int(breaks[-1] * count) + 1, count)) / count

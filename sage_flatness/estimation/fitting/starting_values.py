@@ -151,14 +151,7 @@ class Trials:
         return self._boxed(shapes)
 
     def _boxed(self, shapes: Floats) -> Floats:
-        """Return the shapes with each value beyond a bound replaced by one within the bounds."""
-        if self.box is None:
-            return shapes
-        low, high = self.box
-        anywhere = low + self._random.random(shapes.shape) * (high - low)
-        mirrored = np.where(np.isfinite(low), low + np.abs(shapes), high - np.abs(shapes))
-        inside = np.where(np.isfinite(anywhere), anywhere, mirrored)
-        return np.where((low <= shapes) & (shapes <= high), shapes, inside)
+        return shapes if self.box is None else self.box.gathered(shapes, self._random)
 
     def _between(self, low: float, high: float, count: int) -> Floats:
         return np.exp(self._random.uniform(np.log(low), np.log(high), count))

@@ -19,7 +19,7 @@ _UNIT_STEP = Pieces(np.zeros(1), np.ones((1, 1)))
 
 
 class ResponseCurve(Curve):
-    """A response whose unknowns are its shape and its weights. `least` are sizes below which none is resolved."""
+    """A response in a shape and weights. `least` gives the size below which an unknown is as good as 0."""
 
     def __init__(
         self, plant: Plant, shape: Sequence[Expression], u: Input, least: Callable[[Expression], float]
@@ -95,7 +95,7 @@ class LinearCurve(ResponseCurve):
         if self._plant.is_at_rest:
             basis[:, -1] = 1
             return
-        # The input at rest, the constant term and the initial conditions all act as steps at the first sample.
+        # The input at rest, the constant term and the initial conditions act as steps at the first sample.
         above = np.zeros((*basis.shape[:2], size))
         above[:, : columns.shape[1], 0] = (
             self._u.rest * columns[:, :, :-1:size].sum(axis=2) + columns[:, :, -1]
@@ -116,8 +116,21 @@ class LinearCurve(ResponseCurve):
             :, 0
         ], lambda weights: (changes[0] + np.einsum("kjbn,bk->jbn", changes[1:], weights)) / steps
 
+    def slopes(self, shapes: Floats, weights: Floats, times: Floats) -> Floats:
+        slopes = np.empty((len(self.shape), len(shapes), len(times)))
+        centre, jumps = self.signal(shapes, weights, times), self.kinks(shapes[0], weights[0], times)[1]
+        for j, direction in enumerate(np.eye(len(self.shape))):
+            step = 1e-5 * self.sizes(shapes)[:, [j]]
+            behind, ahead = (
+                (self.signal(shapes + h * direction, weights, times) - centre) / h for h in (-step, step)
+            )
+            # One side is no slope if a jump passes a sample there, or if a lag turns negative.
+            smaller = np.where((np.abs(behind) < np.abs(ahead)) | np.isnan(ahead), behind, ahead)
+            slopes[j] = np.where(jumps[j] | np.isnan(behind + ahead), smaller, (behind + ahead) / 2)
+        return slopes
+
     def kinks(self, shape: Floats, weights: Floats, times: Floats) -> tuple[Floats, np.ndarray]:
         grains, jumps = super().kinks(shape, weights, times)
-        for j, lags in self._form.lags.items() if self._u.hold == "step" else ():
-            grains[j], jumps[j] = self._u.step, not lags
+        for j, lags in self._form.lags.items():
+            grains[j], jumps[j] = self._u.step, not lags and self._u.hold == "step"
         return grains, jumps

@@ -1,6 +1,6 @@
 """Naming the unknowns that a model, an input or a record leaves open."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from sage.structure.element import Expression
@@ -12,48 +12,43 @@ from ..errors import UnidentifiableError
 from ..fitting.projection import Problem
 from ..fitting.sensitivity import jacobian, principal_axes
 from .inputs import Input
-from .regression import Integrands
+from .integrals import Integrands
 from .scales import Scales
 
 
-def _verdict(unknowns: Sequence[Expression]) -> str:
-    return f"{listed(unknowns)} cannot be {'told apart' if len(unknowns) > 1 else 'determined'}"
+def _refusal(unknowns: Sequence[Expression], reason: str, are_alike: bool = False) -> UnidentifiableError:
+    verdict = "told apart" if are_alike and len(unknowns) > 1 else "determined"
+    return UnidentifiableError(f"{listed(unknowns)} cannot be {verdict}: {reason}", unknowns)
 
 
-def _idle(directions: Floats, sizes: Floats, precision: float) -> np.ndarray:
+def _idle(directions: Floats, sizes: Floats, precision: float = 1e-6) -> np.ndarray:
     """Return whether each unknown has a part in a change that has no effect."""
     return (directions[:, sizes < precision] ** 2).sum(axis=1) > 1e-4
 
 
-def require_distinct(integrands: Integrands, scales: Scales, fixed: Sequence[str]) -> None:
+def require_distinct(integrands: Integrands, scales: Scales, fixed: Collection[str]) -> None:
     """Raise an error if different values of the unknowns that are not fixed give the same equation."""
-    symbols, terms = integrands.plant.symbols, len(integrands.pieces)
+    symbols = integrands.plant.symbols
     if not (free := [j for j, x in enumerate(symbols) if str(x) not in fixed]):
         return
-    points = np.abs(scales.draw(symbols, 4, np.random.default_rng(0)))
-    factors = 1 + 1e-5 * np.array([1, -1])[:, None, None, None] * np.eye(len(symbols))[free, None]
-    table = integrands.table(*(points * factors).T)  # entry, point, unknown, side
-    table[:terms] /= table[0].copy()
-    slopes = np.nan_to_num((table[..., 0] - table[..., 1]) / np.abs(table[..., 0]).clip(1e-300) / 2e-5)
-    directions, sizes = max(
-        (principal_axes(x.T) for x in slopes.swapaxes(0, 1)), key=lambda axes: axes[1][-1]
-    )
-    if unknowns := [
-        symbols[j] for j, is_idle in zip(free, _idle(directions, sizes, 1e-9)) if is_idle and slopes.any()
-    ]:
-        raise UnidentifiableError(
-            f"{_verdict(unknowns)}: other values give the same plant, whatever the input, so give one in fixed=",
-            unknowns,
-        )
+    points = np.abs(scales.draw(symbols, 4, np.random.default_rng(0)))[:, None]
+    change = 1e-5 * np.eye(len(symbols))[free]
+    above, below = (np.dstack(integrands.constants(points * (1 + x))) for x in (change, -change))
+    slopes = np.nan_to_num((above - below) / np.abs(above).clip(1e-300) / 2e-5)  # point, unknown, entry
+    is_idle = _idle(*max(map(principal_axes, slopes), key=lambda axes: axes[1][-1]), 1e-9)
+    if is_idle.any() and np.isfinite(above).all():
+        unknowns = [symbols[free[k]] for k in np.flatnonzero(is_idle)]
+        reason = "other values give the same plant, whatever the input, so give one in fixed="
+        raise _refusal(unknowns, reason, are_alike=True)
 
 
 def require_movement(u: Input, unknowns: Sequence[Expression]) -> None:
     """Raise an error if a plant at rest is never disturbed."""
     if unknowns and not (u.u[u.times < u.times[-1]] != u.rest).any():
-        raise UnidentifiableError(
-            f"the input stays at {u.rest:g}, so {listed(unknowns)} cannot be determined. The plant is at rest at the "
-            "first sample: if the input was stepped there, put a sample with its earlier value before it",
+        raise _refusal(
             unknowns,
+            f"the input stays at {u.rest:g}, so it does not excite the plant. If it was stepped at the "
+            "first sample, put a sample with its earlier value before that",
         )
 
 
@@ -61,74 +56,70 @@ def require_response(problem: Problem, shape: Floats, unknowns: Sequence[Express
     """Raise an error if the plant explains no more of the output than it would of noise."""
     residuals, level = problem.solve(shape)[0], problem.weighted(np.ones(len(problem.z)))
     z = problem.weighted(problem.z - problem.z[level.argmax()])
-    rest, count = z - level * (level @ z) / (level @ level), np.count_nonzero(level)
-    left, total = residuals @ residuals, rest @ rest
-    chance = 1 - np.exp(-(2 * len(unknowns) + 2 * np.log(count)) / count)
-    if unknowns and total - left <= min(chance, 0.5) * total:
-        raise UnidentifiableError(
-            f"the output shows no response to the input above its noise, so {listed(unknowns)} cannot be determined",
-            unknowns,
-        )
+    varying, count = z - level * (level @ z) / (level @ level), np.count_nonzero(level)
+    by_chance = min(1 - np.exp(-2 * (len(unknowns) + np.log(count)) / count), 0.5)
+    if unknowns and residuals @ residuals >= (1 - by_chance) * (varying @ varying):
+        raise _refusal(unknowns, "the input excites no response that stands out of the output's noise")
+
+
+def _idle_everywhere(problem: Problem, weights: Floats, scales: Scales) -> np.ndarray | bool:
+    """Return whether each unknown is idle in some random plants too, so that the input is at fault."""
+    curve = problem.curve
+    shapes = np.abs(scales.draw(curve.shape, 4, np.random.default_rng(0)))
+    shapes = problem.limits().clip(
+        shapes * [0.1 if str(x) in scales.units.delays else 1 for x in curve.shape]
+    )
+    shapes, amplitudes = shapes[problem.costs(shapes) < np.inf], np.where(weights == 0, 1, weights)
+    found = [_idle(*principal_axes(jacobian(problem, shape, amplitudes)[0])) for shape in shapes]
+    return np.all(found, axis=0) if found else False
 
 
 def _is_flat(problem: Problem, shape: Floats, j: int, floor: float) -> bool:
-    """Return whether the samples are met as well with one unknown a good deal larger."""
-    moved = shape.copy()
-    moved[j] += 0.2 * problem.curve.sizes(shape)[j] * (1 if shape[j] < problem.limits().high[j] else -1)
-    other = problem._replace(box=problem.limits().frozen(np.arange(len(shape)) == j, moved))
+    """Return whether the samples are met as well with one unknown a good deal changed."""
+    moved, box = shape.copy(), problem.limits()
+    moved[j] += 0.2 * problem.curve.sizes(shape)[j] * (1 if shape[j] < box.high[j] else -1)
+    other = problem._replace(box=box.frozen(np.arange(len(shape)) == j, moved))
     return bool(other.descend(moved[None], 30)[1][0] <= 1.5 * problem.costs(shape[None])[0] + floor)
 
 
-def check_excitation(
-    problem: Problem, shape: Floats, scales: Scales, u: Input, constants: Sequence[Expression]
-) -> None:
-    """Raise an error for unknowns that the record cannot show, and warn of those that its noise hides."""
-    curve, names = problem.curve, list(map(str, problem.curve.shape))
+def check_excitation(problem: Problem, shape: Floats, scales: Scales, symbols: Sequence[Expression]) -> None:
+    """Raise an error for unknowns that the record cannot show, and warn of `symbols` that its noise hides.
+
+    An optimum can be singular by itself, as where two lags are equal. That is no error: it is the best fit.
+    """
     residuals, weights = problem.solve(shape)
-    unknowns = [*curve.shape, *(x for x in curve.values(shape, weights) if str(x) not in names)]
+    names, box = list(map(str, problem.curve.shape)), problem.limits()
+    unknowns = [*problem.curve.shape, *problem.curve.amplitudes]
     rows, lengths = jacobian(problem, shape, weights)
     directions, sizes = principal_axes(rows)
     spread = float(np.linalg.norm(problem.weighted(problem.z - problem.z.mean())))
-    misfit = np.linalg.norm(residuals) / (spread or np.inf)
-    is_clean, box = misfit < 1e-3, problem.limits()
+    misfit = float(np.linalg.norm(residuals)) / (spread or np.inf)
+    is_clean, values = misfit < 1e-3, np.abs(np.r_[shape, weights])
     is_free = np.pad(box.low < box.high, (0, len(weights)), constant_values=True)
-    values = np.abs(np.r_[shape, weights])
-    is_faint = is_free & (lengths * np.maximum(values, [scales.least(x) for x in unknowns]) < 1e-9 * spread)
+    is_faint = lengths * np.maximum(values, list(map(scales.least, unknowns))) < 1e-9 * spread
     is_idle = is_free & (is_faint | _idle(directions, sizes, max(1e-6, 10 * misfit * is_clean)))
 
     def named(chosen: np.ndarray) -> list[Expression]:
-        return sorted((x for x, is_chosen in zip(unknowns, chosen) if is_chosen), key=str)
+        return sorted((unknowns[k] for k in np.flatnonzero(chosen)), key=str)
 
     if is_idle.any():
-        # What is idle for any plant is the input's fault. What is idle only here may be a lag that the plant lacks.
-        others = box.clip(
-            np.abs(scales.draw(curve.shape, 3, np.random.default_rng(0)))
-            * [0.1 if x in scales.units.delays else 1 for x in names]
-        )
-        tried = [
-            _idle(*principal_axes(jacobian(problem, x, 1 + np.abs(weights))[0]), 1e-6)
-            for x in others
-            if problem.costs(x[None])[0] < np.inf
-        ]
-        always = np.all([is_idle, *tried], axis=0) if tried else is_idle & False
-        if not always.any() and is_clean:
-            places = np.flatnonzero(is_idle[: len(shape)])
-            always = is_idle & any(_is_flat(problem, shape, j, 1e-15 * spread**2) for j in places[:3])
-        if always.any():
-            raise UnidentifiableError(
-                f"{_verdict(named(always))}: other values give the same output, so the input excites the plant too "
-                "little, or the plant is simpler than the model. Use a richer input, fix one, or drop a term",
-                named(always),
+        is_open = is_idle & _idle_everywhere(problem, weights, scales)
+        if is_clean and not is_open.any():
+            places = np.flatnonzero(is_idle[: len(names)]).tolist()
+            is_open = is_idle & any(_is_flat(problem, shape, j, 1e-15 * spread**2) for j in places[:3])
+        if is_open.any():
+            raise _refusal(
+                named(is_open),
+                "other values give the same output. The input excites the plant too little, or the plant is "
+                "simpler than the model: use a richer input, fix an unknown, or drop a term",
+                are_alike=True,
             )
-    noise = (
-        np.linalg.norm(residuals)
-        / max(np.count_nonzero(problem.weighted(np.ones(len(residuals)))) - is_free.sum(), 1) ** 0.5
-    )
+    count = np.count_nonzero(problem.weighted(np.ones(len(residuals))))
+    noise = np.linalg.norm(residuals) / max(count - is_free.sum(), 1) ** 0.5
     errors = noise * np.linalg.norm(directions / sizes.clip(1e-17), axis=1) / lengths
-    typical = np.array([scales.size(x, u.span) for x in unknowns])
-    is_own = np.array([str(x) not in map(str, constants) for x in unknowns])
-    if vague := named(is_free & is_own & ~(errors <= np.maximum(values, typical))):
+    is_sharp = 2 * errors <= np.maximum(values, list(map(scales.typical, unknowns)))
+    if vague := [x for x in named(is_free & ~is_sharp) if str(x) in map(str, symbols)]:
         warn(
-            f"{listed(vague)} {'are' if len(vague) > 1 else 'is'} poorly determined: quite other values fit as well. "
-            "The input may excite the plant too little, or a simpler model may do"
+            f"{listed(vague)} {'are' if len(vague) > 1 else 'is'} poorly determined: quite other values fit "
+            "as well. The input may excite the plant too little, or a simpler model may do"
         )

@@ -105,15 +105,17 @@ class ResponseEstimator(SageObject, Immutable):
 
     def equations(self) -> list[Expression]:
         r"""
-        Return the linear system that :meth:`formulas` solves, and one more equation for each unknown dead time.
+        Return the linear system that :meth:`formulas` solves, and an equation for each unknown dead time.
 
         EXAMPLES::
 
             sage: from sage_flatness import *
             sage: s, K, L = var("s K L")
             sage: equations = ResponseModel(K*exp(-L*s), s).estimator().equations()
-            sage: len(equations), equations[0]
-            (2, K*integrate((t - 2*tau)*u(-L + tau), tau, 0, t) - integrate((t - 2*tau)*y(tau), tau, 0, t) == 0)
+            sage: equations[0]
+            -K*integrate((t - 2*tau)*u(-L + tau), tau, 0, t) + integrate((t - 2*tau)*y(tau), tau, 0, t) == 0
+            sage: len(equations)
+            2
         """
         names, factors = Names("J", self._taken), [1, *self._coefficients]
         rows = self._rows(len(self._coefficients) + len(self._delays), names)

@@ -16,8 +16,8 @@ from ..fitting.samples import equal_vectors, require_enough
 from .curves import LinearCurve, LinearForm
 from .diagnosis import check_excitation, require_distinct, require_movement, require_response
 from .inputs import Input, checked_record
+from .integrals import Integrands
 from .plant import Plant
-from .regression import Integrands
 from .scales import Scales, Units
 from .search import Search
 from .shooting import NonlinearCurve, NonlinearForm
@@ -45,8 +45,8 @@ class Fitter:
             return holding(LinearCurve(self._form, u, scales.least), held)
         if u.hold == "step" and any(k for _, k in self._form.inputs):
             raise InputError(
-                f"a held input has no derivative, but this nonlinear equation needs that of {self._plant.jets.u}: "
-                'pass hold="smooth"'
+                f"this nonlinear equation needs a derivative of {self._plant.jets.u}, which a held input "
+                'does not have: pass hold="smooth"'
             )
         return NonlinearCurve(self._form, u, scales.least, tick)
 
@@ -96,5 +96,5 @@ class Fitter:
             )
         if plant.is_at_rest and not given.bounds:
             require_response(problem, shape, free)
-        check_excitation(problem, shape, scales, u, plant.constants)
+        check_excitation(problem, shape, scales, plant.symbols)
         return u, y, problem.curve.values(shape, problem.solve(shape)[1]), given

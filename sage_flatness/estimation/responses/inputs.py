@@ -18,7 +18,7 @@ class Pieces(NamedTuple):
     coefficients: Floats  # a row for each power of the time since the break
 
     def locate(self, times: Floats) -> tuple[Indices, Floats]:
-        """Return the piece of each time, and the time since its break. Rounding moves no sample before a step."""
+        """Return the piece of each time, and the time since its break, allowing for rounding."""
         index = np.searchsorted(self.breaks[1:] * (1 - 1e-13), times, "right")
         return index, np.maximum(times - self.breaks[index], 0)
 
@@ -27,7 +27,7 @@ class Pieces(NamedTuple):
         if len(self.coefficients) == 1 and not derivative:
             return self.coefficients[0][index]
         rows = polynomial.polyder(self.coefficients[:, index], derivative)
-        return polynomial.polyval(ages, rows, tensor=False) * (times >= 0)
+        return np.asarray(polynomial.polyval(ages, rows, tensor=False) * (times >= 0), float)
 
 
 class Input:
@@ -58,26 +58,27 @@ class Input:
         return Pieces(times, np.column_stack([CubicSpline(times, u).c[::-1], [u[-1], 0, 0, 0]]))
 
     def first_move(self, share: float = 0) -> int:
-        """Return the first sample at which the input has gone this share of its way, or 0 if it never does."""
+        """Return the first sample at which the input has gone this share of its way, or else 0."""
         distance = np.abs(self.u - self.rest)
         return int(np.argmax(distance > share * distance.max()))
 
     def coarse(self, count: int) -> "Input":
-        """Return an input of about this many pieces with the same means, for trials that need not be exact."""
+        """Return an input of about this many pieces with the same means, for rough trials."""
         pieces = len(self.change.breaks) if self.hold == "step" else len(self.u)
         if pieces <= count:
             return self
         first = runs(len(self.u), count)
         if self.hold == "smooth":
             sizes = np.diff(first, append=len(self.u))
-            return Input(*(np.add.reduceat(x, first) / sizes for x in (self.times, self.u)), "smooth")
+            times, u = (np.add.reduceat(x, first) / sizes for x in (self.times, self.u))
+            return Input(times, u, "smooth")
         lengths = np.diff(self.times, append=self.times[-1]) + 1e-9 * self.step
         means = np.add.reduceat(self.u * lengths, first) / np.add.reduceat(lengths, first)
         return Input(self.times[first], means, "step", self.rest)
 
 
 def runs(size: int, count: int) -> Indices:
-    """Return where each of about `count` runs of samples begins. The first and the last sample stand alone."""
+    """Return where each of about `count` runs of samples begins. The first and last stand alone."""
     return np.unique(np.r_[0, np.linspace(1, size - 1, count).round().astype(int)])
 
 
@@ -88,6 +89,7 @@ def checked_record(hold: object, **given: object) -> list[Floats]:
     times, *others = equal_vectors(**given)
     for i in np.flatnonzero(times[1:] < times[:-1])[:1]:
         raise InputError(
-            f"the times must be sorted, but times[{i + 1}] = {times[i + 1]:.15g} is before times[{i}] = {times[i]:.15g}"
+            f"the times must be sorted, but times[{i + 1}] = {times[i + 1]:.15g} "
+            f"is before times[{i}] = {times[i]:.15g}"
         )
     return [times, *others]

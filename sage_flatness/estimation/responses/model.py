@@ -151,7 +151,8 @@ class ResponseModel(SageObject, Immutable):
         EXAMPLES::
 
             sage: from sage_flatness import *
-            sage: t, a, b = var("t a b"); x, v = function("x")(t), function("v")(t); times = srange(0, 6, 0.02)
+            sage: t, a, b = var("t a b"); x, v = function("x")(t), function("v")(t)
+            sage: times = srange(0, 6, 0.02)
             sage: model = ResponseModel.from_equation(diff(x, t) + a*x == b*v, v, x)
             sage: u, y = [sin(k) for k in times], [2*sin(k) - cos(k) + 4*exp(-2*k) for k in times]
             sage: model.estimate(times, u, y, hold="smooth")

@@ -1,9 +1,9 @@
 r"""
 The exact response of linear plants, many at once
 
-A plant is a sum of first-order modes. Each is carried exactly from one break of the input to the next, and from
-there to the samples. So neither uneven samples, nor a dead time between two of them, nor a stiff plant costs
-accuracy, and the work is linear in the samples and the breaks.
+A plant is a sum of first-order modes. Each is carried exactly from one break of the input to the next, and
+from there to the samples. So neither uneven samples, nor a dead time between two of them, nor a stiff plant
+costs accuracy, and the work is linear in the samples and the breaks.
 """
 
 from math import factorial
@@ -16,7 +16,7 @@ from .inputs import Pieces
 
 
 def recurrence(matrices: np.ndarray, forcing: np.ndarray) -> np.ndarray:
-    """Return x with `x[r, 0] = forcing[r, 0]` and `x[r, k + 1] = matrices[k] @ x[r, k] + forcing[r, k + 1]`."""
+    """Solve `x[r, k + 1] = matrices[k] @ x[r, k] + forcing[r, k + 1]` from `x[r, 0] = forcing[r, 0]`."""
     count, size = forcing.shape[1:]
     bands = np.zeros((count, size, 2 * size), matrices.dtype)
     for j in range(size):
@@ -80,7 +80,7 @@ def _phi(z: np.ndarray, count: int) -> list[np.ndarray]:
 
 
 def _advance(poles: np.ndarray, ages: Floats, coefficients: Floats) -> tuple[np.ndarray, np.ndarray]:
-    """Return by what the state of `x' = pole*x + u` is multiplied after these times, and what u adds to it."""
+    """Return by what the state of `x' = pole*x + u` is multiplied in these times, and what u adds."""
     if len(coefficients) == 1:
         growth = np.expm1(poles * ages)
         return growth + 1, growth * (1 / poles) * coefficients[0]
@@ -121,7 +121,7 @@ class Modes:
         self._slopes = (_gaps(poles) + np.eye(size)).prod(axis=2) * self._lead[:, None]
 
     def respond(self, above: Floats, u: Pieces, times: Floats) -> Floats:
-        """Return `(above/below) u` for the numerators `above[plant, column]`, at each plant's row of times."""
+        """Return `(above/below) u` for numerators `above[plant, column]`, at each plant's row of times."""
         poles, (index, ages) = self._poles, u.locate(times)
         states = np.empty((*poles.shape, times.shape[1]))
         if (real := np.nonzero(poles.imag == 0))[0].size:

@@ -1,4 +1,4 @@
-"""A plant as one equation: a sum of coefficients in the unknowns, each times a known function of the signals."""
+"""A plant as one equation: a sum of coefficients in the unknowns, each times a function of the signals."""
 
 from collections.abc import Iterable, Sequence
 from math import comb
@@ -32,14 +32,15 @@ class Jets:
 
     def written(self, expression: Expression, at: Expression | None = None) -> Expression:
         """Return an expression in the user's own functions, of time or of another variable."""
-        t, meanings = self.t if at is None else at, {}
+        t = self.t if at is None else at
+        meanings: dict[Expression, Expression] = {}
         chains = [(self.y, 0, self.outputs), *((self.u, L, x) for L, x in zip(self.delays, self.inputs))]
         for signal, delay, chain in chains:
             meanings |= {x: signal.diff(self.t, k).subs({self.t: t - delay}) for k, x in enumerate(chain)}
         return expression.subs({self.t: t}).subs(meanings)
 
     def by_parts(self, signal: Expression) -> list[tuple[int, Expression]]:
-        """Return pairs (k, f) such that the signal is the sum of the D^k f, with no derivative in f if possible."""
+        """Return pairs (k, f) whose D^k f add up to the signal, with no derivative in f if possible."""
         for chain in (self.outputs, *self.inputs):
             for k, x in enumerate(chain[1:], 1):
                 if signal.is_trivially_equal(x):

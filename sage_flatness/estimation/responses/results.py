@@ -9,9 +9,8 @@ import numpy as np
 from sage.structure.element import Expression
 from sage.symbolic.ring import SR
 
-from ...core.arrays import Floats, as_float_vector, is_array
+from ...core.arrays import Floats, as_float_vector, as_vector, is_array
 from ...core.messages import warn
-from ...core.names import listed
 from ...core.scalars import exact_number, whole_number
 from ...core.threads import serial
 from ...errors import InputError
@@ -102,29 +101,23 @@ class ResponseEstimate(Estimate):
             sage: fit.predict(100)  # abs tol 1e-6
             7.0
         """
-        values, source, plant = {str(key): x for key, x in self.items()}, self._u, self._plant
+        values, plant = {str(key): x for key, x in self.items()}, self._plant
+        hold = self._u.hold if hold is None else hold
         if u is None:
-            x = as_float_vector(times, "times")
-            source = (
-                source if hold is None else Input(*checked_record(hold, times=source.times, u=source.u), hold)
-            )  # type: ignore[call-arg]
+            recorded, samples = checked_record(hold, times=self._times, u=self._u.u)
+            x, source = as_float_vector(times, "times"), Input(recorded, samples, hold)
         else:
-            x, samples = checked_record(hold := source.hold if hold is None else hold, times=times, u=u)
+            x, samples = checked_record(hold, times=times, u=u)
             if not len(x) or x[-1] == x[0]:
                 raise InputError("a new input needs samples at two times or more")
-            gain = self._static_gain() if plant.is_at_rest else 0.0
+            gain = self._static_gain() if plant.is_at_rest and initial is None else 0.0
             # A plant that integrates is at rest at one input only.
-            source = Input(
-                x, samples, hold, self._u.rest if not np.isfinite(gain) and initial is None else None
-            )
-            if plant.is_at_rest and np.isfinite(gain):
+            source = Input(x, samples, hold, None if np.isfinite(gain) else self._u.rest)
+            if gain and np.isfinite(gain):
                 values[str(plant.constants[0])] += gain * (source.rest - self._u.rest)
         if initial is not None:
-            if len(start := as_float_vector(initial, "initial")) != len(plant.constants):
-                raise InputError(
-                    f"initial needs {len(plant.constants)} values, for {listed(plant.constants or ['nothing'])}, but has {len(start)}"
-                )
-            values |= dict(zip(map(str, plant.constants), start))
+            names = list(map(str, plant.constants))
+            values |= dict(zip(names, as_float_vector(as_vector(initial, "initial", names), "initial")))
         fitter = self._owner._fitter
         with np.errstate(all="ignore"):
             curve = fitter.curve(source, fitter.scales(self._u, self._z))
@@ -161,13 +154,14 @@ class ResponseEstimate(Estimate):
 
     def transfer_function(self) -> Expression:
         r"""
-        Return the transfer function with the values put in. It relates the changes of the input and the output.
+        Return the transfer function with the values put in.
 
         EXAMPLES::
 
             sage: from sage_flatness import *
             sage: s, K = var("s K")
-            sage: ResponseModel(K*exp(-s), s).fit(range(5), [0, 1, 1, 1, 1], [3, 3, 5, 5, 5]).transfer_function()
+            sage: fit = ResponseModel(K*exp(-s), s).fit(range(5), [0, 1, 1, 1, 1], [3, 3, 5, 5, 5])
+            sage: fit.transfer_function()
             2.0*e^(-s)
         """
         return SR(
@@ -176,7 +170,9 @@ class ResponseEstimate(Estimate):
 
     def to_linear_system(self) -> LinearSystem:
         r"""
-        Return the plant as a :class:`LinearSystem`, in the changes of the input and the output, with its dead time.
+        Return the plant as a :class:`LinearSystem`, with its dead time.
+
+        Its input and output are the changes from an equilibrium, such as ``u[0]`` and ``y0``.
 
         EXAMPLES::
 
@@ -238,7 +234,7 @@ class ResponseEstimate(Estimate):
 @serial
 class ResponseFit(ResponseEstimate, Fit):
     r"""
-    The least-squares values of a plant's unknowns. It is a :class:`~sage_flatness.estimation.fitting.fits.Fit`.
+    The least-squares values of a plant's unknowns, with their standard errors.
 
     EXAMPLES::
 

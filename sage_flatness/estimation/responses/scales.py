@@ -27,6 +27,11 @@ class Units:
         self.powers |= {name: (np.array(powers) @ base).round(4) for name, powers in found.items()}
         self.powers |= {str(x): np.array([-k, 1, 0]) for k, x in enumerate(plant.constants)}
         self.delays = {str(delay) for delay in jets.delays if delay.is_symbol()}
+        lead = plant.terms[0].coefficient
+        #: The unknowns that cannot pass through 0, as a pole would pass through infinity.
+        self.lags = {
+            str(v) for v in lead.variables() if plant.is_linear and (lead.diff(v) * v / lead).is_numeric()
+        }
         self.positive = {
             str(v)
             for c, x in plant.terms
@@ -53,8 +58,11 @@ class Scales:
         powers = self.units.powers[str(unknown)]
         return time ** powers[0] * (self._sizes ** powers[1:]).prod()
 
+    def typical(self, unknown: Expression) -> float:
+        return float(self.size(unknown, self._u.span))
+
     def least(self, unknown: Expression) -> float:
-        return float(min(self.size(unknown, self._u.step), self.size(unknown, self._u.span)))
+        return min(float(self.size(unknown, self._u.step)), self.typical(unknown))
 
     def draw(self, unknowns: Sequence[Expression], count: int, random: np.random.Generator) -> Floats:
         """Return random values. In each row they share a time scale, roughly."""

@@ -1,11 +1,13 @@
 r"""
 Finding the best plant for one record
 
-The algebraic estimates on a short view of the record are the starts. Their optimum is compared with its rivals,
-which trade dead time against a lag or a zero. Residuals that are not white call for finer views and random starts.
+The algebraic estimates on a short view of the record are the starts. Their optimum is compared with its
+rivals, which trade dead time against a lag or a zero. Residuals that are not white call for finer views,
+and then for random starts.
 """
 
 from collections.abc import Callable, Iterator
+from itertools import product
 
 import numpy as np
 
@@ -14,12 +16,14 @@ from ...errors import InputError
 from ..fitting.multistart import across_kinks, canonical, explore, is_explained
 from ..fitting.projection import Box, Problem, best_distinct
 from .inputs import Input
-from .regression import Equations, Integrands
+from .integrals import Integrands
+from .regression import Regression
 from .scales import PlantTrials, Scales
 from .views import View, view, views
 
 _FIRST, _FINE = 160, 2000  # the samples in the first view, and in the others
-_PRECISION = 1e-8
+_LONG = 10_000  # beyond this many samples, only one shape is refined on all of them
+_PRECISION, _PRECISION_OF_STEPS = 1e-8, 1e-6  # of the simulation, for a linear plant and for another
 
 
 class Search:
@@ -36,6 +40,7 @@ class Search:
         self._integrands, self._plant, self._scales, self._u = integrands, integrands.plant, scales, u
         self._problem, self._pose = problem, pose
         self._names = list(map(str, problem.curve.shape))
+        self._is_delay = np.array([name in scales.units.delays for name in self._names], bool)
 
     def _trials(self, problem: Problem) -> PlantTrials:
         return PlantTrials(problem.curve.shape, self._scales, problem)
@@ -65,11 +70,15 @@ class Search:
         found = np.empty((1, 0))
         if size:
             box = Box(*ends[:, :size])
-            starts = PlantTrials(
-                plant.symbols, self._scales, self._problem.part([0, -1])._replace(box=box, roots=None)
-            ).draw(12 if is_precise else 4)
+            trials = self._scales.draw(plant.symbols, 12 if is_precise else 4, np.random.default_rng(0))
+            trials = box.gathered(trials, np.random.default_rng(0))
             y0 = constants[0] if plant.is_at_rest else 0
-            found = Equations(self._integrands, seen, starts, y0, is_precise).estimates(starts, box)
+            found = Regression(self._integrands, seen, trials, y0, is_precise).estimates(box)
+            # Noise, or a pole that a zero cancels, can turn the sign of a lag.
+            turned = np.where(
+                [str(x) in self._scales.units.positive for x in plant.symbols], np.abs(found), found
+            )
+            found = np.vstack([found, turned[(turned != found).any(axis=1)]])
         self._problem.tick()
         return Box(low, high).clip(np.hstack([found, np.tile(constants, (len(found), 1))])[:, places])
 
@@ -84,64 +93,66 @@ class Search:
     def _ranked(self, small: Problem, shapes: Floats, count: int) -> Floats:
         """Return the best few estimates of a nonlinear plant."""
         found = [self._started(small, shape, (32, 8, 2)) for shape in _distinct(shapes)]
-        return best_distinct(*map(np.array, zip(*found)), count) if found else shapes
+        points, costs = np.array([x for x, _ in found]), np.array([cost for _, cost in found])
+        return best_distinct(points, costs, count) if found else shapes
 
     def estimate(self) -> Floats:
         """Return the algebraic estimate that fits the record best."""
-        problem, found = self._problem, [np.empty((0, len(self._names)))]
+        found = [] if self._names else [np.empty((1, 0))]
         for seen in self._views(2 * _FINE) if self._names else ():
             shapes, small = self._estimates(seen, is_precise=True), self._pose(seen)
             if self._plant.is_linear:
-                found.append(best_distinct(shapes, small.costs(shapes), 2))
+                found.append(self._best(small, shapes, 2))
             else:
                 found += [self._started(small, x, (1, 1))[0][None] for x in self._ranked(small, shapes, 2)]
-        shapes = np.vstack(found) if self._names else np.empty((1, 0))
-        return canonical(problem, self._best(shapes, problem.costs(shapes) if len(shapes) else np.empty(0)))
-
-    def _best(self, shapes: Floats, costs: Floats) -> Floats:
-        if not np.isfinite(costs).any():
-            within = " within their bounds" if self._problem.box is not None else ""
-            raise InputError(
-                f"no values of the unknowns were found{within} for which the output stays finite and real"
-            )
-        return shapes[costs.argmin()]
+        return self._chosen(self._best(self._problem, np.vstack(found), 1) if found else np.empty((0, 0)))
 
     def optimum(self, starts: Floats) -> Floats:
         """Return the best shape that can be found."""
         if not self._names:
-            return self._best(np.empty((1, 0)), self._problem.costs(np.empty((1, 0))))
-        return (self._linear if self._plant.is_linear else self._nonlinear)(starts)
+            return self.estimate()
+        return self._chosen((self._linear if self._plant.is_linear else self._nonlinear)(starts))
+
+    @staticmethod
+    def _best(problem: Problem, shapes: Floats, count: int) -> Floats:
+        return best_distinct(shapes, problem.costs(shapes), count) if len(shapes) else shapes
+
+    def _chosen(self, best: Floats) -> Floats:
+        if not len(best):
+            raise InputError(
+                "no permitted values of the unknowns were found that keep the output finite and real"
+            )
+        return canonical(self._problem, best[0])
+
+    def _walled(self, problem: Problem, shapes: Floats) -> Problem:
+        """Return the problem with the bound 0 on lags that are positive, or a descent would stall at it."""
+        is_lag = np.array([name in self._scales.units.lags for name in self._names]) & (shapes >= 0).all(
+            axis=0
+        )
+        low, high = problem.limits()
+        return problem._replace(box=Box(np.where(is_lag, np.maximum(low, 0), low), high))
 
     def _polished(self, shapes: Floats) -> Floats:
-        """Return the optimum on the whole record that the best of some shapes lead to."""
-        problem = self._problem
+        """Return the optimum on the whole record that the best of some shapes lead to, as one row or none."""
+        problem, is_long = self._problem, len(self._problem.z) > _LONG
         if len(shapes) > 1:
             costs = problem.costs(shapes)
-            is_close = costs <= 1.2 * costs.min() if len(problem.z) <= 5 * _FINE else costs == costs.min()
-            shapes = best_distinct(shapes[is_close], costs[is_close], 4)
-        return (
-            self._best(*problem.descend(shapes, 60, 1e-8)) if len(shapes) else self._best(shapes, np.empty(0))
-        )
+            is_close = costs <= 1.2 * costs.min()
+            shapes = best_distinct(shapes[is_close], costs[is_close], 1 if is_long else 4)
+        if not len(shapes):
+            return shapes
+        return best_distinct(*self._walled(problem, shapes).descend(shapes, 20 if is_long else 60, 1e-8), 1)
 
     def _rivals(self, shape: Floats) -> Floats:
         """Return shapes with another dead time, each also with the sign of one zero or such turned."""
-        units = self._scales.units
-        rivals = [shape]
-        rivals += [
-            shape * (1 - 2 * x)
-            for x, name in zip(np.eye(len(shape)), self._names)
-            if name not in units.positive | units.delays
-        ]
-        shapes = np.array(rivals)
-        lags = [
-            abs(x) ** (1 / units.powers[name][0])
-            for x, name in zip(shape, self._names)
-            if units.powers[name][0] and not units.powers[name][1:].any() and name not in units.delays
-        ]
-        for j in (j for j, name in enumerate(self._names) if name in units.delays):
-            lag = min([*lags, self._scales.reach / 4])
-            moves = np.array([0, -1, 1])[:, None, None] * max(lag, 2 * self._u.step) * np.eye(len(shape))[j]
-            shapes = (shapes + moves).reshape(-1, len(shape))
+        units, axes = self._scales.units, np.eye(len(shape))
+        is_signed = [name not in units.positive | units.delays for name in self._names]
+        shapes = np.vstack([shape, shape * (1 - 2 * axes[is_signed])])
+        powers = np.array([units.powers[name] for name in self._names])
+        is_time = (powers[:, 0] != 0) & ~powers[:, 1:].any(axis=1) & ~self._is_delay
+        lag = (np.abs(shape[is_time]) ** (1 / powers[is_time, 0])).min(initial=self._scales.reach / 4)
+        for move in max(lag, 2 * self._u.step) * axes[self._is_delay]:
+            shapes = np.vstack([shapes, shapes - move, shapes + move])
         return shapes[1:]
 
     def _local(self, seen: View, starts: Floats) -> Floats:
@@ -149,74 +160,61 @@ class Search:
         small = self._pose(seen)
         shapes = np.vstack([self._estimates(seen), self._trials(small).draw(8 * len(self._names))])
         # Equal lags are a saddle, which a descent would not leave.
-        shapes *= np.where(
-            [name in self._scales.units.delays for name in self._names],
-            1,
-            1 + 0.01 * np.arange(len(self._names)),
-        )
-        shapes = small.limits().clip(shapes)
-        shapes = np.vstack([starts, best_distinct(shapes, small.costs(shapes), 1 + len(self._names))])
+        shapes *= 1 + 0.01 * np.arange(len(self._names)) * ~self._is_delay
+        shapes = np.vstack([starts, self._best(small, small.limits().clip(shapes), 1 + len(self._names))])
         if not len(shapes):
             return shapes
-        shapes, costs = small.descend(shapes, 12, 1e-3)
+        shapes, costs = self._walled(small, shapes).descend(shapes, 12, 1e-3)
         if len(self._names) > 2 and len(rivals := self._rivals(shapes[costs.argmin()])):
-            others, more = small.descend(rivals, 12, 1e-3)
+            others, more = self._walled(small, rivals).descend(rivals, 12, 1e-3)
             shapes, costs = np.vstack([shapes, others]), np.r_[costs, more]
         order = np.argsort(costs)
         return _distinct(shapes[order][costs[order] <= min(1.5 * costs.min(), 1e300)], 0.1)[:3]
 
     def _linear(self, starts: Floats) -> Floats:
         problem, size = self._problem, len(self._problem.z)
-        shapes, best = self._local(view(problem, self._u, _FIRST), starts), None
-        if size <= 5 * _FINE and len(shapes):
-            best = self._polished(shapes)
-        if best is None or not is_explained(problem, best, _PRECISION):
-            found = [starts, shapes if best is None else best[None]]
-            found += [self._local(seen, shapes) for seen in self._views(_FINE)] if size > 1.5 * _FIRST else []
-            best = self._polished(np.vstack(found)) if any(map(len, found)) else None
-            if best is None or not is_explained(problem, best, _PRECISION):
-                best = self._explored(np.vstack(found if best is None else [best[None], self._rivals(best)]))
-        if len(self._names) <= 2 or problem.curve.kinks(best, best[:0], problem.times)[1].any() or True:
-            best = across_kinks(problem, best)
-        return canonical(problem, best)
+
+        def is_done(best: Floats) -> bool:
+            return len(best) == 1 and is_explained(problem, best[0], _PRECISION)
+
+        best = self._local(view(problem, self._u, _FIRST), starts)
+        if size > _LONG or not is_done(best := self._polished(best)):
+            finer = [self._local(seen, best) for seen in self._views(_FINE)] if size > 1.5 * _FIRST else []
+            if not is_done(best := self._polished(np.vstack([starts, best, *finer]))):
+                best = self._explored(np.vstack([best, *map(self._rivals, best)]))
+        return across_kinks(self._walled(problem, best), best[0])[None] if len(best) else best
 
     def _explored(self, starts: Floats) -> Floats:
         """Return the best optimum among the starts and those that random shapes lead to."""
-        found = [starts[:1]]
-        for seen in self._views(400):
-            small = self._pose(seen)
-            found.append(explore(small, small, self._trials(small), starts))
-            if len(self._problem.z) > 5 * _FINE and len(starts) and len(found) > 2:
-                break
-        shapes = np.vstack(found)
-        if len(self._problem.z) <= 5 * _FINE and len(shapes):
-            shapes = self._problem.descend(_distinct(shapes), 10, 1e-5)[0]
+        smalls = map(self._pose, self._views(400))
+        shapes = np.vstack([starts[:1], *(explore(x, x, self._trials(x), starts) for x in smalls)])
+        if len(self._problem.z) <= _LONG and len(shapes):
+            shapes = self._walled(self._problem, shapes).descend(_distinct(shapes), 10, 1e-5)[0]
         return self._polished(shapes)
 
+    def _descents(self, small: Problem, shapes: Floats) -> Floats:
+        """Return the optima of a nonlinear plant on a view, up to the first that leaves only noise."""
+        found = []
+        # Where a descent on all of a long swing slips a period, one that lengthens its record keeps in step.
+        for shares, shape in product([(1,), (8, 4, 2, 1)], shapes):
+            for share in shares:
+                part = small.part(slice(max(len(small.z) // share, 4 * len(shape))))
+                shape = part.descend(shape[None], 20 if share == 1 else 8, 1e-5)[0][0]
+            found.append(shape)
+            if is_explained(small, shape, _PRECISION_OF_STEPS):
+                break
+        return np.reshape(found, (-1, len(self._names)))
+
     def _nonlinear(self, starts: Floats) -> Floats:
-        problem, found = self._problem, []
+        problem, best = self._problem, starts[:0]
         for seen in self._views(_FINE):
             small = self._pose(seen)
             shapes = np.vstack([starts, self._ranked(small, self._estimates(seen), 3)])
-            if not len(shapes):
-                shapes = self._ranked(small, self._trials(small).draw(20), 3)
-            # Where a descent on all of a long swing slips a period, one that lengthens its record keeps in step.
-            for shares in ((1,), (8, 4, 2, 1)):
-                for shape in shapes:
-                    for share in shares:
-                        part = small.part(slice(max(len(small.z) // share, 4 * len(shape))))
-                        (shape,), (cost,) = part.descend(shape[None], 20 if share == 1 else 8, 1e-5)
-                    found.append(shape)
-                    if cost < np.inf and is_explained(small, shape, 1e-6):
-                        best = self._polished(np.array(found))
-                        if is_explained(problem, best, 1e-6):
-                            return canonical(problem, best)
-                        found = [best]
-                        break
-                else:
-                    continue
+            shapes = shapes if len(shapes) else self._ranked(small, self._trials(small).draw(20), 3)
+            best = self._polished(np.vstack([best, self._descents(small, shapes)]))
+            if len(best) and is_explained(problem, best[0], _PRECISION_OF_STEPS):
                 break
-        return canonical(problem, self._polished(np.reshape(found, (-1, len(self._names)))))
+        return best
 
 
 def _distinct(shapes: Floats, tolerance: float = 0.01) -> Floats:

@@ -1,9 +1,9 @@
 r"""
 The response of a nonlinear plant
 
-A loop over the samples would be slow in Python. So all the steps of Runge and Kutta's method are taken at once,
-from a guess of the whole trajectory, and Newton's method closes the gaps between them. Each iteration is exact
-for one more step at least, so where the guess is poor the trajectory still grows from its start.
+A loop over the samples would be slow in Python. So all the steps of Runge and Kutta's method are taken at
+once, from a guess of the whole trajectory, and Newton's method closes the gaps between them. Each iteration
+is exact for one more step at least, so where the guess is poor the trajectory still grows from its start.
 """
 
 from collections.abc import Callable
@@ -77,7 +77,7 @@ class NonlinearCurve(ResponseCurve):
         return _Grid(nodes[order], delays, np.repeat(list(parts), [len(x) for x in parts.values()])[order])
 
     def _increments(self, grid: _Grid, first: int, x: Floats, unknowns: Floats, substeps: int) -> Floats:
-        """Return the change of `x[state, variant, step]` over the steps from `first` on, for `unknowns[variant]`."""
+        """Return the change of `x[state, variant, step]` from step `first` on, for `unknowns[variant]`."""
         self._tick()
         u, part = self._u, slice(first, first + x.shape[2] + 1)
         nodes, values = grid.nodes[part], unknowns.T[:, :, None]
@@ -114,7 +114,7 @@ class NonlinearCurve(ResponseCurve):
     def _linearized(
         self, grid: _Grid, first: int, x: Floats, unknowns: Floats, substeps: int
     ) -> tuple[Floats, Floats, Floats]:
-        """Return for each step its change, its Jacobian matrix, and the effect of each further row of unknowns."""
+        """Return each step's change, its Jacobian matrix, and the effect of each later row of unknowns."""
         size = len(x)
         nudges = _NUDGE * self._scale(x)
         starts = x[:, None] + (np.eye(size, size + len(unknowns), 1) * nudges)[:, :, None]
@@ -127,7 +127,7 @@ class NonlinearCurve(ResponseCurve):
         return np.maximum(np.abs(x).max(axis=1), self._least[self._size :])[:, None]
 
     def _close(self, grid: _Grid, x: Floats, unknowns: Floats, substeps: int) -> int:
-        """Turn a guess into the trajectory from its first state, and return how many steps of it were found."""
+        """Turn a guess into the trajectory from its first state, and return how many steps were found."""
         first, width, count, is_guessed = 0, _WIDEST, x.shape[1] - 1, True
         for _ in range(50 + count // 8):
             if first == count:
@@ -198,7 +198,7 @@ class NonlinearCurve(ResponseCurve):
         return None
 
     def _is_runaway(self, grid: _Grid, x: Floats, found: int, unknowns: Floats, substeps: int) -> bool:
-        """Return whether a trajectory ends by a fault of the plant, and not of steps that are too long for it."""
+        """Return whether a trajectory ends because of the plant, and not of steps that are too long."""
         early = x[:, : found + 1]
         usual = np.abs(early) <= 30 * self._scale(x[:, :1] if self._last is None else self._last[1])
         count = found + 1 if usual.all() else max(int(usual.all(axis=0).argmin()), 1)

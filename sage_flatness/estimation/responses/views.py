@@ -1,4 +1,4 @@
-"""Short records that stand for a long one in a search: the whole at a coarse step, or its start at a fine one."""
+"""Short records that stand for a long one: the whole at a coarse step, or its start at a fine one."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -31,7 +31,7 @@ def view(problem: Problem, u: Input, size: int, part: slice = slice(None)) -> Vi
 
 
 def views(problem: Problem, u: Input, size: int, must_start: bool) -> Iterator[View]:
-    """Yield the whole record, and then ever shorter parts from where the input moves, down to single samples."""
+    """Yield the whole record, then ever shorter parts from where the input moves, down to single samples."""
     length = len(u.times)
     yield view(problem, u, size)
     while length > 1.5 * size:
