@@ -1,6 +1,7 @@
 """Symbols, synthetic data sets and checks shared by the tests of estimation."""
 
 import numpy
+import pytest
 from sage.all import RDF, SR, cos, exp, fast_callable, pi, sin, sqrt
 
 t, s, A, B, C, a, b, c, k, n, mu, nu, phi, psi, omega, sigma = SR.var(
@@ -107,3 +108,52 @@ def synthetic(name, seed):
     z = curve(values) + noise * numpy.random.default_rng(seed).standard_normal(len(times))
     best = least_squares(lambda x: curve(x * values) - z, numpy.ones(len(values)), ftol=1e-13, gtol=None)
     return model, times, z, 2 * best.cost
+
+
+def integrated(rate, start, times, u, delay=0.0):
+    """Return the first state of `x' = rate(x, u(t - delay))` by SciPy alone. `u` is a function, or is held."""
+    from scipy.integrate import solve_ivp
+
+    edges, values = times[:1], [None]
+    if not callable(u):
+        steps = numpy.flatnonzero(numpy.diff(u)) + 1
+        edges, values = numpy.r_[times[0], times[steps] + delay], u[numpy.r_[0, steps]]
+    edges, y = numpy.r_[edges[edges < times[-1]], times[-1]], numpy.empty(len(times))
+    for begin, end, value in zip(edges, edges[1:], values):
+        solution = solve_ivp(
+            lambda time, x, value=value: rate(x, u(time - delay) if value is None else value),
+            (begin, end),
+            start,
+            "DOP853",
+            dense_output=True,
+            rtol=1e-11,
+            atol=1e-13,
+        )
+        if (inside := (begin <= times) & (times <= end)).any():
+            y[inside] = solution.sol(times[inside])[0]
+        start = solution.y[:, -1]
+    return y
+
+
+def response(above, below, times, u, delay=0.0):
+    """Return the output of a transfer function, from the highest power down, under a held input from rest."""
+    from scipy.linalg import expm
+    from scipy.signal import tf2ss
+
+    A, B, C, D = tf2ss(above, below)
+    matrix, y = numpy.block([[A, B], [numpy.zeros((1, len(A) + 1))]]), numpy.zeros(len(times))
+    for i in numpy.flatnonzero(numpy.diff(u)) + 1:
+        ages = times - times[i] - delay
+        states = expm(ages[ages >= 0, None, None] * matrix)[:, :, -1] if ages[-1] >= 0 else matrix[:0]
+        y[ages >= 0] += (u[i] - u[i - 1]) * states @ numpy.r_[C[0], D[0]]
+    return y
+
+
+def noise(size, seed=0):
+    return numpy.random.default_rng(seed).standard_normal(size)
+
+
+def assert_close(found, truth, tolerance):
+    assert {str(u): v for u, v in found.items()} == pytest.approx(
+        {str(u): float(v) for u, v in truth.items()}, rel=tolerance, abs=tolerance / 1000
+    )

@@ -11,10 +11,12 @@ from estimation_support import (
     B,
     C,
     a,
+    assert_close,
     b,
     k,
     mu,
     n,
+    noise,
     nu,
     omega,
     phi,
@@ -39,16 +41,6 @@ TRUTH = {A: 2, omega: 3, phi: 0.5, c1: 0.7}
 
 def worked(times):
     return 2 * numpy.sin(3 * times + 0.5) + 0.7 * times
-
-
-def noise(size, seed=0):
-    return numpy.random.default_rng(seed).standard_normal(size)
-
-
-def assert_close(found, truth, tolerance):
-    assert {str(u): v for u, v in found.items()} == pytest.approx(
-        {str(u): float(v) for u, v in truth.items()}, rel=tolerance, abs=tolerance / 1000
-    )
 
 
 GRIDS = {
@@ -198,10 +190,45 @@ def test_estimate_refuses_samples_too_sparse_to_integrate():
         SignalModel(SINUSOID.function(t), t).estimate(range(50), numpy.sin(2.5 * numpy.arange(50)))
 
 
-def test_fit_without_an_equation():
-    model = pickle.loads(pickle.dumps(SignalModel(A / (1 + exp(a - k * t)), t, require_ode=False)))
+@pytest.mark.parametrize("options", [{}, {"require_ode": False}])
+def test_fit_without_an_equation(options):
+    model = pickle.loads(pickle.dumps(SignalModel(A / (1 + exp(a - k * t)), t, **options)))
     times = numpy.linspace(9, 79, 9)
     assert_close(model.fit(times, 72 / (1 + numpy.exp(2.6 - 0.067 * times))), {A: 72, a: 2.6, k: 0.067}, 1e-6)
+
+
+@pytest.mark.parametrize("step", [sage.heaviside, sage.unit_step])
+def test_a_dead_time(step):
+    model = pickle.loads(pickle.dumps(SignalModel(A * (1 - exp(-(t - a) / b)) * step(t - a), t, 0)))
+    times, truth = numpy.linspace(0, 30, 301), {A: 2, a: 7.23, b: 3, c0: 1}
+
+    def curve(x, gain, delay, lag, offset):
+        return offset + gain * (1 - numpy.exp(-(x - delay).clip(0) / lag))
+
+    z = curve(times, *truth.values())
+    assert_close(model.estimate(times, z), truth, 1e-5)
+    best, covariance = curve_fit(curve, times, z + 0.05 * noise(301), list(truth.values()))
+    fit = model.fit(times, z + 0.05 * noise(301))
+    assert list(fit.values()) == pytest.approx(best, rel=1e-4)
+    assert list(fit.standard_errors().values()) == pytest.approx(covariance.diagonal() ** 0.5, rel=1e-2)
+
+
+def test_a_signal_that_has_no_value_before_its_step_or_jumps_at_it():
+    times = numpy.linspace(0, 10, 101)
+    root = SignalModel(A * sage.sqrt(t - a) * sage.heaviside(t - a), t)
+    assert_close(root.fit(times, 2 * numpy.sqrt((times - 3.14).clip(0))), {A: 2, a: 3.14}, 1e-6)
+    jump = SignalModel(A * sage.heaviside(t - a), t).fit(times, 2.0 * (times > 3.14))
+    assert 3.1 < jump[a] <= 3.2 and 0.03 < jump.standard_errors()[a] < 0.1
+
+
+@pytest.mark.parametrize("is_even", [True, False])
+@pytest.mark.parametrize("periods", [2, 300, 8000])
+def test_a_long_record_is_condensed_only_as_far_as_its_signal_allows(periods, is_even):
+    places = numpy.arange(10**5) + (0 if is_even else 0.2 * noise(10**5, 1).clip(-2, 2))
+    times = places * 2 * numpy.pi / 3 * periods / 10**5
+    assert_close(WORKED.estimate(times, worked(times)), TRUTH, 1e-5)
+    if periods < 1000:
+        assert WORKED.estimate(times, worked(times) + noise(10**5))[omega] == pytest.approx(3, rel=0.01)
 
 
 def test_a_million_samples_fit_in_memory():
@@ -268,8 +295,7 @@ def test_numbers_of_every_kind():
         (range(6), [1, 2, numpy.nan, 4, 5, 6], InputError, r"z\[2\] is NaN"),
         (range(6), numpy.ma.masked_equal(range(6), 2), InputError, r"z\[2\] is masked"),
         ([0, 1, 2, 3, 4, numpy.inf], range(6), InputError, r"times\[5\] is infinite"),
-        ([0, 1, 2, 3, 4, 5, 1], range(7), InputError, "time 1 is repeated"),
-        ([1] * 9, range(9), InputError, "time 1 is repeated"),
+        ([1] * 9, range(9), InputError, "time 1 is repeated|at least 5 times, but got 1"),
         (range(6), range(7), InputError, "unequal lengths: 6 and 7"),
         (range(6), numpy.ones((6, 2)), InputError, "one-dimensional"),
         (range(6), [1j] * 6, InputTypeError, r"z\[0\] is not real"),
@@ -284,9 +310,10 @@ def test_bad_samples(times, z, error, text, method):
 
 def test_replicates():
     model, times, z = SignalModel(a * t, t), [1, 1, 2, 3], [1, 3, 4, 6]
-    assert model.fit(times, z, replicates=True)[a] == pytest.approx(2)
-    with pytest.raises(InputError, match="repeated"):
-        model.fit(times * 3, z * 3, replicates=False)
+    assert model.fit(times, z)[a] == model.fit(times, z, replicates=True)[a] == pytest.approx(2)
+    for method in (model.estimate, model.track, lambda *samples: model.fit(*samples, replicates=False)):
+        with pytest.raises(InputError, match="time 1 is repeated"):
+            method(times, z)
 
 
 @pytest.mark.parametrize("method", ["estimate", "fit"])

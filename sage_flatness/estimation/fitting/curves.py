@@ -22,7 +22,7 @@ from ..symbols import mentions
 _PARTIAL = {"log", "arcsin", "arccos", "arctanh", "arccosh", "bessel_J", "bessel_Y", "bessel_I", "bessel_K"}
 
 
-def _partial_parts(expressions: Sequence[Expression], shape: Sequence[Expression]) -> list[Expression]:
+def partial_parts(expressions: Sequence[Expression], shape: Sequence[Expression]) -> list[Expression]:
     """Return the roots, logarithms and such that are real for only some values of the shape."""
     parts = (x for whole in expressions for x in subexpressions(whole) if mentions(x, shape))
     partial = (x for x in parts if head(x) in _PARTIAL or (head(x) == "^" and not is_rational_operation(x)))
@@ -139,7 +139,7 @@ class ExpressionCurve(Curve):
         self.shape, self.amplitudes = parts.shape, parts.amplitudes
         gates = [x.operands()[0] for x in subexpressions(signal) if head(x) in STEPS]
         self._gates = Compiled(gates, [t, *self.shape])
-        self.partial_parts = _partial_parts([parts.offset, *parts.columns], self.shape)
+        self.partial_parts = partial_parts([parts.offset, *parts.columns], self.shape)
         # A formula may stay real where a constant in it does not, as from underdamped to overdamped.
         through_complex = any(not part.has(t) for part in self.partial_parts)
         self._basis = Compiled([parts.offset, *parts.columns], [t, *self.shape], through_complex)
@@ -207,7 +207,7 @@ class SolutionCurve(Curve):
         self._initial, self._sizes, self._anchor = initial, sizes, anchor
         self.amplitudes = {unknown: k for k, unknown in enumerate([*initial, *sizes.values()])}
         self._constant = not any(a.has(t) for a in coefficients)
-        self.is_fast, self.partial_parts = False, _partial_parts(coefficients, shape)
+        self.is_fast, self.partial_parts = False, partial_parts(coefficients, shape)
         self._coefficients = Compiled(coefficients, [t, *shape])
         self._leading = Compiled(coefficients[-1].expand().list(t), shape)
 

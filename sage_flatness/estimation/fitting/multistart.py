@@ -208,12 +208,12 @@ def _same_curve(problem: Problem, shape: Floats) -> Callable[[Floats], bool]:
 
 
 def wrapped(problem: Problem, shape: Floats, trials: Trials) -> Floats:
-    """Return the shape with each phase within half a period of 0, if its bounds allow that."""
+    """Return the shape with phases turned, within their bounds, for positive amplitudes and then towards 0."""
     is_same = _same_curve(problem, shape)
-    for role, direction in zip(trials.roles, np.eye(len(shape))):
-        other = shape - direction * 2 * np.pi * np.round(shape / (2 * np.pi))
-        if not role.time_power and is_same(other):
-            shape = other
+    for j in (j for j, role in enumerate(trials.roles) if not role.time_power):
+        turns = np.r_[0, -1, 1, np.arange(-2, 3) - np.round(shape[j] / np.pi)]
+        others = [x for x in shape + np.pi * np.outer(turns, np.eye(len(shape))[j]) if is_same(x)] or [shape]
+        shape = others[min((sum(problem.solve(x)[1] < 0), abs(x[j]), k) for k, x in enumerate(others))[2]]
     return shape
 
 

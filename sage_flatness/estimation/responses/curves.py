@@ -8,7 +8,7 @@ from sage.symbolic.ring import SR
 
 from ...core.arrays import Floats
 from ...core.evaluation import Compiled
-from ..fitting.curves import Curve
+from ..fitting.curves import Curve, partial_parts
 from ..separation import linear_unknowns
 from ..symbols import mentions
 from .inputs import Input, Pieces
@@ -24,7 +24,7 @@ class ResponseCurve(Curve):
     def __init__(
         self, plant: Plant, shape: Sequence[Expression], u: Input, least: Callable[[Expression], float]
     ) -> None:
-        self._plant, self._u, self.shape, self.partial_parts = plant, u, tuple(shape), []
+        self._plant, self._u, self.shape, self.partial_parts = plant, u, tuple(shape), partial_parts([term.coefficient for term in plant.terms], shape)
         names = list(map(str, shape))
         others = [unknown for unknown in plant.unknowns if str(unknown) not in names]
         self.amplitudes = {unknown: k for k, unknown in enumerate(others)}

@@ -102,6 +102,8 @@ def check_excitation(problem: Problem, shape: Floats, scales: Scales, symbols: S
     def named(chosen: np.ndarray) -> list[Expression]:
         return sorted((unknowns[k] for k in np.flatnonzero(chosen)), key=str)
 
+    is_symbol = np.array([str(x) in map(str, symbols) for x in unknowns], bool)
+
     if is_idle.any():
         is_open = is_idle & _idle_everywhere(problem, weights, scales)
         if is_clean and not is_open.any():
@@ -109,7 +111,7 @@ def check_excitation(problem: Problem, shape: Floats, scales: Scales, symbols: S
             is_open = is_idle & any(_is_flat(problem, shape, j, 1e-15 * spread**2) for j in places[:3])
         if is_open.any():
             raise _refusal(
-                named(is_open),
+                named(is_open & is_symbol) or named(is_open),
                 "other values give the same output. The input excites the plant too little, or the plant is "
                 "simpler than the model: use a richer input, fix an unknown, or drop a term",
                 are_alike=True,
@@ -118,7 +120,7 @@ def check_excitation(problem: Problem, shape: Floats, scales: Scales, symbols: S
     noise = np.linalg.norm(residuals) / max(count - is_free.sum(), 1) ** 0.5
     errors = noise * np.linalg.norm(directions / sizes.clip(1e-17), axis=1) / lengths
     is_sharp = 2 * errors <= np.maximum(values, list(map(scales.typical, unknowns)))
-    if vague := [x for x in named(is_free & ~is_sharp) if str(x) in map(str, symbols)]:
+    if vague := named(is_free & is_symbol & ~is_sharp):
         warn(
             f"{listed(vague)} {'are' if len(vague) > 1 else 'is'} poorly determined: quite other values fit "
             "as well. The input may excite the plant too little, or a simpler model may do"

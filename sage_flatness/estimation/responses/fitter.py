@@ -13,6 +13,7 @@ from ..fitting.constrained import best_fit
 from ..fitting.curves import Curve, holding
 from ..fitting.projection import Box, Problem
 from ..fitting.samples import equal_vectors, require_enough
+from ..fitting.sensitivity import check_edges
 from .curves import LinearCurve, LinearForm
 from .diagnosis import check_excitation, require_distinct, require_movement, require_response
 from .inputs import Input, checked_record
@@ -96,5 +97,7 @@ class Fitter:
             )
         if plant.is_at_rest and not given.bounds:
             require_response(problem, shape, free)
+        typical = np.array(list(map(scales.typical, problem.curve.shape)))
+        check_edges(problem, shape, typical, is_optimum=conditions is not None)
         check_excitation(problem, shape, scales, plant.symbols)
         return u, y, problem.curve.values(shape, problem.solve(shape)[1]), given

@@ -6,7 +6,7 @@ once, from a guess of the whole trajectory, and Newton's method closes the gaps 
 is exact for one more step at least, so where the guess is poor the trajectory still grows from its start.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from sage.symbolic.ring import SR
 
 from ...core.arrays import Floats
 from ...core.evaluation import Compiled
+from ...core.expressions import fold, head, is_integer
+from ..symbols import mentions
 from .curves import ResponseCurve
 from .inputs import Input
 from .modes import recurrence
@@ -37,7 +39,19 @@ class NonlinearForm:
             (j, k) for j, chain in enumerate(jets.inputs) for k, x in enumerate(chain) if (rest + lead).has(x)
         ]
         arguments = [jets.t, *states, *(jets.inputs[j][k] for j, k in self.inputs), *plant.symbols]
-        self.highest, self.delays = Compiled([-rest / lead], arguments), Compiled(jets.delays, plant.symbols)
+        highest = _clamped(-rest / lead, jets.symbols)
+        self.highest, self.delays = Compiled([highest], arguments), Compiled(jets.delays, plant.symbols)
+
+
+def _clamped(x: Expression, signals: Sequence[Expression]) -> Expression:
+    """Return an expression whose roots of signals are 0 below 0, so that a tank may run dry."""
+
+    def combine(part: Expression, operands: list[Expression]) -> Expression:
+        if head(part) == "^" and not is_integer(operands[1]) and mentions(operands[0], signals):
+            return ((operands[0] + abs(operands[0])) / 2) ** operands[1]
+        return part.operator()(*operands) if operands else part
+
+    return fold(x, combine)
 
 
 class _Grid(NamedTuple):
@@ -45,7 +59,8 @@ class _Grid(NamedTuple):
 
     nodes: Floats
     delays: Floats
-    moving: np.ndarray  # the number of that dead time, or -1
+    moving: np.ndarray  # for each node the number of that dead time, or -1
+    held: list[Floats]  # for each dead time the input in each step, if it is held
 
 
 class NonlinearCurve(ResponseCurve):
@@ -62,42 +77,33 @@ class NonlinearCurve(ResponseCurve):
         self._last: tuple[Floats, Floats, int] | None = None  # nodes, states and substeps, as the next guess
 
     def _grid(self, delays: Floats, ages: Floats) -> _Grid:
-        breaks, end, is_held = self._u.change.breaks, ages.max(), self._u.hold == "step"
-        moves = [is_held and bool(delay.variables()) for delay in self._plant.jets.delays]
-        jumps = [breaks + is_held * delay for delay in delays]
-        jumps = [x[x < end] for x in jumps]
-        nodes = np.unique(np.concatenate([[0], ages, *(x for x, m in zip(jumps, moves) if not m)]))
-        filling = np.linspace(0, end, count := max(len(nodes), 200))[1:-1]
-        if end > 0:
-            nodes = np.union1d(
-                nodes, filling[np.diff(nodes)[np.searchsorted(nodes, filling) - 1] > 2 * end / count]
-            )
-        parts = {-1: nodes} | {j: x[1:] for j, x in enumerate(jumps) if moves[j]}
-        order = np.argsort(nodes := np.concatenate(list(parts.values())), kind="stable")
-        return _Grid(nodes[order], delays, np.repeat(list(parts), [len(x) for x in parts.values()])[order])
+        (breaks, values), end, is_held = self._u.change, ages.max(), self._u.hold == "step"
+        nodes = np.union1d(np.r_[0, ages], [] if is_held else breaks[breaks < end])
+        if end > 0:  # no step is much longer than the others
+            filling = np.linspace(0, end, count := max(len(nodes), 200))[1:-1]
+            gaps = np.diff(nodes)[np.searchsorted(nodes, filling) - 1]
+            nodes = np.union1d(nodes, filling[gaps > 2 * end / count])
+        jumps = [breaks[1:][breaks[1:] + delay < end] + delay for delay in delays if is_held]
+        moving = np.repeat(np.arange(-1, len(jumps)), [len(x) for x in (nodes, *jumps)])
+        order = np.argsort(nodes := np.concatenate([nodes, *jumps]), kind="stable")
+        held = [self._u.rest + values[0][np.cumsum(moving[order] == j)[:-1]] for j in range(len(jumps))]
+        return _Grid(nodes[order], delays, moving[order], held)
 
     def _increments(self, grid: _Grid, first: int, x: Floats, unknowns: Floats, substeps: int) -> Floats:
         """Return the change of `x[state, variant, step]` from step `first` on, for `unknowns[variant]`."""
         self._tick()
-        u, part = self._u, slice(first, first + x.shape[2] + 1)
-        nodes, values = grid.nodes[part], unknowns.T[:, :, None]
-        delays = np.broadcast_to(
-            self._form.delays(*values).reshape(len(grid.delays), -1, 1), (len(grid.delays), len(unknowns), 1)
-        )
-        held = [u.change((nodes[:-1] + nodes[1:]) / 2 - L) + u.rest for L in grid.delays if u.hold == "step"]
-        for j, (delay, usual) in enumerate(zip(delays, grid.delays)):
-            if held and (delay != usual).any():
-                nodes = nodes + (grid.moving[part] == j) * (delay - usual)
-        delays = delays[:, :1] if (delays == delays[:, :1]).all() else delays
+        u, last, values = self._u, first + x.shape[2], unknowns.T[:, :, None]
+        nodes, delays = grid.nodes[first : last + 1], grid.delays[:, None, None]
+        if (shifts := self._form.delays(*values).reshape(len(delays), -1, 1) - delays).any():
+            delays = delays + shifts
+            nodes = nodes + sum((grid.moving[first : last + 1] == j) * x for j, x in enumerate(shifts))
         h = np.diff(nodes) / substeps
 
         def known(share: float) -> list[Floats]:
-            t = nodes[..., :-1] + share * h
-            inputs = (
-                held[j] if held else u.change(t - delays[j], k) + u.rest * (not k)
-                for j, k in self._form.inputs
-            )
-            return [t + u.origin, *inputs]
+            t, inputs = nodes[..., :-1] + share * h, self._form.inputs
+            if grid.held:
+                return [t + u.origin, *(grid.held[j][first:last] for j, _ in inputs)]
+            return [t + u.origin, *(u.change(t - delays[j], k) + (0 if k else u.rest) for j, k in inputs)]
 
         def rate(state: Floats, at: list[Floats]) -> Floats:
             return np.concatenate([state[1:], self._form.highest(at[0], *state, *at[1:], *values)])
