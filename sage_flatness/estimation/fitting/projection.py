@@ -127,7 +127,8 @@ class Problem(NamedTuple):
         slopes = -self.weighted(slopes_for(weights))
         for slope in slopes:
             absorbed = (_remove(columns, slope) ** 2).sum(axis=0)
-            slope[_dot(slope, slope) < 1e-26 * absorbed] = 0  # the weights can make up for this unknown
+            # What the weights can make up for leaves only rounding, which would send the unknown far away.
+            slope[_dot(slope, slope) < (self.curve.precision / 10) ** 2 * absorbed] = 0
         return residuals, slopes
 
     def descend(self, starts: Floats, steps: int, tolerance: float = 1e-7) -> tuple[Floats, Floats]:

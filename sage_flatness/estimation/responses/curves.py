@@ -24,7 +24,12 @@ class ResponseCurve(Curve):
     def __init__(
         self, plant: Plant, shape: Sequence[Expression], u: Input, least: Callable[[Expression], float]
     ) -> None:
-        self._plant, self._u, self.shape, self.partial_parts = plant, u, tuple(shape), partial_parts([term.coefficient for term in plant.terms], shape)
+        self._plant, self._u, self.shape, self.partial_parts = (
+            plant,
+            u,
+            tuple(shape),
+            partial_parts([term.coefficient for term in plant.terms], shape),
+        )
         names = list(map(str, shape))
         others = [unknown for unknown in plant.unknowns if str(unknown) not in names]
         self.amplitudes = {unknown: k for k, unknown in enumerate(others)}

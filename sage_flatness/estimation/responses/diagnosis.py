@@ -62,14 +62,17 @@ def require_response(problem: Problem, shape: Floats, unknowns: Sequence[Express
         raise _refusal(unknowns, "the input excites no response that stands out of the output's noise")
 
 
-def _idle_everywhere(problem: Problem, weights: Floats, scales: Scales) -> np.ndarray | bool:
+def _idle_everywhere(problem: Problem, scales: Scales) -> np.ndarray | bool:
     """Return whether each unknown is idle in some random plants too, so that the input is at fault."""
     curve = problem.curve
     shapes = np.abs(scales.draw(curve.shape, 4, np.random.default_rng(0)))
     shapes = problem.limits().clip(
         shapes * [0.1 if str(x) in scales.units.delays else 1 for x in curve.shape]
     )
-    shapes, amplitudes = shapes[problem.costs(shapes) < np.inf], np.where(weights == 0, 1, weights)
+    shapes, amplitudes = (
+        shapes[problem.costs(shapes) < np.inf],
+        np.array([*map(scales.typical, curve.amplitudes)]),
+    )
     found = [_idle(*principal_axes(jacobian(problem, shape, amplitudes)[0])) for shape in shapes]
     return np.all(found, axis=0) if found else False
 
@@ -105,7 +108,7 @@ def check_excitation(problem: Problem, shape: Floats, scales: Scales, symbols: S
     is_symbol = np.array([str(x) in map(str, symbols) for x in unknowns], bool)
 
     if is_idle.any():
-        is_open = is_idle & _idle_everywhere(problem, weights, scales)
+        is_open = is_idle & _idle_everywhere(problem, scales)
         if is_clean and not is_open.any():
             places = np.flatnonzero(is_idle[: len(names)]).tolist()
             is_open = is_idle & any(_is_flat(problem, shape, j, 1e-15 * spread**2) for j in places[:3])

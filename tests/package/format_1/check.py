@@ -95,6 +95,14 @@ CHECKS = {
     "Values": lambda X: (X[k], X["vartheta0"]) == (2, 5),
     "Estimate": lambda X: close([X[A], X[k]], [5, 2]) and len(X.times()) == 41,
     "Fit": lambda X: close(X.predict([1]), [5 * numpy.exp(-2)]) and X.standard_errors()[k] < 1e-9,
+    "Fit-fixed": lambda X: close([X[A], X[k], X.sum_of_squares(), X.standard_errors()[A]], [0, 2, 1, 0]),
+    "ResponseModel": lambda X: X == sf.ResponseModel(A * exp(-tau * s) / (s + k), s),
+    "ResponseModel-equation": lambda X: (
+        X == sf.ResponseModel.from_equation(diff(x, t) + k * sin(x) - v, v, x)
+    ),
+    "ResponseEstimator": lambda X: same(list(X.formulas()), [A, k]) and len(X.equations()) == 3,
+    "ResponseEstimate": lambda X: abs(X[tau] - 0.25) < 0.01 and abs(X.predict(100) - 3) < 0.01,
+    "ResponseFit": lambda X: close([X[tau], X.predict(100), X.standard_errors()[A]], [0.25, 3, 0]),
     "Track": lambda X: close(X.times(), [1, 2]) and close(X[k], [2, 2]),
     "UnidentifiableError": lambda X: "product" in str(X) and same(X.unknowns, [A, k]),
     "RationalMatrix": lambda X: X == sf.RationalMatrix([[1 / (s + a), s]], variable=s),

@@ -88,6 +88,17 @@ def estimation():
     yield sf.UnidentifiableError("only the product counts", [A, k])
 
 
+def responses():
+    model = sf.ResponseModel(A * exp(-tau * s) / (s + k), s)
+    times = numpy.linspace(0, 4, 41)
+    u, y = times > 0.45, 3 - 2 * numpy.exp(-2 * (times - 0.75).clip(0))
+    yield from (model, model.estimator(), model.estimate(times, u, y))
+    yield model.fit(times, u, y, weights=1 + times, bounds={k: (0, None)}, fixed={A: 4}, loss="huber")
+    x, v = (function(name)(t) for name in "xv")
+    yield "ResponseModel-equation", sf.ResponseModel.from_equation(diff(x, t) + k * sin(x) == v, v, x)
+    yield "Fit-fixed", sf.SignalModel(A + k * t, t).fit([0, 1, 2], [1, 2, 9], weights=[1, 1, 0], fixed={A: 0})
+
+
 def rational():
     G = sf.RationalMatrix([[1 / (s + a), s]], variable=s)
     yield from (G, G.realization(), G.right_coprime_fraction(), G.laurent_series(at=oo))
@@ -103,7 +114,7 @@ def arma():
     yield sf.ARMASystem([[s - 1, 0], [0, 1]], [[0], [1]]).admissible_initial([f(k)])
 
 
-PARTS = operators, linear, nonlinear, planning, forms, estimation, rational, arma
+PARTS = operators, linear, nonlinear, planning, forms, estimation, responses, rational, arma
 
 
 def main(folder):
