@@ -111,7 +111,7 @@ def synthetic(name, seed):
 
 
 def integrated(rate, start, times, u, delay=0.0):
-    """Return the first state of `x' = rate(x, u(t - delay))` by SciPy alone. `u` is a function, or is held."""
+    """Return the first state of `x' = rate(x, u(t - delay))` by SciPy. `u` is a function, or is held."""
     from scipy.integrate import solve_ivp
 
     edges, values = times[:1], [None]

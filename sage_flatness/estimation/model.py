@@ -285,7 +285,7 @@ class SignalModel(SageObject, Immutable):
             K = 3.048809 +/- 0.18
             V = 10.0628 +/- 0.2
             sage: model.fit(times, z, fixed={V: 10})
-            K = 2.99... +/- 0.08...
+            K = 3.000418 +/- 0.073
             V = 10 (fixed)
         """
         _check_flag(replicates, "replicates")

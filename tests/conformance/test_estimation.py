@@ -1,4 +1,4 @@
-"""NIST's certified values for nonlinear regression, measured step tests, and the reference files of instruments."""
+"""NIST's certified regressions, measured step tests, and the reference files of instruments."""
 
 import json
 import re

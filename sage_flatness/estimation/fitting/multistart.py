@@ -208,7 +208,7 @@ def _same_curve(problem: Problem, shape: Floats) -> Callable[[Floats], bool]:
 
 
 def wrapped(problem: Problem, shape: Floats, trials: Trials) -> Floats:
-    """Return the shape with phases turned, within their bounds, for positive amplitudes and then towards 0."""
+    """Return the shape with phases turned within their bounds: for positive amplitudes, then towards 0."""
     is_same = _same_curve(problem, shape)
     for j in (j for j, role in enumerate(trials.roles) if not role.time_power):
         turns = np.r_[0, -1, 1, np.arange(-2, 3) - np.round(shape[j] / np.pi)]

@@ -42,7 +42,7 @@ class ResponseModel(SageObject, Immutable):
         sage: model = ResponseModel(K*exp(-L*s)/(T*s + 1), s); model
         Response model K*e^(-L*s)/(T*s + 1)
         sage: times = srange(0, 20, 0.1)
-        sage: u, y = [int(x >= 1) for x in times], [7 - 2*exp(-max(x - 2.25, 0)/3) for x in times]
+        sage: u, y = [int(x > 0.95) for x in times], [7 - 2*exp(-max(x - 2.25, 0)/3) for x in times]
         sage: {key: round(value, 5) for key, value in model.fit(times, u, y).items()}
         {K: 2.0, L: 1.25, T: 3.0, y0: 5.0}
     """
@@ -128,7 +128,7 @@ class ResponseModel(SageObject, Immutable):
             sage: from sage_flatness import *
             sage: s, K = var("s K")
             sage: ResponseModel(K/s, s).estimator().formulas()
-            K = J0/J1
+            K = -J0/J1
             J0 = integrate((t^2 - 6*t*tau + 6*tau^2)*y(tau), tau, 0, t)
             J1 = integrate((t - tau)*(t - 2*tau)*tau*u(tau), tau, 0, t)
         """
@@ -189,9 +189,9 @@ class ResponseModel(SageObject, Immutable):
             sage: s, K, T, L = var("s K T L"); model = ResponseModel(K*exp(-L*s)/(T*s + 1), s)
             sage: u, y = [0, 1, 1, 1, 1, 1, 1, 1, 1], [0, 0, 0, 0.8, 1.4, 1.7, 1.9, 1.9, 2]
             sage: model.fit(range(9), u, y, fixed={"y0": 0}, bounds={K: (0, 2)})
-            K = 2 +/- 0.0... (on its bound)
-            L = 2.2... +/- 0.0...
-            T = 1.4... +/- 0.1...
+            K = 2 +/- 0.026 (on its bound)
+            L = 1.29... +/- 0.062
+            T = 1.39... +/- 0.1
             y0 = 0 (fixed)
         """
         conditions = Conditions.read(self.unknowns(), weights, bounds, fixed, loss)

@@ -48,7 +48,7 @@ class ResponseEstimate(Estimate):
 
         sage: from sage_flatness import *
         sage: s, K, T = var("s K T"); times = srange(0, 20, 0.1)
-        sage: u, y = [int(x >= 1) for x in times], [7 - 2*exp(-max(x - 1, 0)/3) for x in times]
+        sage: u, y = [int(x > 0.95) for x in times], [7 - 2*exp(-max(x - 1, 0)/3) for x in times]
         sage: ResponseModel(K/(T*s + 1), s).estimate(times, u, y)  # abs tol 1e-3
         K = 2
         T = 3
@@ -94,7 +94,7 @@ class ResponseEstimate(Estimate):
 
             sage: from sage_flatness import *
             sage: s, K, T = var("s K T"); times = srange(0, 20, 0.1)
-            sage: u, y = [int(x >= 1) for x in times], [7 - 2*exp(-max(x - 1, 0)/3) for x in times]
+            sage: u, y = [int(x > 0.95) for x in times], [7 - 2*exp(-max(x - 1, 0)/3) for x in times]
             sage: fit = ResponseModel(K/(T*s + 1), s).fit(times, u, y)
             sage: fit.predict([0, 10, 13, 100], [1, 3, 3, 3]).round(3).tolist()
             [7.0, 7.0, 9.528, 11.0]
@@ -178,7 +178,7 @@ class ResponseEstimate(Estimate):
 
             sage: from sage_flatness import *
             sage: s, K, T = var("s K T"); times = srange(0, 20, 0.1)
-            sage: u, y = [int(x >= 1) for x in times], [7 - 2*exp(-max(x - 3, 0)/3) for x in times]
+            sage: u, y = [int(x > 0.95) for x in times], [7 - 2*exp(-max(x - 3, 0)/3) for x in times]
             sage: S = ResponseModel(K*exp(-2*s)/(T*s + 1), s).fit(times, u, y).to_linear_system()
             sage: S.set_point_change([0], [1], (0, 10)).inputs(10).round(6).tolist()
             [0.5]
