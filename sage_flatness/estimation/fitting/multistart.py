@@ -208,12 +208,16 @@ def _same_curve(problem: Problem, shape: Floats) -> Callable[[Floats], bool]:
 
 
 def wrapped(problem: Problem, shape: Floats, trials: Trials) -> Floats:
-    """Return the shape with phases turned within their bounds: for positive amplitudes, then towards 0."""
-    is_same = _same_curve(problem, shape)
+    """Return the shape with its phases turned within their bounds, as those of a phasor would be."""
+    is_same, axes = _same_curve(problem, shape), np.eye(len(shape))
+    waves = [j for j, role in enumerate(trials.roles) if role.frequency]
     for j in (j for j, role in enumerate(trials.roles) if not role.time_power):
-        turns = np.r_[0, -1, 1, np.arange(-2, 3) - np.round(shape[j] / np.pi)]
-        others = [x for x in shape + np.pi * np.outer(turns, np.eye(len(shape))[j]) if is_same(x)] or [shape]
-        shape = others[min((sum(problem.solve(x)[1] < 0), abs(x[j]), k) for k, x in enumerate(others))[2]]
+        others = [shape]
+        for base in (shape, *(shape * (1 - 2 * axes[[j, k]].sum(axis=0)) for k in waves if shape[k] < 0)):
+            turns = np.unique(np.r_[-2:3, np.arange(-2, 3) - np.round(base[j] / np.pi)])
+            others += filter(is_same, base + np.pi * np.outer(turns, axes[j]))
+        ranks = [(sum(x[waves] < 0), sum(problem.solve(x)[1] < 0), abs(x[j])) for x in others]
+        shape = others[ranks.index(min(ranks))]
     return shape
 
 
