@@ -92,6 +92,12 @@ def test_a_robust_loss(fit, loss):
     assert_close(found.standard_errors(), fit(Z).standard_errors(), 0.4)
 
 
+def test_a_robust_loss_on_a_sensor_with_few_levels():
+    z = numpy.round(curve(TIMES, 2, 3.23, 1.5, 1) * 5) / 5
+    assert_close(response_fit(z, loss="cauchy"), response_fit(z), 0.02)
+    assert response_fit(z, loss="cauchy").standard_errors()[T] > 0.005
+
+
 def test_amplitudes_phases_and_initial_conditions():
     z = 2 * numpy.sin(3 * TIMES - 1)
     model = SignalModel(SINUSOID, t)

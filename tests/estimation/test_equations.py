@@ -96,7 +96,7 @@ def test_a_nonlinear_fit_is_scipys_optimum_and_predicts():
     best, covariance = curve_fit(simulated, TIMES, y, list(fit.values()))
     assert list(fit.values()) == pytest.approx(best, rel=1e-4)
     assert list(fit.standard_errors().values()) == pytest.approx(covariance.diagonal() ** 0.5, rel=1e-2)
-    times = numpy.array([0, 1, 7.5, 8, 30])
+    times = numpy.array([0, 1, 7.5, 8, 300])
     u = numpy.array([0, 2, -1, 0.5, 0])
     expected = simulated(times, *list(fit.values())[:3], 0, 1, u=u)
     assert fit.predict(times, u, initial=[0, 1]) == pytest.approx(expected, abs=1e-5)

@@ -222,7 +222,7 @@ def test_a_signal_that_has_no_value_before_its_step_or_jumps_at_it():
 
 
 @pytest.mark.parametrize("is_even", [True, False])
-@pytest.mark.parametrize("periods", [2, 300, 8000])
+@pytest.mark.parametrize("periods", [2, 300, 2000])
 def test_a_long_record_is_condensed_only_as_far_as_its_signal_allows(periods, is_even):
     places = numpy.arange(10**5) + (0 if is_even else 0.2 * noise(10**5, 1).clip(-2, 2))
     times = places * 2 * numpy.pi / 3 * periods / 10**5

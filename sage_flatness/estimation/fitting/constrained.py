@@ -58,7 +58,8 @@ def _robust(
     loss, counted = LOSSES[str(conditions.loss)], problem.weighted(np.ones(len(problem.z))) > 0
     trust = np.ones(len(counted))
     trust[counted] = _first_trust(problem.z[counted])
-    floor = 1e-12 * np.median(np.abs(problem.weighted(problem.z))[counted]) + 1e-150
+    floor = _resolution(problem.z[counted]) * np.median(problem.weighted(np.ones(len(counted)))[counted])
+    rounding = 1e-10 * np.median(np.abs(problem.weighted(problem.z))[counted])
     for _ in range(2):  # the second search knows the outliers better
         current = problem._replace(roots=conditions._replace(trust=trust).roots())
         shape = search(current, starts)
@@ -69,10 +70,16 @@ def _robust(
             trust = loss.trust(residuals / (loss.width * noise))
             current = problem._replace(roots=conditions._replace(trust=trust).roots())
             shape = current.descend(shape[None], 3, 1e-12)[0][0] if len(shape) else shape
-            if np.abs(trust - before).max() < 1e-6 or noise == floor:
+            if np.abs(trust - before).max() < 1e-6 or noise <= rounding:
                 break
         starts = shape[None]
     return shape, conditions._replace(trust=trust)
+
+
+def _resolution(z: Floats) -> float:
+    """Return the error of a sensor with few levels, which the median misses if most samples are alike."""
+    gaps = np.diff(np.unique(z))
+    return max(gaps.min() / 12**0.5 if 0 < len(gaps) < len(z) / 2 else 0, 1e-100)
 
 
 def _first_trust(z: Floats) -> Floats:

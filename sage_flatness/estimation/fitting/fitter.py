@@ -164,14 +164,18 @@ def _is_in_range(problem: Problem, shape: Floats) -> bool:
     return bool((heights < 1e150).all() and (heights[1:] > 1e-150).all())
 
 
+def _no_values(problem: Problem) -> InputError:
+    within = "" if problem.box is None else " within their bounds"
+    return InputError(
+        f"no values of the unknowns were found{within} for which the model is finite and real at all "
+        f"times from {problem.times[0]:g} to {problem.times[-1]:g}; if these are far from 0, shift them"
+    )
+
+
 def _checked(problem: Problem, shape: Floats | None) -> Floats:
     """Return the shape that a search has found, or raise an error if it is of no use."""
     if shape is None or not (_is_in_range(thin(problem, 2000), shape) or _is_in_range(problem, shape)):
-        within = "" if problem.box is None else " within their bounds"
-        raise InputError(
-            f"no values of the unknowns were found{within} for which the model is finite and real at all "
-            f"times from {problem.times[0]:g} to {problem.times[-1]:g}; if these are far from 0, shift them"
-        )
+        raise _no_values(problem)
     return shape
 
 
@@ -179,6 +183,6 @@ def _values(problem: Problem, trials: Trials, shape: Floats, is_optimum: bool) -
     check_edges(problem, shape, trials.typical(), is_optimum)
     weights = problem.solve(shape)[1]
     if not np.isfinite(weights).all():
-        _checked(problem, None)
+        raise _no_values(problem)
     require_identified(problem, shape, weights, trials.typical())
     return problem.curve.values(shape, weights)

@@ -193,8 +193,12 @@ class NonlinearCurve(ResponseCurve):
                 substeps *= 4
                 continue
             error = self._error(grid, x, unknowns, substeps)
-            # Where the equation has a jump, as dry friction has, more substeps gain little.
-            if error <= (_TOLERANCE if substeps < 16 else 1e-2):
+            is_enough = error <= _TOLERANCE
+            if not is_enough and error <= 1e-2 and substeps >= 16:
+                # Halving the steps gains 16 times, unless the equation has a jump, as dry friction has.
+                gain = self._error(grid, x, unknowns, substeps // 2) / error
+                is_enough = not 12 < gain < 24 or 2 * substeps > _MOST_SUBSTEPS
+            if is_enough:
                 self._last = grid.nodes, x, max(substeps // 2, 1) if error < _TOLERANCE / 32 else substeps
                 return grid, x, substeps
             nodes, guess = grid.nodes, x
