@@ -99,7 +99,7 @@ def random_plants(count: int = 100, compared: int = 20) -> Iterator[dict]:
         f"{reached(plain, compared)}, and {reached(projected, compared)} with the gain and offset solved for."
     )
     yield row("fit a plant", SAMPLES, ours, "SciPy differential_evolution", each(plain, 1)) | {"note": note}
-    yield row("fit a plant, again", SAMPLES, ours, "the same, gain and offset solved for", each(projected, 1))
+    yield row("the same fits", SAMPLES, ours, "with gain and offset solved for", each(projected, 1))
 
 
 def long_record(name: str, size: int) -> dict:
