@@ -1,6 +1,7 @@
 """From samples to estimates, fits and tracks."""
 
 from collections.abc import Callable, Collection
+from itertools import chain
 
 import numpy as np
 from sage.structure.element import Expression
@@ -92,11 +93,14 @@ class Fitter:
                     raise NoEquationError(
                         f"{self._own.signal} satisfies no linear ODE, so it has no estimate: use fit"
                     )
-                shapes = self._estimates(problem, trials, self._smooth)[:1]
-            shape = canonical(thin(problem, 5000), _checked(problem, next(iter(shapes), None)))
+                shapes = self._estimates(problem, trials, self._smooth)
+            # A term that the samples lack gets any rate, even one that overflows.
+            small = thin(problem, 5000)
+            usable = (shape for shape in shapes if _is_in_range(small, shape))
+            shape = canonical(small, _checked(problem, next(chain(usable, shapes), None)))
             values = _values(problem, trials, shape, is_optimum=False)
             steps = np.diff(x)
-            if trials.aliased(shapes, 2 / np.median(steps[spread(len(steps), 20000)])).any():
+            if trials.aliased(shape[None], 2 / np.median(steps[spread(len(steps), 20000)])).any():
                 raise InputError("too few samples in each period to integrate the signal: use fit")
         return x, y, values
 
