@@ -256,7 +256,7 @@ def test_bad_records(record, text, method):
 
 def test_threads_and_interrupts():
     def work(model):
-        return list(model.fit(TIMES[::5], U[::5], Y[::5]).values())
+        return list(model.fit(TIMES[::2], U[::2], Y[::2]).values())
 
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(lambda: work(ResponseModel(DELAYED / (T * s + 1), s))).result()[

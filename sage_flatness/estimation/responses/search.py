@@ -175,7 +175,8 @@ class Search:
         problem, size = self._problem, len(self._problem.z)
 
         def is_done(best: Floats) -> bool:
-            return len(best) == 1 and is_explained(problem, best[0], _PRECISION)
+            # Few residuals pass for white too easily, and the random search on them is cheap.
+            return len(best) == 1 and size > _FIRST and is_explained(problem, best[0], _PRECISION)
 
         best = self._local(view(problem, self._u, _FIRST), starts)
         if size > _LONG or not is_done(best := self._polished(best)):
