@@ -158,3 +158,10 @@ def test_what_cannot_be_met_is_an_error(options, message):
 def test_there_may_be_no_shortest_transition(bounds, message):
     with pytest.raises(PlanningError, match=message):
         integrators(2).shortest_transition([0], [1], bounds)
+
+
+def test_the_least_fuel_is_near_that_of_bang_off_bang():
+    # Full thrust for a time s, with 8*s*(1 - s) = 1, at both ends.
+    least = 16 * (1 - np.sqrt(1 / 2)) / 2
+    traj = integrators(2).point_to_point([0, 0], [1, 0], (0, 1), cost=abs(u1), bounds={u1: (-8, 8)})
+    assert least <= traj.cost(abs(u1)) < 1.04 * least

@@ -44,16 +44,11 @@ def _default_body(plan: Plan) -> list[Point]:
     size = number(simplest(_ARROW * (np.ptp(plan.sample(lead, plan.motion.grid(40)), axis=1).max() or 1)))
     nose = lead[0] + size * node("cos", heading), lead[1] + size * node("sin", heading)
     outputs = model.measured_outputs(plan.values) or []
-    is_towed = len(outputs) == 2 and all(x in variables([y]) and y is not x for x, y in zip(lead, outputs))
-    return [
-        nose,
-        lead,
-        *(
-            [(model.outputs[0], model.outputs[1])]
-            if is_towed and not set(lead) <= set(variables(outputs[:1]))
-            else []
-        ),
-    ]
+    # An axle that is towed lies at an offset from the position, which the angles determine.
+    is_towed = len(outputs) == 2 and all(
+        y is not x and set(lead).intersection(variables([y])) == {x} for x, y in zip(lead, outputs)
+    )
+    return [nose, lead, (model.outputs[0], model.outputs[1])] if is_towed else [nose, lead]
 
 
 class Scene:

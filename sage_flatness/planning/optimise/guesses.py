@@ -68,7 +68,8 @@ class Guesses:
     def _sizes(self) -> Floats:
         """Return how much each signal must vary, judging by the ends and by what drives what."""
         n, rates = len(self._plant.memory), self._plant.rates
-        own = np.maximum(np.ptp(self._ends, axis=0), 0.1 * np.abs(self._ends).max(axis=0))
+        acts = np.array([x in variables(rates) for x in self._leaves])  # a position has no natural zero
+        own = np.maximum(np.ptp(self._ends, axis=0), 0.1 * np.abs(self._ends).max(axis=0) * acts)
         own[own < 1e-9] = 0
         angles = variables(x.args[0] for x in walk(rates) if x.op in ("sin", "cos", "tan"))
         caps = np.maximum([1.0 if x in angles else np.inf for x in self._leaves], own)

@@ -48,6 +48,7 @@ def run(
 ) -> Outcome:
     """Solve a problem of CasADi, within ranges of its variables and of its constraints."""
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+    quiet["inputs_check"] = False  # it prints a warning where equations repeat each other
     solver = ca.nlpsol("plan", "ipopt", problem, {**quiet, **derivatives, "ipopt": {**_OPTIONS, **options}})
     (lbx, ubx), (lbg, ubg) = ranges
     found = solver(x0=start, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)

@@ -163,6 +163,13 @@ class Bounds:
             if excess > tolerance
         ] + list(self._missed(motion))
 
+    def check_point(self, leaves: Sequence[Node], point: Sequence[float]) -> None:
+        """Refuse boundary values that break a bound. The point begins with the time."""
+        for limit in (x for x in self.limits if set(variables([x.quantity])) <= set(leaves)):
+            found = Program([limit.quantity], leaves).at(point)
+            if limit.sign * (found[0] - limit.value) > 1e-6 * limit.scale(found):
+                raise Violation(point[0], limit, found[0], 0).error("with these boundary values")
+
     def check(self, plan: Plan) -> None:
         """Test a finished plan on its exact curve, at more times than any optimiser saw, and at others."""
         if self.limits or self.waypoints:

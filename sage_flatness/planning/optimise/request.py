@@ -26,7 +26,7 @@ from ..motion.model import Model
 from ..values import Values
 from .effort import Effort
 from .objectives import Bounds, Cost
-from .rounds import settled
+from .rounds import NO_MINIMUM, NotReached, settled
 from .shape import OpenEnds, Shape
 
 _FREE_PIECES = 16  # of the default basis, where there is something to optimise
@@ -132,8 +132,11 @@ class Request:
             return motion
         build = partial(self.motion, freedom.space, motion.clock)
         shape = Shape(motion, freedom, build, (self.cost, self.bounds), ends, shortens)
-        with self.effort:
-            settled(shape, self.cost, self.bounds, self.effort)
+        try:
+            with self.effort:
+                settled(shape, self.cost, self.bounds, self.effort)
+        except NotReached as error:
+            raise PlanningError(NO_MINIMUM if self.cost else str(error)) from None
         return shape.motion()
 
     def is_met_by(self, motion: FlatMotion) -> bool:

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
+from sage.rings.rational_field import QQ
 
 from ...core.arrays import Floats
 from ...errors import PlanningError
-from ..graph import Node, node
+from ..graph import Node, node, number, rewrite
 from ..motion.base import Motion
+from ..values import simplest
 from .effort import Effort
 from .ipopt import Outcome
 from .nodes import Nodes
@@ -21,7 +23,9 @@ from .programme import Leaf, Programme
 _ROUNDS = 30
 #: Kept at the nodes, so that few are needed between them. Without a cost, a wide one loses nothing.
 _MARGINS = {True: 1e-6, False: 3e-3}
-_SMALL_PEAK = 1e-4
+_SMALL_PEAK, _KINK = 1e-4, 3e-3
+#: Many shapes have nearly the least duration, and IPOPT would wander among them.
+_LENIENT = {"acceptable_tol": 1e-3, "acceptable_iter": 3, "acceptable_obj_change_tol": 1e-5, "max_iter": 120}
 _EXCESS = node("hidden", datum="excess")
 NO_MINIMUM = "the optimiser did not settle: the cost may have no minimum without more bounds"
 
@@ -59,8 +63,20 @@ def _margins(rows: Floats, nodes: Nodes, margin: float) -> Floats:
     return found
 
 
+def _rounded(formulas: Sequence[Node], nodes: Nodes) -> list[Node]:
+    """Round the kinks of a cost, on which its optimum tends to lie and Newton's method cannot settle."""
+
+    def rule(x: Node) -> Node | None:
+        if x.op != "abs":
+            return None
+        radius = _KINK * np.abs(Programme.at_start(x.args, nodes.leaf)).max() or _KINK
+        return (x.args[0] ** 2 + number(simplest(radius**2))) ** QQ((1, 2))
+
+    return rewrite(formulas, rule)
+
+
 def _add_cost(programme: Programme, cost: Cost, views: Sequence[tuple[Nodes, Floats]]) -> None:
-    formulas = [nodes.lowered(cost.formulas) for nodes, _ in views]
+    formulas = [_rounded(nodes.lowered(cost.formulas), nodes) for nodes, _ in views]
     size = sum(
         np.abs(cost.of_formulas(programme.at_start(own, nodes.leaf))).mean() * weights.sum()
         for own, (nodes, weights) in zip(formulas, views)
@@ -99,38 +115,43 @@ def attempt(
     return programme.solve(effort.seconds_left() / 2, **options)
 
 
+def _least_excess(
+    problem: Problem, bounds: Bounds, limits: Sequence[Node], peaks: Floats, effort: Effort
+) -> float:
+    """Move to the plan that is deepest within the bounds, and return how deep. Raise an error if none is."""
+    while True:
+        effort.note("looking for a plan within the bounds")
+        if not limits or not (outcome := attempt(problem, None, limits, None, peaks, effort)).is_feasible:
+            raise NotReached("the optimiser found no plan")
+        if problem.adopt(outcome):
+            break
+    for violation in bounds.violations(problem.motion())[:1] if outcome.cost > 1e-6 else ():
+        raise violation.error("in the best plan that was found")
+    return max(-outcome.cost, 0)
+
+
 def settled(problem: Problem, cost: Cost | None, bounds: Bounds, effort: Effort) -> Motion:
     """Return the plan of least cost within the bounds, or else the nearest to the current one."""
-    motion, peaks = problem.motion(), np.zeros(0)
-    limits, margin = bounds.rows(motion), _MARGINS[bool(cost) or problem.is_exacting]
-    previous, is_rescued, broken = math.inf, False, []
+    motion, peaks, has_aim = problem.motion(), np.zeros(0), bool(cost) or problem.is_exacting
+    limits, margin, options = bounds.rows(motion), _MARGINS[has_aim], _LENIENT if problem.is_exacting else {}
+    previous, rescues, broken = math.inf, 0, []
     for turn in range(_ROUNDS):
         effort.note(f"optimising, round {turn + 1}")
-        outcome = attempt(problem, cost, limits, margin, peaks, effort)
-        if not outcome.is_feasible:
-            outcome = attempt(problem, None, limits, None, peaks, effort) if limits else outcome
-            if not outcome.is_feasible:
-                raise NotReached(
-                    "the optimiser found no plan" + "; the cost may have no minimum" * bool(cost)
-                )
-            if outcome.cost > 1e-6:
-                if not problem.adopt(outcome):  # a plan that misses the equations shows nothing
-                    continue
-                for violation in bounds.violations(problem.motion())[:1]:
-                    raise violation.error("in the best plan that was found")
-            if is_rescued and cost and not margin:
-                raise PlanningError(NO_MINIMUM)
-            margin, is_rescued = 0.0 if is_rescued else min(margin, max(-outcome.cost, 0) / 3), True
-            outcome = outcome._replace(is_optimal=not (cost or problem.is_exacting), cost=math.inf)
-        if not problem.adopt(outcome):
-            continue
-        broken = bounds.violations(motion := problem.motion())
-        is_steady = abs(previous - outcome.cost) <= 1e-5 * abs(outcome.cost) < math.inf
-        if not broken and (outcome.is_optimal or is_steady or not (cost or problem.is_exacting)):
+        if (outcome := attempt(problem, cost, limits, margin, peaks, effort, **options)).is_feasible:
+            if not problem.adopt(outcome):
+                continue
+            is_done = outcome.is_optimal or abs(previous - outcome.cost) <= 1e-4 * abs(outcome.cost)
+        elif cost and rescues > 1:
+            raise PlanningError(NO_MINIMUM)
+        else:  # the margin may have left no room
+            room = _least_excess(problem, bounds, limits, peaks, effort)
+            margin, rescues, is_done = 0.0 if rescues else min(margin, room / 3), rescues + 1, False
+        broken, previous = bounds.violations(motion := problem.motion()), outcome.cost
+        if not broken and (is_done or not has_aim):
             return motion
-        if broken and not is_rescued and broken[0].excess < _SMALL_PEAK:
+        if broken and not rescues and broken[0].excess < _SMALL_PEAK:
             margin += 1.5 * broken[0].excess
-        previous, width = outcome.cost, (motion.end - motion.start) / 600 / 2**turn
+        width = (motion.end - motion.start) / 600 / 2**turn
         around = np.add.outer([x.time for x in broken[:40]], [-width, 0, width]).ravel()
         peaks = np.concatenate([peaks, around.clip(motion.start, motion.end)])
     raise broken[0].error("in the best plan that was found") if broken else PlanningError(NO_MINIMUM)

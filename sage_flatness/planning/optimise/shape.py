@@ -147,7 +147,7 @@ class Shape:
             nodes.known[_STRETCH] = stretch.leaf(np.ones((len(times), 1)))
             programme.minimise([_STRETCH], lambda x: stretch.leaf(), preference)
         if preference and self._freedom.size:
-            weight = preference * (1e-9 if self.is_exacting else 1)
+            weight = preference * ((1e-9 if self._first.model.is_linear else 1e-6) if self.is_exacting else 1)
             programme.minimise([_AMOUNT**2], lambda x: amounts.leaf(), weight)
         if not self._first.model.superposition:
             self._tie(programme, nodes)

@@ -17,6 +17,8 @@ from .effort import OutOfTime
 from .request import Request, sharp_basis
 from .waypoints import Waypoints
 
+_SHAPE_SHARE = 0.3
+
 
 def _least_duration(request: Request, plan: Callable[[Rational], object], digits: int) -> Rational:
     """Scan the durations on a geometric scale, and bisect below the shortest for which there is a plan."""
@@ -98,7 +100,7 @@ def shortest_transition(
         best = plan(duration)
         if _can_stretch(request) and (request.own_bases or _is_restrained(request)):
             request.own_bases = request.own_bases or list(map(sharp_basis, plans.orders))
-            with suppress(PlanningError):  # the plan of one shape is right too
+            with request.effort.share(_SHAPE_SHARE), suppress(PlanningError):  # one shape is right too
                 motion, space = Waypoints(request, points, True, smoothness, x0).smoothest(best.interval)
                 if (freedom := Freedom(motion.curve, space)).size:
                     motion = request.optimised(motion, freedom, shortens=True)
