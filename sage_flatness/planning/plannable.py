@@ -214,8 +214,8 @@ class Plannable:
         Return the shortest :meth:`transition` from the time ``start`` on that keeps some bounds.
 
         Shape and duration are optimised together, so the inputs are nearly bang-bang. The smoothest shape is
-        kept instead if a nonlinear system has an input with no bound, or if there are delays or the system
-        varies in time. Pass the basis ``BezierBasis(2*r + 1)`` to keep it anyway, for an output of order r.
+        kept instead if a nonlinear system has an input with no bound or has no drift, and with delays or
+        varying coefficients. ``basis=BezierBasis(2*r + 1)`` keeps it anyway, for an output of order r.
 
         EXAMPLES::
 

@@ -13,6 +13,7 @@ from ..curves.freedom import Freedom
 from ..errors import RequestError
 from ..graph import variables
 from ..motion.plan import Plan
+from ..motion.timed import TimedMotion
 from .effort import OutOfTime
 from .request import Request, sharp_basis
 from .waypoints import Waypoints
@@ -60,8 +61,14 @@ def _can_stretch(request: Request) -> bool:
     )
 
 
-def _is_restrained(request: Request) -> bool:
-    """The quickest plan of a nonlinear system would drive an input that has no bound into a singularity."""
+def _is_restrained(request: Request, smoothest: Plan) -> bool:
+    """Return whether one shape is the quickest, and regular.
+
+    An input that has no bound would drive a nonlinear system into a singularity. On a clock, the path and its
+    timing can trade against each other without end.
+    """
+    if isinstance(smoothest.motion, TimedMotion):
+        return False
     limited = variables(request.bounds.quantities())
     return request.model.is_linear or all(u in limited for u in request.model.inputs)
 
@@ -98,7 +105,7 @@ def shortest_transition(
             plan, digits = shaped, 4
             duration = _least_duration(request, plan, digits)
         best = plan(duration)
-        if _can_stretch(request) and (request.own_bases or _is_restrained(request)):
+        if _can_stretch(request) and (request.own_bases or _is_restrained(request, best)):
             request.own_bases = request.own_bases or list(map(sharp_basis, plans.orders))
             with request.effort.share(_SHAPE_SHARE), suppress(PlanningError):  # one shape is right too
                 motion, space = Waypoints(request, points, True, smoothness, x0).smoothest(best.interval)
