@@ -14,11 +14,10 @@ from ..core.scalars import exact_number, whole_number
 from ..core.threads import require_main_thread
 from ..errors import InputError, InputTypeError
 from . import elementary as el
-from .printing import sines_restored
 from .quotient import HALF, ONE, Quotient, atom, generator, product, rational, total
 
 _NOT_SMOOTH = {"abs", "sgn", "max", "min", "floor", "ceil", "frac", "heaviside", "unit_step", "dirac_delta"}
-_GENTLE, _FACTORED_SIZE = 10, 200
+_GENTLE = 10
 
 
 def _hyperbolic(x: Quotient, sign: int) -> Quotient:
@@ -72,17 +71,6 @@ def _tanh(x: Quotient) -> Quotient:
     """Exponentials obey more identities, but a large factor or a parameter can make them overflow."""
     gentle = len(x.atoms()) <= 1 and all(abs(c) <= _GENTLE for c, _ in x.terms())
     return _ELEMENTARY["tanh"](x) if gentle else el.whole_tanh(x)
-
-
-def _power(base: Quotient, exponent: Quotient) -> Quotient:
-    """The square root of a square is an absolute value."""
-    if exponent.is_rational() and exponent.scale.denominator() == 2 and base.leaves():
-        factors = sines_restored(base.factors()) if base.size() <= _FACTORED_SIZE else []
-        if factors and not any(k % 2 for _, k in factors):
-            root = product(f ** (k // 2) for f, k in factors)
-            if (rest := base / root**2).is_rational():
-                return el.power(rest, exponent) * _abs(root) ** int(2 * exponent.scale)
-    return el.power(base, exponent)
 
 
 _IN_MODELS: dict[str, Callable[..., Quotient]] = {
@@ -154,7 +142,7 @@ def _translated(whole_angles: bool, kinks: bool, x: Expression, args: list[Quoti
     if name == "^":
         if not args[0] and args[1].scale < 0:
             raise InputError(f"{x} divides by zero")
-        return (_power if kinks else el.power)(*args)
+        return el.power(*args)
     if kinks and name in _IN_MODELS:
         return _IN_MODELS[name](*args)
     if name in _CIRCULAR:

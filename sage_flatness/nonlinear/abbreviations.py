@@ -57,7 +57,7 @@ class Abbreviations:
 
     def _product(self, factors: Iterable[Quotient]) -> Quotient:
         """Return a constant times at most two names."""
-        constant, moving = ONE, []
+        constant, moving = ONE, list[Quotient]()
         for f in factors:
             if self._moving.isdisjoint(f.leaves()):
                 constant *= f

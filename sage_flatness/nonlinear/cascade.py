@@ -121,7 +121,11 @@ class _Search:
         except UndecidedError as error:
             self._send(("Passed", "the regions between kinks", str(error)))
             return
-        if proofs and not is_open:
+        if proofs and is_open:
+            self._send(
+                ("Passed", "a proof of 'not flat' holds for some signs of kinks and roots only", proofs[0])
+            )
+        elif proofs:
             others = "; every other choice of signs has such a proof too"
             self._send(("Refuted", "", proofs[0] + others * (len(proofs) > 1)))
 

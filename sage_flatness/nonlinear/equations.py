@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from sage.structure.element import Expression
 
 from ..coefficients import CoefficientField
-from ..coefficients.printing import expression
+from ..coefficients.elementary import root_power
 from ..coefficients.quotient import HALF, Atom, Quotient, generator
-from ..coefficients.reading import read
 from ..errors import InputError, UndecidedError
 from .reading import Reader, linear_slope
 
@@ -69,7 +68,7 @@ class _Elimination:
             square = centre * centre - parts[0] / parts[2]
             ratios = (side / (generator(a) - centre) for side in sides)
             sign = next((x.scale.sign() for x in ratios if x.is_rational()), 0)
-            root = read(expression(square).sqrt(), kinks=True).scaled(sign or 1)
+            root = root_power(square, HALF).scaled(sign or 1)
             is_real = not centre and all(
                 c > 0 for c, powers in square.terms() if all(k % 2 == 0 for k in powers.values())
             )

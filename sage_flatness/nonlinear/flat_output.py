@@ -320,5 +320,8 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
             sage: F.linearizing_feedback().inputs()
             [sin(x1(t)) + v1(t)]
         """
-        equations = self._computed("the feedback", lambda: feedback_equations(self._chains), timeout)
-        return LinearizingFeedback(*equations, [self._system.time(), *self._system.states()])
+        chains, states, rates, inputs, steps = self._computed(
+            "the feedback", lambda: feedback_equations(self._chains), timeout
+        )
+        arguments = [self._system.time(), *self._system.states()]
+        return LinearizingFeedback(chains, states, rates, inputs, steps, arguments)

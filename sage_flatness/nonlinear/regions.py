@@ -1,7 +1,7 @@
 """The smooth models that a model with kinks is made of, one for each choice of its signs.
 
-A root counts as a sign too where it may be a rational function of the rest in disguise, as sqrt(x*y) is of
-sqrt(x*z) and sqrt(y*z): it is then one function on a part of its domain, and the opposite on another.
+A root counts as a sign too where it may be a rational function of the rest in disguise, as sqrt(x^2) is:
+it is then one function on a part of its domain, and the opposite on another.
 """
 
 from __future__ import annotations

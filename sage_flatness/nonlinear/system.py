@@ -273,7 +273,7 @@ class NonlinearSystem(Movable, Immutable, SageObject):
         result = [expression(self.model.short_rate(x)) for x in self.model.states]
         for k, f in enumerate(self._typed):
             if isinstance(f, Expression) and atoms_of_kind("sgn", [self.model.rhs[k]]):
-                result[k] = unrounded(f).subs(functions)  # abs and max read better than their signs
+                result[k] = SR(unrounded(f)).subs(functions)  # abs and max read better than their signs
             elif (
                 isinstance(f, Expression)
                 and "." not in str(f)
@@ -443,25 +443,22 @@ class NonlinearSystem(Movable, Immutable, SageObject):
             known = cascade.search(model, nudged, algorithm, seconds, decide and not model.near)
             if model.near and known.flat:
                 known = self._regular(model, known, seconds)
-            elif known.flat is False and (
-                given := {
-                    a: x for a, x in model.near.items() if not model.is_coordinate(a) and a is not model.time
-                }
-            ):
-                # The proof is for generic parameters, and these may be the exception.
-                special = cascade.search(
-                    model.mapped(Substitution(given.get)), lambda: None, algorithm, seconds, True
-                )
-                known = (
-                    known
-                    if special.flat is False
-                    else cascade.Outcome(
-                        tried=["it is not flat for generic parameters: put their values into the model"]
-                    )
-                )
+            elif known.flat is False and not self._holds_for_parameters(model, seconds):
+                known = cascade.Outcome(tried=["it is not flat for generic parameters: put in their values"])
         if known.flat is not None:
             self._outcomes[key] = known
         return known
+
+    @staticmethod
+    def _holds_for_parameters(model: Model, seconds: float) -> bool:
+        """A proof is for generic parameters, and those of an operating point may be the exception."""
+        given = {a: x for a, x in model.near.items() if not model.is_coordinate(a) and a is not model.time}
+        if not given:
+            return True
+        return (
+            cascade.search(model.mapped(Substitution(given.get)), lambda: None, None, seconds, True).flat
+            is False
+        )
 
     def _regular(self, model: Model, outcome: cascade.Outcome, seconds: float) -> cascade.Outcome:
         """Return an outcome whose output is regular at the operating point, or an undecided one."""

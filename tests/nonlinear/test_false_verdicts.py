@@ -63,11 +63,17 @@ def test_a_disguised_flat_system_with_decimal_constants_is_never_called_not_flat
     assert NonlinearSystem(rhs, states, inputs).is_flat(timeout=1) is not False
 
 
-@pytest.mark.parametrize("kink", [sqrt(u1**2), abs(u1)])
-def test_a_root_has_two_signs(kink):
-    S = NonlinearSystem([x2, u1, x1 + u1 * (u1 + kink)], [x1, x2, x3], [u1])
-    F = S.flat_output()
-    assert "where u1(t) < 0" in F.method() and S.is_flat_output([x3])
+def test_a_kink_has_two_sides():
+    S = NonlinearSystem([x2, u1, x1 + u1 * (u1 + abs(u1))], [x1, x2, x3], [u1])
+    assert "where u1(t) < 0" in S.flat_output().method() and S.is_flat_output([x3])
+
+
+@pytest.mark.parametrize(
+    "hidden", [u1 + sqrt(u1**2), sin(u1) + sqrt(1 - cos(u1) ** 2), sin(u1) + sqrt(2 - 2 * cos(2 * u1)) / 2]
+)
+def test_a_root_has_two_signs(hidden):
+    with pytest.raises(UndecidedError, match="some signs of kinks and roots only"):
+        NonlinearSystem([x2, u1, x1 + u1 * hidden], [x1, x2, x3], [u1]).flat_output(timeout=10)
 
 
 def test_roots_that_depend_on_each_other_have_two_signs():
