@@ -93,12 +93,22 @@ class _Symbolic:
     def value(self, x: Quotient) -> Expression:
         if x.is_rational():
             return SR(x.scale)
+        if (written := self._with_abs(x)) is not None:
+            return written
         terms, number, powers, others = _layout(x)
         parts = [self._term(c, term) for c, term in terms]
         result = parts[0].add(*parts[1:]) / self._term(number, powers)
         for f, k in others:
             result /= self.value(f) ** k
         return result
+
+    def _with_abs(self, x: Quotient) -> Expression | None:
+        """Write ``y*sgn(y)`` as ``abs(y)``, which shows that it is continuous."""
+        for a in sorted((a for a in x.atoms() if a.kind == "sgn"), key=lambda a: a.key):
+            parts, below = x.coefficients_in(a), x.denominator()
+            if len(parts) == 2 and (factor := parts[1] / a.args[0]).is_polynomial():
+                return self.value(parts[0] / below) + self.value(factor / below) * abs(self.value(a.args[0]))
+        return None
 
     def _term(self, c: Rational, powers: Powers) -> Expression:
         result = SR(c)

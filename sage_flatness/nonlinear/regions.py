@@ -68,7 +68,7 @@ def _settled(model: Model, a: Atom) -> bool:
 def patterns(model: Model, atoms: Sequence[Atom], functions: Sequence[Quotient] = ()) -> Iterator[Signs]:
     """Yield the choices of signs that may occur, from those of the usual point to those most unlike them."""
     point = model.point_for(functions) if functions else model.point
-    usual = {a: 1 if point.value(a) > 0 else -1 for a in atoms}
+    usual = {a: -1 if a.kind == "sgn" and point.value(a) < 0 else 1 for a in atoms}
     free = [a for a in atoms if not _settled(model, a)]
     changes = (flipped for k in range(len(free) + 1) for flipped in combinations(free, k))
     for flipped in islice(changes, _MOST_PATTERNS):

@@ -54,7 +54,7 @@ def test_a_pendulum_on_a_circle_moves_as_one_on_an_angle(side):
         L, [x, z], [-side * z * u, side * x * u], [u], [x**2 + z**2 == 1, side * z > 0]
     )
     assert str(S.states()) == "[x(t), diff(x(t), t)]" and is_stored(S)
-    plan = S.flat_output().point_to_point([0, 0], [0.5, 0], (0, 1))
+    plan = S.flat_output().transition([0], [0.5], (0, 1))
     motion = solve_ivp(
         lambda s, y: [y[1], side * 10 * numpy.sin(y[0]) - plan.inputs(s)[0]],
         (0, 1),
