@@ -36,10 +36,7 @@ from .singularities import singularities
 from .verification import is_verified
 
 _TIMEOUT = 30
-_CHECKED_LENGTH, _CHECKED_SECONDS = (
-    3000,
-    1,
-)  # of written-out formulas, beyond which their steps are checked alone
+_CHECKED_LENGTH, _CHECKED_SECONDS = 3000, 1  # longer formulas are checked by their steps alone
 _SECONDS_FOR_PLANNING = 5  # Newton's method gives the same values without formulas
 
 

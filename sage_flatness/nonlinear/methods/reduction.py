@@ -246,7 +246,10 @@ class _Agenda:
 def all_outputs(model: Model) -> Iterator[list[Quotient]]:
     """Yield the outputs at the ends of all paths, also those through a prolongation that is not needed."""
     path, search = tuple(system for system in descent(model) if system.is_integrable()), Search(model)
-    moves = [(0, partial(search.visit, Node(path))), (3, partial(search.prolong_integrals, Node(path[:1])))]
+    moves: list[Move] = [
+        (0, partial(search.visit, Node(path))),
+        (3, partial(search.prolong_integrals, Node(path[:1]))),
+    ]
     agenda = _Agenda(model, moves)
     for _ in range(_MAX_MOVES):
         if agenda.queue:
