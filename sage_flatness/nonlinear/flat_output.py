@@ -36,10 +36,7 @@ from .singularities import singularities
 from .verification import is_verified
 
 _TIMEOUT = 30
-_CHECKED_LENGTH, _CHECKED_SECONDS = (
-    3000,
-    1,
-)  # of written-out formulas, beyond which their steps are checked alone
+_CHECKED_LENGTH, _CHECKED_SECONDS = 3000, 1  # longer formulas are checked by their steps alone
 _SECONDS_FOR_PLANNING = 5  # Newton's method gives the same values without formulas
 
 
@@ -320,5 +317,8 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
             sage: F.linearizing_feedback().inputs()
             [sin(x1(t)) + v1(t)]
         """
-        equations = self._computed("the feedback", lambda: feedback_equations(self._chains), timeout)
-        return LinearizingFeedback(*equations, [self._system.time(), *self._system.states()])
+        chains, states, rates, inputs, steps = self._computed(
+            "the feedback", lambda: feedback_equations(self._chains), timeout
+        )
+        arguments = [self._system.time(), *self._system.states()]
+        return LinearizingFeedback(chains, states, rates, inputs, steps, arguments)
