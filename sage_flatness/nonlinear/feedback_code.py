@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 from sage.structure.element import Expression
 
-from ..interop.c_code import function_name
-from ..planning.c_export import _Writer
+from ..interop.c_code import Source, function_name
+from ..planning.c_export import write_program
 from ..planning.graph import Node, substitute
 from ..planning.program import Program
 from ..planning.translation import read
@@ -26,8 +26,8 @@ def c_source(
     formulas = substitute([read(x.rhs()) for group in results.values() for x in group], known)
     arguments = [read(time), *(read(x) for group in given.values() for x in group)]
     signals = [x.datum[0] for x in arguments[1:]]
-    writer = _Writer(0)
-    inner = writer.program(Program(Values(values, arguments[0], signals).bind(formulas), arguments))
+    writer = Source()
+    inner = write_program(writer, Program(Values(values, arguments[0], signals).bind(formulas), arguments))
     taken, filled = (
         [f"{a}[{i}]" for a, group in arrays.items() for i in range(len(group))] for arrays in (given, results)
     )

@@ -34,6 +34,29 @@ from .program import INSTRUCTIONS, Program
 _Function = tuple[str, float, float]
 
 
+def write_program(source: Source, program: Program) -> str:
+    """Add a function ``(const double *a, double *r)`` to a source, and return its name."""
+
+    def operand(i: int) -> str:
+        return (
+            f"a[{i}]"
+            if i < program.arity
+            else f"v{i}"
+            if program.slots[i] is None
+            else literal(program.slots[i])
+        )
+
+    lines = [
+        f"const double v{slot} = {INSTRUCTIONS[name][2].format(*map(operand, args))};"
+        for name, slot, args in program.steps
+    ]
+    lines += [f"r[{k}] = {operand(i)};" for k, i in enumerate(program.results)]
+    source.function(
+        f"void {(name := source.name('formula'))}(const double *a, double *r)", ["(void) a;", *lines]
+    )
+    return name
+
+
 class _Writer(Source):
     """Writes functions ``(double t, double *r)`` that fill in signals. A series is summed until ``end``."""
 
@@ -42,31 +65,11 @@ class _Writer(Source):
         self._end = end
         self._jets: dict[tuple[Curve, int, int], str] = {}
 
-    def program(self, program: Program) -> str:
-        def operand(i: int) -> str:
-            return (
-                f"a[{i}]"
-                if i < program.arity
-                else f"v{i}"
-                if program.slots[i] is None
-                else literal(program.slots[i])
-            )
-
-        lines = [
-            f"const double v{slot} = {INSTRUCTIONS[name][2].format(*map(operand, args))};"
-            for name, slot, args in program.steps
-        ]
-        lines += [f"r[{k}] = {operand(i)};" for k, i in enumerate(program.results)]
-        self.function(
-            f"void {(name := self.name('formula'))}(const double *a, double *r)", ["(void) a;", *lines]
-        )
-        return name
-
     def _jet(self, curve: Curve, i: int, k: int) -> str:
         if (curve, i, k) not in self._jets:
             first = literal(curve.first)
             if isinstance(curve, FormulaCurve):
-                formula = self.program(Program([curve.formula(i, k)], [curve.time]))
+                formula = write_program(self, Program([curve.formula(i, k)], [curve.time]))
                 past = [f"if (t < {first}) {'return 0' if k else f't = {first}'};"] * curve.held
                 lines = ["double r[1];", *past, f"{formula}(&t, r);", "return r[0];"]
             elif isinstance(curve, SplineCurve):
@@ -86,7 +89,7 @@ class _Writer(Source):
         lattice.reach(0)
         fields = {
             "forcing": self.sampler(motion, series.forcing),
-            "weights": self.program(series.weights),
+            "weights": write_program(self, series.weights),
             "offsets": self.table(lattice.offsets[:count]),
             "following": self.table(n for row in lattice.next[:count] for n in row),
             "rest": literal(series.rest(motion.curve)[0]),
@@ -119,7 +122,7 @@ class _Writer(Source):
         elif isinstance(motion, LinearMotion):
             values += [self._series(motion, motion.series[x]) for x in sampler.hidden]
         lines = [f"double a[{len(values)}];", *(f"a[{k}] = {x};" for k, x in enumerate(values))]
-        return self._signals([*lines, f"{self.program(sampler.program)}(a, r);"])
+        return self._signals([*lines, f"{write_program(self, sampler.program)}(a, r);"])
 
     def _by_table(self, motion: Motion, signals: Sequence[Node]) -> _Function:
         """At rest the signals keep their values, unless the system varies in time."""
@@ -139,7 +142,11 @@ class _Writer(Source):
     def _on_clock(self, motion: TimedMotion, signals: Sequence[Node]) -> _Function:
         inner = self.motion(motion.path, signals)[0]
         scaled = (signals.index(u) for u, flag in zip(motion.model.inputs, motion.clock.scaled) if flag)
-        lines = ["double path[2];", f"{self.program(motion.program)}(&t, path);", f"{inner}(path[0], r);"]
+        lines = [
+            "double path[2];",
+            f"{write_program(self, motion.program)}(&t, path);",
+            f"{inner}(path[0], r);",
+        ]
         return self._signals([*lines, *(f"r[{j}] *= path[1];" for j in scaled)]), *motion.span()
 
     def _joined(self, motion: JoinedMotion, signals: Sequence[Node]) -> _Function:

@@ -11,7 +11,7 @@ from sage.rings.rational_field import QQ
 
 from ...core.arrays import Floats
 from ...errors import PlanningError
-from ..graph import Node, node, number, rewrite
+from ..graph import Node, node, number, rewrite, walk
 from ..motion.base import Motion
 from ..values import simplest
 from .effort import Effort
@@ -23,7 +23,8 @@ from .programme import Leaf, Programme
 _ROUNDS = 30
 #: Kept at the nodes, so that few are needed between them. Without a cost, a wide one loses nothing.
 _MARGINS = {True: 1e-6, False: 3e-3}
-_SMALL_PEAK, _KINK = 1e-4, 3e-3
+_SMALL_PEAK, _MOST_STALLS = 1e-4, 5
+_ROUNDINGS = (0.5, 0.1, 0.02)  # of the kinks in a cost, in successive rounds
 #: Many shapes have nearly the least duration, and IPOPT would wander among them.
 _LENIENT = {"acceptable_tol": 1e-3, "acceptable_iter": 3, "acceptable_obj_change_tol": 1e-5, "max_iter": 120}
 _EXCESS = node("hidden", datum="excess")
@@ -63,20 +64,22 @@ def _margins(rows: Floats, nodes: Nodes, margin: float) -> Floats:
     return found
 
 
-def _rounded(formulas: Sequence[Node], nodes: Nodes) -> list[Node]:
+def _rounded(formulas: Sequence[Node], nodes: Nodes, part: float) -> list[Node]:
     """Round the kinks of a cost, on which its optimum tends to lie and Newton's method cannot settle."""
 
     def rule(x: Node) -> Node | None:
         if x.op != "abs":
             return None
-        radius = _KINK * np.abs(Programme.at_start(x.args, nodes.leaf)).max() or _KINK
+        radius = part * (np.abs(Programme.at_start(x.args, nodes.leaf)).mean() or 1)
         return (x.args[0] ** 2 + number(simplest(radius**2))) ** QQ((1, 2))
 
     return rewrite(formulas, rule)
 
 
-def _add_cost(programme: Programme, cost: Cost, views: Sequence[tuple[Nodes, Floats]]) -> None:
-    formulas = [_rounded(nodes.lowered(cost.formulas), nodes) for nodes, _ in views]
+def _add_cost(
+    programme: Programme, cost: Cost, views: Sequence[tuple[Nodes, Floats]], rounding: float
+) -> None:
+    formulas = [_rounded(nodes.lowered(cost.formulas), nodes, rounding) for nodes, _ in views]
     size = sum(
         np.abs(cost.of_formulas(programme.at_start(own, nodes.leaf))).mean() * weights.sum()
         for own, (nodes, weights) in zip(formulas, views)
@@ -92,13 +95,14 @@ def attempt(
     margin: float | None,
     peaks: Floats,
     effort: Effort,
+    rounding: float = 0.0,
     **options: object,
 ) -> Outcome:
     """Run IPOPT once. With no margin, it makes the largest excess over the limits as small as it can."""
     programme = Programme()
     views = problem.pose(programme, peaks, 1e-6 if margin is None else 0 if cost else 1)
     if cost and margin is not None:
-        _add_cost(programme, cost, views)
+        _add_cost(programme, cost, views, rounding)
     rows = [programme.at_start(nodes.lowered(limits), nodes.leaf) for nodes, _ in views] if limits else []
     excess = None
     if margin is None:
@@ -134,13 +138,19 @@ def settled(problem: Problem, cost: Cost | None, bounds: Bounds, effort: Effort)
     """Return the plan of least cost within the bounds, or else the nearest to the current one."""
     motion, peaks, has_aim = problem.motion(), np.zeros(0), bool(cost) or problem.is_exacting
     limits, margin, options = bounds.rows(motion), _MARGINS[has_aim], _LENIENT if problem.is_exacting else {}
-    previous, rescues, broken = math.inf, 0, []
+    previous, rescues, stalls, broken = math.inf, 0, 0, []
+    roundings = list(_ROUNDINGS) if cost and any(x.op == "abs" for x in walk(cost.formulas)) else [0.0]
     for turn in range(_ROUNDS):
         effort.note(f"optimising, round {turn + 1}")
-        if (outcome := attempt(problem, cost, limits, margin, peaks, effort, **options)).is_feasible:
+        if (
+            outcome := attempt(problem, cost, limits, margin, peaks, effort, roundings[0], **options)
+        ).is_feasible:
             if not problem.adopt(outcome):
                 continue
-            is_done = outcome.is_optimal or abs(previous - outcome.cost) <= 1e-4 * abs(outcome.cost)
+            is_done = outcome.is_optimal or abs(previous - outcome.cost) <= 1e-3 * abs(outcome.cost)
+            if (stalls := stalls + (not is_done)) > _MOST_STALLS and cost:
+                raise PlanningError(NO_MINIMUM)
+            is_done, roundings = is_done and len(roundings) == 1, roundings[1:] or roundings
         elif cost and rescues > 1:
             raise PlanningError(NO_MINIMUM)
         else:  # the margin may have left no room

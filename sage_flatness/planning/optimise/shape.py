@@ -31,6 +31,7 @@ from .programme import Leaf, Programme, Variables
 from .rounds import NO_MINIMUM
 
 _DURATIONS = RealField(36)  # rounded far within the margin of the bounds, to be short
+_REACH = 4  # in ranges of a signal
 _FARTHEST = 1e5  # in sizes of the plan
 _AMOUNT, _STRETCH = (node("hidden", datum=name) for name in ("amount", "stretch"))
 #: How near a path may come to a singularity, relative to the first path, if it has strayed into one.
@@ -166,10 +167,14 @@ class Shape:
             rows[fixed] = self._ends.points[:, 1 : 1 + flat_map.named][fixed[:2, : flat_map.named]]
         sizes = np.maximum(np.ptp(rows, axis=0), 0.01 * np.abs(rows).max(axis=0))
         sizes = np.where(sizes > 1e-9 * flat_map.scales(points[:2]), sizes, flat_map.scales(points[:2]))
-        self._unknowns = [
-            programme.variables(row, size, np.where(held, row, -np.inf), np.where(held, row, np.inf))
-            for row, size, held in zip(rows.T, sizes, fixed.T)
-        ]
+        # Far from a solution of these equations IPOPT can lose its way, so one round moves only so far.
+        reach = np.where(
+            fixed,
+            0,
+            np.where(flat_map.levels, np.inf, _REACH * np.maximum(sizes, flat_map.scales(points[:2]) / 5)),
+        )
+        self._reaches = reach.max(axis=0)
+        self._unknowns = list(map(programme.variables, rows.T, sizes, (rows - reach).T, (rows + reach).T))
         nodes.known.update(zip(flat_map.unknowns, (x.leaf() for x in self._unknowns)))
         jets = nodes.on_path(list(map(model.jet_leaf, flat_map.jets)))
         gaps = [x - y for x, y in zip(flat_map.formulas, jets)]
@@ -218,7 +223,10 @@ class Shape:
             self._amounts, self._stretch = 0 * amounts, 1.0
             return False
         self._amounts, self._stretch = amounts, stretch
-        return True
+        return first.model.is_linear or all(
+            np.abs(x.found(outcome) - x.start).max() < 0.99 * reach
+            for x, reach in zip(self._unknowns, self._reaches)
+        )
 
     def _end_values(self, rows: Floats, amounts: Floats) -> list[Rational]:
         curve, flat_map = self._freedom.curve, self._first.model.flat_map(self._first.values)
