@@ -44,7 +44,7 @@ class ArrayFunction:
         for i, array in enumerate(self._found):
             self._buffer.set_res(i, array.reshape(-1).data)
 
-    def __call__(self, *arguments: Floats) -> list[Floats]:
+    def __call__(self, *arguments: Floats | float) -> list[Floats]:
         """Return the results, which the next call overwrites."""
         for array, argument in zip(self._given, arguments, strict=True):
             array[...] = argument

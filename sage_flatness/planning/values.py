@@ -45,9 +45,9 @@ def simplest(value: float) -> Rational:
 def _is_plain(items: object) -> TypeGuard[Sequence[float]]:
     """Most requests are lists of numbers, and reading them with care would take longer than the plan."""
     return (
-        isinstance(items, list | tuple)
+        isinstance(items, (list, tuple))
         and _PLAIN.issuperset(map(type, items))
-        and all(abs(x) < 1e300 for x in items)
+        and all(-1e300 < x < 1e300 for x in items)
     )
 
 
@@ -176,6 +176,8 @@ class Values:
 
     def constant(self, value: object, what: str) -> Exact:
         """Return a real number exactly: a rational, or else a symbolic constant."""
+        if type(value) in (int, Integer):
+            return Rational(value)
         if _is_plain([value]):
             return exact_number(value)
         (x,) = self.bind([value if isinstance(value, Node) else read(value)])

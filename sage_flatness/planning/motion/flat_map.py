@@ -18,7 +18,7 @@ from ..taylor import along
 from ..to_casadi import in_casadi
 
 STEP_TOLERANCE = 1e-8  # Newton's method doubles the digits in the step after this
-STRIDE = 25  # samples of a path that one call follows
+STRIDE = 23  # samples of a path that one call follows
 _GUESSES, _PACE = 16, 4.0
 
 
@@ -96,6 +96,7 @@ class FlatMap:
         self._highest_level = self.levels.max()
         #: An output that is an angle is known only up to whole turns.
         self.periods = np.array([0.0 if k else _period(outputs[i]) for i, k in self.jets])
+        self.angles = np.flatnonzero(self.periods).tolist()
 
     @cached_property
     def function(self) -> ca.Function:
@@ -160,7 +161,7 @@ class FlatMap:
 
         def step(sample: ca.SX, jets: ca.SX) -> list[ca.SX]:
             errors = sample[1:] - jets
-            for j in np.flatnonzero(self.periods).tolist():
+            for j in self.angles:
                 errors[j] = ca.remainder(errors[j], self.periods[j])
             return solve(matrix, errors, scales)
 
@@ -182,23 +183,23 @@ class FlatMap:
     def _continuation(self) -> ArrayFunction:
         return ArrayFunction(self._newton.mapaccum("follow", STRIDE, {"base": -1}))
 
-    def _parts(self, records: Floats) -> list[Floats]:
-        a = len(self.unknowns)
-        b, c, d = a + self.named, a + 2 * self.named, a + 2 * self.named + len(self._rates)
-        return [records[:, :a], records[:, a:b], records[:, b:c], records[:, c:d], records[:, d:]]
+    @cached_property
+    def record_sizes(self) -> tuple[int, int, int, int]:
+        """The numbers of unknowns, of states and inputs, of rates and of volumes."""
+        sizes = len(self.unknowns), self.named, len(self._rates)
+        return *sizes, self._newton.numel_out(1) - sum(sizes) - self.named
 
-    def follow(self, start: Floats, samples: Floats, scales: Floats) -> list[Floats]:
+    def follow(self, start: Floats, samples: Floats, scales: Floats) -> Floats:
         """Follow a solution through ``STRIDE`` samples, each a time and its jets.
 
-        Return the unknowns, the two corrections of the states and inputs, the rates, and the volumes.
+        Return for each the unknowns, the two corrections of the states and inputs, the rates and the volumes.
         """
-        ahead = np.concatenate([samples[1:], samples[-1:]])
-        return self._parts(self._continuation(start, samples, ahead, scales)[1].copy())
+        return self._continuation(start, samples, np.concatenate([samples[1:], samples[-1:]]), scales)[1]
 
     def volumes(self, points: Floats, scales: Floats) -> Floats:
         """Return the logarithms of sizes of which some vanish exactly at the singularities."""
         given = [points[:, 1:], points[:, :1], self.values(points), np.tile(scales, (len(points), 1))]
-        return self._parts(self._correction.each(np.hstack(given)))[-1]
+        return self._correction.each(np.hstack(given))[:, -self.record_sizes[-1] :]
 
     def solve(self, samples: Floats, guesses: Floats, scales: Floats | None = None) -> Floats:
         """Return the unknowns near some guesses, with NaN where the iteration does not settle."""
@@ -207,7 +208,7 @@ class FlatMap:
         given = np.hstack([guesses, samples, np.tile(scales, (len(samples), 1))])
         with np.errstate(all="ignore"):
             for _ in range(12):
-                found, first, *_ = self._parts(self._correction.each(given[active]))
+                found, first, _ = np.hsplit(self._correction.each(given[active]), [size, size + self.named])
                 given[active, :size] = found
                 sizes = scales[: self.named] + np.abs(found[:, : self.named])
                 active = active[~(np.abs(first) <= 100 * STEP_TOLERANCE * sizes).all(axis=1)]

@@ -40,6 +40,7 @@ class Model:
         self.signals = [*self.outputs, *self.states, *self.inputs]
         #: Each name of a signal, as the system spells it.
         self.names: dict[str, str] = {x.datum[0]: x.datum[0] for x in self.signals}
+        self.state_labels, self.input_labels = self.labels(self.states), self.labels(self.inputs)
         self._plants: WeakKeyDictionary[Values, Plant] = WeakKeyDictionary()
         #: The latest values, each with its fingerprint and the objects that the fingerprint names.
         self._latest: deque[tuple[Values, object, object]] = deque(maxlen=_REMEMBERED_VALUES)
@@ -57,9 +58,9 @@ class Model:
         return values
 
     def plant(self, values: Values) -> Plant:
-        if values not in self._plants:
-            self._plants[values] = self.source.plant(values)
-        return self._plants[values]
+        if (found := self._plants.get(values)) is None:
+            found = self._plants[values] = self.source.plant(values)
+        return found
 
     def measured_outputs(self, values: Values) -> list[Node] | None:
         """Return the flat output in the present states and inputs, if it needs nothing else."""

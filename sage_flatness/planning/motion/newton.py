@@ -61,13 +61,13 @@ class NewtonMotion(FlatMotion):
 
     def arrives_at(self, unknowns: Floats) -> bool:
         """Return whether the branch ends in a given solution of the equations at the last time."""
-        named, (_, rows, is_complete) = self.map.named, self.trace
-        spread = rows[:, :named].max(axis=0) - rows[:, :named].min(axis=0) + 1e-3 * self._scales[:named]
-        return is_complete and bool((np.abs(rows[-1, :named] - unknowns[:named]) <= 1e-3 * spread).all())
+        named, (_, rows, is_complete, spread) = self.map.named, self.trace
+        misses = np.abs(rows[-1, :named] - unknowns[:named])
+        return is_complete and bool((misses <= 1e-3 * spread + 1e-6 * self._scales[:named]).all())
 
     def culprit(self) -> SingularityError:
         """Blame the end of the branch on the assumption that has shrunk most."""
-        times, rows, _ = self.trace
+        times, rows, *_ = self.trace
         leaves = [self.model.time, *self.map.unknowns]
         guards = [
             pair for pair in self.model.assumptions(self.values) if set(variables(pair[1:])) <= set(leaves)
@@ -89,7 +89,7 @@ class NewtonMotion(FlatMotion):
         return Program(substitute(reduced, others), leaves)([self.trace.times, *self.trace.unknowns.T])
 
     def unknowns(self, times: Floats, depth: int = 0) -> Floats:
-        known, rows, _ = self.trace
+        known, rows, *_ = self.trace
         nearest = np.searchsorted((known[1:] + known[:-1]) / 2, times)
         found = self.map.solve(self.curve.at(self.map.jets, times), rows[nearest], self._scales)
         if not depth:

@@ -27,7 +27,7 @@ def read_ends(
 ) -> list[End]:
     """Only the plan of a linear system can meet its ends in exact arithmetic."""
     read = values.vector if model.is_linear else values.floats
-    x_names, u_names = model.labels(model.states), model.labels(model.inputs)
+    x_names, u_names = model.state_labels, model.input_labels
     return [
         End(t, read(x, x_names, f"x{mark}"), None if u is None else read(u, u_names, f"u{mark}"))
         for t, x, u, mark in zip(values.interval(interval), states, inputs, "0f")

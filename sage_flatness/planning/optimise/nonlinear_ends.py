@@ -87,12 +87,10 @@ class NonlinearEnds:
             float,
         )
         moving = [e.input is not None and not still for e, still in zip(ends, self._still)]
-        if self._scaled and not all(moving):
-            options = self._driving(inputs, moving)
-        else:
-            options = (
-                inputs + c * np.logical_not(moving)[:, None] for c in (0, 1, -1)[: 1 if all(moving) else 3]
-            )
+        options: Iterable[Floats] = [inputs]
+        if not all(moving):
+            nudged = (inputs + c * np.logical_not(moving)[:, None] for c in (0, 1, -1))
+            options = self._driving(inputs, moving) if self._scaled else nudged
         for points in map(self.points, options):
             yield points
             if len(self.map.unknowns) > self.map.named and self.singular_end(points) is not None:
@@ -149,7 +147,7 @@ class NonlinearEnds:
     def jets(self, points: Floats) -> Floats:
         """Return the jets at both ends. An angle turns about as far as its rates at the ends suggest."""
         jets = end_jets(self.map, points)
-        for j in np.flatnonzero(self.map.periods):
+        for j in self.map.angles:
             turn = jets[:, j + 1].mean() if self.map.orders[j + 1 : j + 2].any() else 0
             jets[1, j] += self.map.periods[j] * np.rint(
                 (jets[0, j] + turn - jets[1, j]) / self.map.periods[j]
@@ -182,9 +180,9 @@ class NonlinearEnds:
 
     def improved(self, motion: FlatMotion, points: Floats, space: Space | None = None) -> FlatMotion:
         """Return the best motion in a space. What is open at the ends moves only if that gains something."""
-        request, ends = self.request, self.open_ends(points)
-        if request.is_met_by(motion):
+        if (request := self.request).is_met_by(motion):
             return motion
+        ends = self.open_ends(points)
         if space is None:
             motion = self.motion(
                 space := self.space(self.jets(points), request.bases(self._model.orders)), points

@@ -178,7 +178,7 @@ class Shape:
         nodes.known.update(zip(flat_map.unknowns, (x.leaf() for x in self._unknowns)))
         jets = nodes.on_path(list(map(model.jet_leaf, flat_map.jets)))
         gaps = [x - y for x, y in zip(flat_map.formulas, jets)]
-        for j in np.flatnonzero(flat_map.periods):
+        for j in flat_map.angles:
             unit = number(simplest(flat_map.periods[j] / TURN))
             gaps[j] = unit * node("nearest", gaps[j] / unit, ZERO)
         slopes = np.abs(flat_map.linearised(points)[1]) * sizes
