@@ -23,6 +23,7 @@ from .motion.plan import Plan
 from .optimise.ends import End, read_ends
 from .optimise.linear_ends import linear_move
 from .optimise.moves import Move
+from .optimise.numerics import Numerics
 from .optimise.request import Goals
 from .parametrisation import Dynamics
 from .plannable import Plannable, finished
@@ -57,8 +58,7 @@ class Movable:
     def _motion(self, goals: Goals, ends: list[End]) -> Motion:
         model, outputs = self._model, self._flat_outputs(_SEARCH_SHARE * min(goals.effort.seconds, 600))
         if not model.is_linear:
-            move = Move(model, goals, ends, (x._model for x in outputs))
-            return move.exact() or move.numerical()
+            return Move(model, goals, ends, (x._model for x in outputs)).motion()
         failure = None
         for output in islice(outputs, 1):
             try:
@@ -68,7 +68,7 @@ class Movable:
             except PlanningError as error:
                 failure = error
         try:
-            return Move(model, goals, ends, ()).numerical()
+            return Numerics(model, goals, ends).solution()
         except PlanningError as error:
             raise failure or error from None
 

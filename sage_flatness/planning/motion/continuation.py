@@ -12,7 +12,7 @@ from ...interop.casadi_library import ArrayFunction, ca
 from ..curves.curve import Curve
 from .flat_map import STRIDE, FlatMap
 
-_SHORTEST_STEP = 1e-9  # of the interval
+_SHORTEST_STEP, _KINK_STEP = 1e-9, 1e-7  # of the interval
 _MOST_SETBACKS = 60
 _SHARPEST_BEND = 0.6  # of a logarithm: around a zero, its second differences reach log(3)
 
@@ -83,7 +83,10 @@ def traced(flat_map: FlatMap, curve: Curve, start: Floats, scales: Floats, strid
         samples = curve.samples(flat_map.jets, place, last, STRIDE)
         records = flat_map.follow(rows[-1][-1], samples, scales)
         sound, extremes = judge(records, step * curve.length, scales[:named], extremes)
-        if count := int(sound.item()):
+        count = int(sound.item())
+        if flat_map.has_kinks and step < _KINK_STEP and np.isfinite(records).all():
+            count = STRIDE - 1  # an input may jump at a kink; that no state does is checked afterwards
+        if count:
             times.append(samples[1 : count + 1, 0])
             rows.append(records[1 : count + 1, : len(start)].copy())
         if is_complete := count == STRIDE - 1 and last == 1:

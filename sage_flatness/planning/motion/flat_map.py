@@ -96,6 +96,7 @@ class FlatMap:
         self._highest_level = self.levels.max()
         #: An output that is an angle is known only up to whole turns.
         self.periods = np.array([0.0 if k else _period(outputs[i]) for i, k in self.jets])
+        self.has_kinks = any(x.op in ("abs", "sgn") for x in walk([*plant.rates, *outputs]))
         self.angles = np.flatnonzero(self.periods).tolist()
 
     @cached_property

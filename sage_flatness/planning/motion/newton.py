@@ -20,10 +20,12 @@ from ..translation import expression
 from ..values import Values
 from .along_curve import FlatMotion, Near, Supplier
 from .closed_form import ClosedMotion, nearest_branch
-from .continuation import traced
+from .continuation import Trace, traced
 from .flat_model import FlatModel
 from .guards import require_finite
+from .numerical import gaps
 
+_LARGEST_JUMP = 1e-6
 _STRIDES, _TRIAL_STRIDES = 20_000, 16
 SINGULAR = "the Jacobian of the equations of the flat output"
 
@@ -58,6 +60,19 @@ class NewtonMotion(FlatMotion):
         ends[:, 0], ends[0, 1:], ends[1, 1:] = (curve.first, curve.last), start, start if end is None else end
         self._scales = self.map.scales(ends)
         self.trace = traced(self.map, curve, start, self._scales, _TRIAL_STRIDES if is_trial else _STRIDES)
+        if self.map.has_kinks and self.trace.is_complete:
+            self.trace = self._until_a_jump()
+
+    def _until_a_jump(self) -> Trace:
+        """At a kink of the model a state may have to jump, by too little for the continuation to notice."""
+        times, rows, _, spread = self.trace
+        cuts, last = np.union1d(self.grid(400), times), self.start
+        with suppress(PlanningError):
+            if (jumps := np.abs(gaps(self, cuts).cumsum(axis=1)).max(axis=0) > _LARGEST_JUMP).any():
+                last = cuts[jumps.argmax()]
+            else:
+                return self.trace
+        return Trace(times[times <= last], rows[times <= last], False, spread)
 
     def arrives_at(self, unknowns: Floats) -> bool:
         """Return whether the branch ends in a given solution of the equations at the last time."""

@@ -43,67 +43,81 @@ def _reversals(speeds: Floats, moving: Sequence[bool]) -> list[int]:
     return sorted({int(np.clip(5 * round(a / 5), 10, _SAMPLES - 10)) for a in found})
 
 
-def clear_routes(problem: NonlinearEnds, guide: Motion, scales: Floats) -> Iterator[list[Phase]]:
-    """Yield phases within which no assumption of a flat output changes its sign, the likeliest first.
+class Routes:
+    """The assumptions of a flat output along a guide, and phases within which none changes its sign.
 
-    A system without drift stops between two phases, and there its speed may change its sign.
+    A system without drift stops between two phases, and there its *speeds*, the assumptions that turn with
+    the direction of travel, may change their signs.
     """
-    model, values, flat_map = problem.request.model, problem.request.values, problem.map
-    leaves, points = [flat_map.time, *flat_map.unknowns], _points(problem, guide)
-    guards, scaled = model.guards(values, leaves), model.speed_inputs(values)
-    program, n = Program(guards, leaves), len(model.states)
-    rows = np.nan_to_num(program(points.T))
-    free = np.pad(problem.open_ends(points[[0, -1]]).free, ((0, 0), (1, 0)))
-    nudges = np.append(0, scales[flat_map.origins]) * np.random.default_rng(0).uniform(0.1, 0.3, len(leaves))
-    at_ends = program(points[[0, -1]].T)
-    is_fixed = np.isclose(at_ends, program((points[[0, -1]] + free * nudges).T), 1e-9, 0)
-    typical = np.abs(np.nan_to_num(program((points + nudges).T))).mean(axis=1)
-    sizes = np.abs(rows).mean(axis=1)
-    margins = _CLEARANCE * np.where(sizes > 0.01 * typical, sizes, typical)
-    halves = 0.5 * np.where(is_fixed, np.abs(at_ends), np.inf).min(axis=1)
-    # The hitches of a train of trailers each take their share of the speed, so all must stay well clear.
-    margins = np.where(is_fixed.all(axis=1), halves, np.minimum(margins, halves))
-    backwards = np.append(
-        1, np.where(np.array([False] * n + (scaled or [False] * len(model.inputs)))[flat_map.origins], -1, 1)
-    )
-    probe = points[_SAMPLES // 3] + nudges
-    is_speed = np.isclose(program.at(probe * backwards), -program.at(probe), 1e-9, 0) & bool(scaled)
-    known = np.where(is_fixed, np.sign(at_ends), 0)
-    # An assumption that the ends themselves break cannot be kept. It may be no true singularity.
-    is_kept = (margins > 0) & (is_speed | (known.prod(axis=1) >= 0))
-    still = [is_still(end, scaled) for end in problem.ends]
 
-    def phases(cuts: Sequence[int], signs: Floats, part: float = 1.0) -> Iterator[list[Phase]]:
-        signs = np.where(is_speed | ~known.any(axis=1), signs, np.sign(known.sum(axis=1)))
-        if (signs[[0, -1]].T * known >= 0)[is_kept].all():
-            stops = [still[0], *[True] * (len(cuts) - 2), still[1]]
-            yield [
-                Phase(
-                    (_time(problem.window, a), _time(problem.window, b)),
-                    Clock(scaled or [], pair, 0) if any(pair) else None,
-                    [(x, c) for x, c, flag in zip(guards, part * row * margins, is_kept) if flag],
-                )
-                for (a, b), pair, row in zip(itertools.pairwise(cuts), itertools.pairwise(stops), signs)
-            ]
+    def __init__(self, problem: NonlinearEnds, guide: Motion, scales: Floats) -> None:
+        model, values, flat_map = problem.request.model, problem.request.values, problem.map
+        leaves, points = [flat_map.time, *flat_map.unknowns], _points(problem, guide)
+        self._problem, self._scaled = problem, model.speed_inputs(values) or []
+        self._guards = model.guards(values, leaves)
+        program, ends = Program(self._guards, leaves), points[[0, -1]]
+        self._rows = np.nan_to_num(program(points.T))
+        nudges = np.append(0, scales[flat_map.origins]) * np.random.default_rng(0).uniform(
+            0.1, 0.3, len(leaves)
+        )
+        free = np.pad(problem.open_ends(ends).free, ((0, 0), (1, 0)))
+        at_ends = program(ends.T)
+        is_fixed = np.isclose(at_ends, program((ends + free * nudges).T), 1e-9, 0)
+        #: The sign of each assumption at each end, or 0 if what is left open there decides it.
+        self._known = np.where(is_fixed, np.sign(at_ends), 0)
+        sizes, typical = (
+            np.abs(np.nan_to_num(x)).mean(axis=1) for x in (self._rows, program((points + nudges).T))
+        )
+        self._is_shown = sizes > 0.01 * typical
+        halves = 0.5 * np.where(is_fixed, np.abs(at_ends), np.inf).min(axis=1)
+        # The hitches of a train of trailers each take their share of the speed, so all must stay well clear.
+        usual = np.minimum(_CLEARANCE * np.where(self._is_shown, sizes, typical), halves)
+        self._margins = np.where(is_fixed.all(axis=1), halves, usual)
+        turning = [len(model.states) + j for j, flag in enumerate(self._scaled) if flag]
+        probe, backwards = points[_SAMPLES // 3] + nudges, np.where(np.isin(flat_map.origins, turning), -1, 1)
+        self._is_speed = np.isclose(program.at(probe * np.append(1, backwards)), -program.at(probe), 1e-9, 0)
+        self._is_speed &= bool(self._scaled)
+        # An assumption that the ends themselves break cannot be kept. It may be no true singularity.
+        self._is_kept = (self._margins > 0) & (self._is_speed | (self._known.prod(axis=1) >= 0))
 
-    def usual(part: Floats) -> Floats:
-        return np.where(part.sum(axis=1) < 0, -1.0, 1.0)
+    def _signs(self, first: int = 0, last: int | None = None) -> Floats:
+        """Return the sign that each assumption mostly has on a stretch of the guide."""
+        return np.where(self._rows[:, first:last].sum(axis=1) < 0, -1.0, 1.0)
 
-    overall = usual(rows)
-    cuts = [
-        0,
-        *_reversals(rows[is_speed & (sizes > 0.01 * typical)], is_fixed[is_speed].any(axis=0)),
-        _SAMPLES,
-    ]
-    signs = np.array([np.where(is_speed, usual(rows[:, a:b]), overall) for a, b in itertools.pairwise(cuts)])
-    for part in (1.0, 0.2) if len(cuts) - 2 <= _MOST_REVERSALS else ():
-        yield from phases(cuts, signs, part)
-    for count in (2, 3, 1, 4, 6) if is_speed.any() else ():
-        for first in (1, -1):
+    def _route(self, cuts: Sequence[int], signs: Floats, part: float = 1.0) -> Iterator[list[Phase]]:
+        """Yield the phases with a row of signs for each, unless the ends contradict those."""
+        known, problem = self._known, self._problem
+        signs = np.where(self._is_speed | ~known.any(axis=1), signs, np.sign(known.sum(axis=1)))
+        if not (signs[[0, -1]].T * known >= 0)[self._is_kept].all():
+            return
+        first, last = (is_still(end, self._scaled) for end in problem.ends)
+        stops = itertools.pairwise([first, *[True] * (len(cuts) - 2), last])
+        yield [
+            Phase(
+                (_time(problem.window, a), _time(problem.window, b)),
+                Clock(self._scaled, pair, 0) if any(pair) else None,
+                list(itertools.compress(zip(self._guards, part * row * self._margins), self._is_kept)),
+            )
+            for (a, b), pair, row in zip(itertools.pairwise(cuts), stops, signs)
+        ]
+
+    def __iter__(self) -> Iterator[list[Phase]]:
+        """First reverse where the guide does, then at equal steps, and then try the other side of a sign."""
+        is_speed, overall = self._is_speed, self._signs()
+        reversals = _reversals(self._rows[is_speed & self._is_shown], self._known[is_speed].any(axis=0))
+        cuts = [0, *reversals, _SAMPLES]
+        signs = np.array(
+            [np.where(is_speed, self._signs(a, b), overall) for a, b in itertools.pairwise(cuts)]
+        )
+        for part in (1.0, 0.2) if len(reversals) <= _MOST_REVERSALS else ():
+            yield from self._route(cuts, signs, part)
+        for count, first in itertools.product((2, 3, 1, 4, 6) if is_speed.any() else (), (1, -1)):
             signs = np.array([np.where(is_speed, first * (-1) ** k, 1) * overall for k in range(count)])
-            yield from phases([_SAMPLES * k // count for k in range(count + 1)], signs)
-    for j in np.flatnonzero(is_kept & ~is_speed & ~known.any(axis=1))[:3]:
-        yield from phases([0, _SAMPLES], np.where(np.arange(len(guards)) == j, -overall, overall)[None])
+            yield from self._route([_SAMPLES * k // count for k in range(count + 1)], signs)
+        for j in np.flatnonzero(self._is_kept & ~is_speed & ~self._known.any(axis=1))[:3]:
+            yield from self._route(
+                [0, _SAMPLES], np.where(np.arange(len(overall)) == j, -overall, overall)[None]
+            )
 
 
 def relay(problems: Sequence[NonlinearEnds], guide: Motion) -> list[tuple[int, Sequence[Exact]]]:
