@@ -319,6 +319,7 @@ def test_a_state_does_not_jump_at_a_kink():
     with pytest.raises(PlanningError):
         S.flat_output([x]).point_to_point([-1, 1], [1, 1], (0, 1), [0], [0])
     bent = NonlinearSystem([v + abs(x), u], [x, v], [u]).point_to_point([-1, 1], [1, -1], (0, 1))
-    assert_move(bent, [-1, 1], [1, -1], lambda time, x, u: [x[1] + abs(x[0]), u[0]])
+    assert bent.is_exact() and bent.defect() < 1e-6
+    assert relative_error(bent, lambda time, x, u: [x[1] + abs(x[0]), u[0]]) < 1e-6
     drag = NonlinearSystem([v, u - abs(v) * v - sgn(v)], [x, v], [u]).point_to_point([0, 2], [0, -2], (0, 4))
     assert drag.is_exact() and drag.defect() < 1e-6

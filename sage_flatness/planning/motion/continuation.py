@@ -12,7 +12,7 @@ from ...interop.casadi_library import ArrayFunction, ca
 from ..curves.curve import Curve
 from .flat_map import STRIDE, FlatMap
 
-_SHORTEST_STEP, _KINK_STEP = 1e-9, 1e-7  # of the interval
+_SHORTEST_STEP, _KINK_STEP = 1e-9, 1e-8  # of the interval
 _MOST_SETBACKS = 60
 _SHARPEST_BEND = 0.6  # of a logarithm: around a zero, its second differences reach log(3)
 
@@ -25,6 +25,8 @@ class Trace(NamedTuple):
     is_complete: bool
     #: The range of each state and input.
     spread: Floats
+    #: Times just before and after each jump of an input.
+    kinks: list[float]
 
 
 def _extremes(known: ca.SX, found: ca.SX, counts: ca.SX) -> ca.SX:
@@ -76,6 +78,7 @@ def traced(flat_map: FlatMap, curve: Curve, start: Floats, scales: Floats, strid
     named, place, step = flat_map.named, 0.0, 1 / (STRIDE - 1)
     judge, extremes = _judge(*flat_map.record_sizes), start[:named]
     times, rows = [np.array([curve.first])], [start[None]]
+    kinks: list[float] = []
     idle, mark = 0, 0.0  # how many strides have hardly left this place
     for _ in range(strides):
         last = min(place + step * (STRIDE - 1), 1.0)
@@ -86,6 +89,7 @@ def traced(flat_map: FlatMap, curve: Curve, start: Floats, scales: Floats, strid
         count = int(sound.item())
         if flat_map.has_kinks and step < _KINK_STEP and np.isfinite(records).all():
             count = STRIDE - 1  # an input may jump at a kink; that no state does is checked afterwards
+            kinks += samples[[0, -1], 0].tolist()
         if count:
             times.append(samples[1 : count + 1, 0])
             rows.append(records[1 : count + 1, : len(start)].copy())
@@ -96,4 +100,4 @@ def traced(flat_map: FlatMap, curve: Curve, start: Floats, scales: Floats, strid
         idle, mark = (idle + 1, mark) if place - mark < 1e-3 else (0, place)
         if step < _SHORTEST_STEP or idle > _MOST_SETBACKS:
             break
-    return Trace(np.concatenate(times), np.concatenate(rows), is_complete, extremes[1] - extremes[0])
+    return Trace(np.concatenate(times), np.concatenate(rows), is_complete, extremes[1] - extremes[0], kinks)

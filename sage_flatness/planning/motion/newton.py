@@ -65,18 +65,23 @@ class NewtonMotion(FlatMotion):
 
     def _until_a_jump(self) -> Trace:
         """At a kink of the model a state may have to jump, by too little for the continuation to notice."""
-        times, rows, _, spread = self.trace
+        times, rows, *_ = self.trace
         cuts, last = np.union1d(self.grid(400), times), self.start
         with suppress(PlanningError):
             if (jumps := np.abs(gaps(self, cuts).cumsum(axis=1)).max(axis=0) > _LARGEST_JUMP).any():
                 last = cuts[jumps.argmax()]
             else:
                 return self.trace
-        return Trace(times[times <= last], rows[times <= last], False, spread)
+        return self.trace._replace(
+            times=times[times <= last], unknowns=rows[times <= last], is_complete=False
+        )
+
+    def breaks(self, last: float | None = None) -> list[float]:
+        return sorted([*self.curve.breaks(), *self.trace.kinks])
 
     def arrives_at(self, unknowns: Floats) -> bool:
         """Return whether the branch ends in a given solution of the equations at the last time."""
-        named, (_, rows, is_complete, spread) = self.map.named, self.trace
+        named, (_, rows, is_complete, spread, _) = self.map.named, self.trace
         misses = np.abs(rows[-1, :named] - unknowns[:named])
         return is_complete and bool((misses <= 1e-3 * spread + 1e-6 * self._scales[:named]).all())
 
