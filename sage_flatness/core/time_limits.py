@@ -47,7 +47,8 @@ def _expire(number: int, frame: object) -> None:
 def time_slice(seconds: float) -> Iterator[None]:
     """Leave the block silently after some seconds of processor time. It acts only within :func:`messages`.
 
-    The exit comes between two calls of Singular or Maxima, so nothing of theirs is left half done.
+    The exit comes between two calls of Singular or Maxima, so nothing of theirs is left half done. The
+    block must not print symbolic expressions, as an exit from inside that aborts the process.
     """
     if signal.getsignal(signal.SIGPROF) is not _expire:
         yield

@@ -22,7 +22,7 @@ from ..core.builds import cached_property
 from ..core.latex import aligned
 from ..core.names import fresh_names
 from ..core.threads import serial
-from ..core.time_limits import checked_timeout, time_slice, within
+from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, UndecidedError
 from ..planning.parametrisation import Parametrisation, Signals
 from ..planning.plannable import Plannable
@@ -36,7 +36,7 @@ from .singularities import singularities
 from .verification import is_verified
 
 _TIMEOUT = 30
-_CHECKED_LENGTH, _CHECKED_SECONDS = 3000, 1  # longer formulas are checked by their steps alone
+_CHECKED_LENGTH, _CHECKED_SECONDS = 3000, 2  # longer formulas are checked by their steps alone
 _SECONDS_FOR_PLANNING = 5  # Newton's method gives the same values without formulas
 
 
@@ -189,20 +189,13 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         """Return the highest derivative of each component that the states and inputs need."""
         return list(self._chains.orders)
 
-    def _solutions(self, branches: Sequence[Branch]) -> Iterator[dict[Atom, Quotient]]:
-        """Yield the formulas of each branch: in steps, and written out if they are short."""
+    def _written_out(self, branches: Sequence[Branch]) -> Iterator[dict[Atom, Quotient]]:
+        """Yield the formulas of each branch, as long as they are short."""
         model = self._system.model
         for branch in branches:
-            yield {leaf(x.lhs()): read(x.rhs(), kinks=True) for x in branch.definitions()}
-        written = []
-        with time_slice(_CHECKED_SECONDS), suppress(UndecidedError):
-            for branch in branches:
-                if len(str(formulas := branch.states() + branch.inputs())) > _CHECKED_LENGTH:
-                    break
-                written.append(
-                    {a: read(x, kinks=True) for a, x in zip(model.states + model.inputs, formulas)}
-                )
-        yield from written
+            if len(str(formulas := branch.states() + branch.inputs())) > _CHECKED_LENGTH:
+                return
+            yield {a: read(x, kinks=True) for a, x in zip(model.states + model.inputs, formulas)}
 
     def verify(self, timeout: float | None = _TIMEOUT) -> bool:
         r"""
@@ -221,7 +214,13 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         if not within(seconds, "the verification", lambda: is_verified(chains, ())):
             return False
         branches = self.branches(seconds / 6)
-        return within(seconds, "the verification", lambda: is_verified(chains, self._solutions(branches)))
+        steps = ({leaf(x.lhs()): read(x.rhs(), kinks=True) for x in b.definitions()} for b in branches)
+        if not within(seconds, "the verification", lambda: is_verified(chains, steps)):
+            return False
+        # This needs a process of its own: a time slice that ends while Sage prints would abort the process.
+        with suppress(UndecidedError):
+            return within(_CHECKED_SECONDS, "it", lambda: is_verified(chains, self._written_out(branches)))
+        return True
 
     def equations(self) -> list[Expression]:
         r"""

@@ -114,3 +114,7 @@ def test_verify_rejects_spoilt_formulas(monkeypatch):
     assert F.verify()
     monkeypatch.setattr(Branch, "inputs", lambda self: [diff(function("y1")(t), t, 2)])
     assert not F.verify()
+
+
+def test_verify_survives_formulas_that_take_long_to_write_out():
+    assert models.car_with_trailers(2).flat_output().verify()

@@ -23,7 +23,7 @@ def test_nothing_heavy_is_imported():
         "from sage_flatness import *\n"
         "print(*set(sys.modules) - before)"
     ).split()
-    heavy = {"scipy", "matplotlib", "control", "sympy", "dask", "distributed"}
+    heavy = {"casadi", "scipy", "matplotlib", "control", "sympy", "dask", "distributed"}
     assert "sage_flatness.linear" in added
     assert [name for name in added if name.split(".")[0] in heavy or "maxima_lib" in name] == []
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...core.arrays import Floats
 from ...core.scalars import Exact
@@ -26,6 +25,9 @@ from .nodes import Nodes
 from .objectives import Waypoint
 from .programme import Leaf, Programme, Variables
 from .request import Goals
+
+if TYPE_CHECKING:
+    from scipy import sparse  # it loads slowly
 
 DEGREE = 4
 #: A numerical plan has at most this defect, as ``Trajectory.defect`` measures it.
@@ -57,6 +59,8 @@ class _Mesh:
         self.rows = [*found[:count], *inputs.T]
 
     def state_matrix(self, times: Floats, order: int = 0) -> sparse.coo_matrix:
+        from scipy import sparse
+
         p = np.searchsorted(self.cuts[1:-1], times - 1e-12 * (self.cuts[-1] - self.cuts[0]))
         lengths, powers = np.diff(self.cuts)[p], np.polynomial.polynomial
         basis = powers.polyval((times - self.cuts[p]) / lengths, powers.polyder(_LAGRANGE, order))
@@ -71,6 +75,7 @@ class _Mesh:
         return found
 
     def input_matrix(self, times: Floats, order: int = 0) -> sparse.coo_matrix:
+        from scipy import sparse
         from scipy.interpolate import BSpline
 
         knots, size = np.pad(self.cuts, DEGREE, "edge"), len(self.cuts) + DEGREE - 1

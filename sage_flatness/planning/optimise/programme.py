@@ -8,17 +8,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from ...core.arrays import Floats
 from ...interop.casadi_library import ca
 from ..graph import Node, variables
 from ..to_casadi import in_casadi
 from . import ipopt
+
+if TYPE_CHECKING:
+    from scipy import sparse  # it loads slowly
 
 
 class Leaf(NamedTuple):
@@ -37,6 +39,8 @@ class Variables(NamedTuple):
     scale: float
 
     def leaf(self, matrix: ArrayLike | None = None, offset: ArrayLike = 0.0) -> Leaf:
+        from scipy import sparse
+
         rows = sparse.coo_matrix(sparse.identity(len(self.start)) if matrix is None else matrix)
         return Leaf(rows @ self.start + offset, rows * self.scale, self.first)
 
@@ -84,6 +88,8 @@ class _Block:
 
     def compiled(self, z: ca.MX) -> tuple[ca.MX, ca.MX, Callable[[ca.MX], ca.MX]]:
         """Return the rows, their Jacobian, and the function from their weights to the Hessian."""
+        from scipy import sparse
+
         size, count = len(self._free), self.count
         parts = [(x.matrix, j, x.first) for j, x in enumerate(self._free) if x.matrix is not None]
         entries = [(M.data, M.row * size + j, M.col + first) for M, j, first in parts] or [([], [], [])]
