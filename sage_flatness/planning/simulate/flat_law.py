@@ -69,11 +69,11 @@ class FlatLaw:
             w, worst, matrix = w + step, float(np.linalg.norm(residual)), rows @ matrix[:, self._n :]
             step = np.linalg.lstsq(matrix, residual, rcond=1e-13)[0]
             if (np.abs(step) <= STEP_TOLERANCE * (1 + np.abs(w))).all():
-                if not worst <= 1e-6 * (1 + np.abs(rows) @ np.abs(jets)).max():
-                    break
                 errors = self._map.wrapped(
                     self._map.values(np.array([[time, *x, *(w + step)]]))[0] - reference
                 )
+                if not np.linalg.norm(goal - rows @ errors) <= 1e-6 * (1 + np.abs(rows) @ np.abs(jets)).max():
+                    break
                 turning = self._axes(inside, 1) * (time == inside) if self._axes else axes
                 rate = turning.T @ errors[self._lower] + axes.T @ errors[self._next]
                 return (w + step)[: self._map.named - self._n], rate
