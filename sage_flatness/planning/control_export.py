@@ -94,7 +94,7 @@ def as_flat_system(model: FlatModel, values: Values, branch: int) -> object:
         lambda x, u, params=None: maps(params).forward(x, u),
         lambda flag, params=None: maps(params).reverse(flag),
         lambda t, x, u, params=None: maps(params).rates.at([*np.ravel(x), *np.ravel(u)]),
-        inputs=model.labels(model.inputs),
+        inputs=model.input_labels,
         outputs=model.labels(model.outputs),
         states=model.labels(definitions) if definitions == model.states else len(definitions),
         params=defaults,

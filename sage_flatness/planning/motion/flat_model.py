@@ -108,9 +108,9 @@ class FlatModel(Model):
             self._speeds[values] = _speed_inputs(self, values)
         return self._speeds[values]
 
-    def guards(self, values: Values, leaves: Sequence[Node]) -> list[Node]:
+    def guards(self, values: Values, leaves: Sequence[Node]) -> list[Guard]:
         """Return the assumptions that some leaves determine."""
-        return [x for _, x in self.assumptions(values) if set(variables([x])) <= set(leaves)]
+        return [(shown, x) for shown, x in self.assumptions(values) if set(variables([x])) <= set(leaves)]
 
     def is_jet(self, x: Node) -> bool:
         return x.op == "applied" and x.datum[0] in self._positions

@@ -89,9 +89,7 @@ class NewtonMotion(FlatMotion):
         """Blame the end of the branch on the assumption that has shrunk most."""
         times, rows, *_ = self.trace
         leaves = [self.model.time, *self.map.unknowns]
-        guards = [
-            pair for pair in self.model.assumptions(self.values) if set(variables(pair[1:])) <= set(leaves)
-        ]
+        guards = self.model.guards(self.values, leaves)
         sizes = np.abs(Program([x for _, x in guards], leaves)([times, *rows.T]))
         shrunk = sizes[:, -1] / np.maximum(sizes.max(axis=1, initial=0), 1.0)
         is_known = bool(guards) and shrunk.min() < 0.01
@@ -148,11 +146,12 @@ class NewtonMotion(FlatMotion):
         leaves = [x.datum for x in hidden]
         depth = self.model.depth(leaves)
         positions = list(map(self.model.flat_map(self.values, depth).unknowns.index, leaves))
-        if depth:
-            return lambda times, curve: list(self.unknowns(times, depth).T[positions])
-        return lambda times, curve: [
-            row for rows in [self._named(times)] for row in map(rows.__getitem__, positions)
-        ]
+
+        def supply(times: Floats, curve: Curve) -> list[Floats]:
+            rows = self.unknowns(times, depth).T if depth else self._named(times)
+            return [rows[j] for j in positions]
+
+        return supply
 
     @cached_property
     def closed_form(self) -> ClosedMotion | None:

@@ -14,6 +14,7 @@ from ..curves.chebyshev import Table
 from ..curves.scanning import gauss_rule
 from ..graph import Node, applied, substitute, variables
 from ..program import Program
+from ..taylor import next_derivative
 from ..values import Values
 from .base import Motion, Sampling
 from .model import Model
@@ -51,7 +52,7 @@ class NumericalMotion(Motion):
         leaves = [model.time, *memory, *model.inputs]
         rates = [self.table.derivative(k + 1) for k in range(model.depth(variables(reduced)))]
         for k, _ in enumerate(rates, 1):
-            leaves += [applied(u.datum[0], len(u.datum[1]) + k, model.time) for u in model.inputs]
+            leaves += [next_derivative(u, k) for u in model.inputs]
         program = Program(reduced, leaves)
 
         def sample(times: Floats) -> Floats:

@@ -24,7 +24,7 @@ _ROUNDS, _LONGEST_STEP = 10, 0.3
 _END_WEIGHT, _CALM, _PACE = 1e4, 0.03, 1.5
 
 
-def _nearest(problem: NonlinearEnds, guide: Motion, knots: Sequence[Rational], is_last: bool) -> FlatMotion:
+def _nearest(problem: NonlinearEnds, guide: Motion, knots: Sequence[Rational]) -> FlatMotion:
     """Gauss and Newton's method, which also finds the derivatives of inputs that the guide lacks."""
     flat_map, orders, named = problem.map, problem.request.model.orders, problem.map.named
     first, last = map(float, problem.window)
@@ -81,7 +81,7 @@ def _nearest(problem: NonlinearEnds, guide: Motion, knots: Sequence[Rational], i
         raise PlanningError("the flat output is not defined along the path")
     motion = problem.motion(space, ends, freedom.points(amounts, end_values(flat_map, ends, like)))
     # A finer fit is cheaper than the optimiser.
-    if not is_last and len(knots) < _PIECES[0] and problem.request.bounds.violations(motion):
+    if len(knots) < _PIECES[0] and problem.request.bounds.violations(motion):
         raise PlanningError("these splines are too coarse")
     return problem.improved(motion, ends, space)
 
@@ -91,9 +91,9 @@ def fitted(problem: NonlinearEnds, guide: Motion) -> FlatMotion:
     effort, (first, last) = problem.request.effort, map(float, problem.window)
     for pieces in _PIECES:
         with effort.trying(f"fitting splines of {pieces} pieces"):
-            return _nearest(problem, guide, [QQ((j, pieces)) for j in range(1, pieces)], False)
+            return _nearest(problem, guide, [QQ((j, pieces)) for j in range(1, pieces)])
     # The mesh of the guide is fine where the move is quick.
     cuts = grid(first, last, guide.breaks(), 32)
     places = np.unique(np.rint(2**14 * (cuts[:: len(cuts) // _MOST_PIECES + 1] - first) / (last - first)))
     effort.note(f"fitting splines of {len(places)} pieces")
-    return _nearest(problem, guide, [QQ((int(k), 2**14)) for k in places if 0 < k < 2**14], True)
+    return _nearest(problem, guide, [QQ((int(k), 2**14)) for k in places if 0 < k < 2**14])

@@ -16,7 +16,6 @@ from ..curves.freedom import Freedom
 from ..curves.hermite import HermiteCurve
 from ..curves.interpolation import Space, fixed
 from ..errors import SingularityError
-from ..graph import variables
 from ..motion.along_curve import FlatMotion
 from ..motion.newton import SINGULAR, NewtonMotion
 from ..motion.timed import TimedMotion
@@ -135,8 +134,7 @@ class NonlinearEnds:
     def _guards(self, points: Floats) -> list[tuple[Floats, Expression]]:
         """Return each assumption, after its values at both ends."""
         leaves = [self.map.time, *self.map.unknowns]
-        pairs = self._model.assumptions(self.request.values)
-        pairs = [(shown, x) for shown, x in pairs if set(variables([x])) <= set(leaves)]
+        pairs = self._model.guards(self.request.values, leaves)
         return list(zip(Program([x for _, x in pairs], leaves)(points.T), (expression(x) for x, _ in pairs)))
 
     def _separating(self, points: Floats) -> str:

@@ -119,7 +119,7 @@ class Request:
         near: Near,
     ) -> FlatMotion:
         curve = SplineCurve(window, space.bases, points, self.model.orders)
-        along = newton_along if self.is_hasty and not self.model.superposition else motion_along
+        along = newton_along if self.is_hasty and not self.model.is_linear else motion_along
         return along(self.model, self.values, curve, near, clock)
 
     def optimised(

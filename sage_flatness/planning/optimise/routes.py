@@ -54,7 +54,7 @@ class Routes:
         model, values, flat_map = problem.request.model, problem.request.values, problem.map
         leaves, points = [flat_map.time, *flat_map.unknowns], _points(problem, guide)
         self._problem, self._scaled = problem, model.speed_inputs(values) or []
-        self._guards = model.guards(values, leaves)
+        self._guards = [x for _, x in model.guards(values, leaves)]
         program, ends = Program(self._guards, leaves), points[[0, -1]]
         self._rows = np.nan_to_num(program(points.T))
         nudges = np.append(0, scales[flat_map.origins]) * np.random.default_rng(0).uniform(

@@ -88,7 +88,7 @@ class _SplineNodes(Nodes):
 
     def on_path(self, formulas: Sequence[Node]) -> list[Node]:
         model, path = self._path.model, self._path
-        found = path.lowered(formulas) if model.superposition else model.plant(path.values).reduced(formulas)
+        found = path.lowered(formulas) if model.is_linear else model.plant(path.values).reduced(formulas)
         jets = [] if self._clock else list(filter(model.is_jet, variables(found)))
         return substitute(found, dict(zip(jets, self.stretched(jets))))
 
@@ -119,7 +119,7 @@ class Shape:
         # Straight through the middle of an obstacle, no slope says on which side to pass.
         nudge = 0.02 * any(x.quantity.op != "applied" for x in self._bounds.limits)
         self._amounts = nudge * np.random.default_rng(0).standard_normal(freedom.size)
-        if not model.superposition:
+        if not model.is_linear:
             formulas = [*(cost.formulas if cost else ()), *self._bounds.quantities()]
             self._depth = model.depth(variables(model.plant(motion.values).reduced(formulas)))
             self._map = model.flat_map(motion.values, self._depth)
@@ -132,7 +132,7 @@ class Shape:
         first = self._first
         cuts = panels(first.start, first.end, first.breaks(), 12)
         cuts = graded(cuts) if self._ends else cuts
-        count = 2 if self.is_exacting and len(cuts) > 30 else 8 if first.model.superposition else 5
+        count = 2 if self.is_exacting and len(cuts) > 30 else 8 if first.model.is_linear else 5
         times, weights = gauss_rule(cuts, count)
         further = [*cuts[1:-1], *(first.start + (peaks - first.start) / self._stretch)]
         return np.concatenate([cuts[[0, -1]], times, further]), np.pad(weights, (2, len(further)))
@@ -150,7 +150,7 @@ class Shape:
         if preference and self._freedom.size:
             weight = preference * ((1e-9 if self._first.model.is_linear else 1e-6) if self.is_exacting else 1)
             programme.minimise([_AMOUNT**2], lambda x: amounts.leaf(), weight)
-        if not self._first.model.superposition:
+        if not self._first.model.is_linear:
             self._tie(programme, nodes)
         nodes.pin(programme, pins)
         return [(nodes, weights)]
@@ -191,7 +191,7 @@ class Shape:
 
     def _keep_clear(self, programme: Programme, nodes: _SplineNodes) -> None:
         first, leaves = self._first.path, [self._map.time, *self._map.unknowns]
-        guards = first.model.guards(first.values, leaves)
+        guards = [x for _, x in first.model.guards(first.values, leaves)]
         rows = Program(guards, leaves)([nodes.readings, *first.unknowns(nodes.readings, self._depth).T])
         sound = (rows * rows[:, :1] > 0).all(axis=1)
         rows, kept = rows[sound].T, [x for x, flag in zip(guards, sound) if flag]
@@ -207,7 +207,7 @@ class Shape:
             stretch = self._duration.found(outcome).item()
             length = _DURATIONS(first.curve.length * stretch).simplest_rational()
             window, stretch = (window[0], window[0] + length), float(length) / first.curve.length
-        if not first.model.superposition:
+        if not first.model.is_linear:
             rows = np.transpose([x.found(outcome)[:2] for x in self._unknowns])
             near = rows[0, : len(first.model.states) if self.is_exacting else self._map.named].tolist()
             if self._ends:
@@ -217,7 +217,7 @@ class Shape:
             if near is not None:
                 self._require_same_end(rows[1])
         except PlanningError:
-            if first.model.superposition or not self._clearances:
+            if first.model.is_linear or not self._clearances:
                 raise
             self._clearance, self._motion = self._clearances.pop(0), first
             self._amounts, self._stretch = 0 * amounts, 1.0

@@ -72,12 +72,12 @@ def simulate(
     if isinstance(controller, TrackingController):
         feedback = controller._feedback(model, plant)
     elif callable(controller):
-        feedback = _FunctionFeedback(controller, model.labels(model.inputs))
+        feedback = _FunctionFeedback(controller, model.input_labels)
     elif controller is not None:
         raise InputTypeError(
             f"a controller is a tracking_controller() or a function of (t, x), not {controller!r}"
         )
-    start = None if x0 is None else [float(x) for x in values.vector(x0, model.labels(model.states), "x0")]
+    start = None if x0 is None else [float(x) for x in values.vector(x0, model.state_labels, "x0")]
     integration = Integration(plan, plant, feedback, last)
     record = integration.run(integration.initial(start), options)
     return Simulation(trajectory, record.breaks, record.series)
