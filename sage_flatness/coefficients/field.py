@@ -22,6 +22,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
+from itertools import combinations
 from typing import Any
 
 from sage.categories.fields import Fields
@@ -37,7 +38,7 @@ from sage.structure.richcmp import op_EQ, op_NE
 from sage.structure.unique_representation import UniqueRepresentation
 from sage.symbolic.ring import SR
 
-from ..core.expressions import as_symbol
+from ..core.expressions import as_symbol, is_symbolic
 from ..core.names import Spelled
 from ..core.sizes import ORDER
 from ..core.threads import serial
@@ -402,7 +403,7 @@ class CoefficientField(UniqueRepresentation, Parent):
     def _coerce_map_from_(self, source: object) -> bool:
         if isinstance(source, CoefficientField):
             return source.time_atom is self.time_atom and source.rules in ({}, self.rules)
-        return source is SR or SR.has_coerce_map_from(source)
+        return source is SR or is_symbolic(source)
 
     def _repr_(self) -> str:
         rules = ", ".join(f"{self.text(generator(a))} == {self.text(x)}" for a, x in self.rules.items())
@@ -430,6 +431,15 @@ class CoefficientField(UniqueRepresentation, Parent):
         """Return a few elements, for Sage's ``TestSuite``."""
         t = self.time()
         return [self(x) for x in (0, 1, t + 1, 1 / t, t.sin() / (2 + t.cos()), (t / 2).exp())]
+
+    def _test_derivative_and_shift(self, **options: object) -> None:
+        """Check Leibniz's rule, and that a shift respects products and commutes with the derivative."""
+        tester = self._tester(**options)
+        for a, b in combinations(tester.some_elements(), 2):
+            tester.assertEqual((a * b).derivative(), a.derivative() * b + a * b.derivative())
+            if not self.rules:
+                tester.assertEqual((a * b).shift(1), a.shift(1) * b.shift(1))
+                tester.assertEqual(a.shift(1).derivative(), a.derivative().shift(1))
 
     def random_element(self) -> Coefficient:
         """Return a polynomial in time of degree at most 1, with small integer coefficients."""

@@ -99,6 +99,23 @@ def checked_timeout(timeout: object) -> float:
     return seconds
 
 
+class Deadline:
+    """The end of the time for some work that looks at the clock between its steps."""
+
+    def __init__(self, timeout: object, what: str) -> None:
+        self._seconds, self._what = checked_timeout(timeout), what
+        self._end = time.monotonic() + self._seconds
+
+    def error(self) -> UndecidedError:
+        return UndecidedError(f"{self._what} did not finish in {self._seconds:g} s")
+
+    def left(self) -> float:
+        """Return the seconds that remain, or raise the error if none do."""
+        if (seconds := self._end - time.monotonic()) <= 0:
+            raise self.error()
+        return seconds
+
+
 def _cause_of_end(child: int) -> str:
     with suppress(ChildProcessError):
         end = os.waitid(os.P_PID, child, os.WEXITED | os.WNOWAIT) if hasattr(os, "waitid") else None
@@ -157,5 +174,5 @@ def within(seconds: float, what: str, function: Callable[[], T]) -> T:
         with Progress(what[0].upper() + what[1:]) as progress:
             (value,) = messages(lambda send: send(function()), seconds, lambda: progress(limit))
     except TimeoutError:
-        raise UndecidedError(f"{what} did not finish in {seconds:g} s") from None
+        raise Deadline(seconds, what).error() from None
     return value

@@ -6,7 +6,10 @@ Get them from :meth:`~sage_flatness.JetSpace.forms` and :meth:`~sage_flatness.Je
 
 from __future__ import annotations
 
+from itertools import product
+
 from sage.categories.algebras import Algebras
+from sage.categories.bimodules import Bimodules
 from sage.categories.map import Map
 from sage.categories.rings import Rings
 from sage.misc.fast_methods import WithEqualityById
@@ -19,10 +22,12 @@ from sage.structure.sage_object import SageObject
 from ..coefficients.field import read_order
 from ..coefficients.quotient import ONE, generator, rational
 from ..coefficients.reading import integer
+from ..core.matrix_spaces import space_of
+from ..core.positions import read_size
 from ..core.sizes import DEGREE
 from ..errors import InputTypeError
 from ..operators.element import OperatorElement
-from ..operators.grid import read_size
+from ..operators.entries import GuardedRing
 from ..operators.ring import OperatorRing
 from ..storage import Stored
 from . import terms as calculus
@@ -30,11 +35,11 @@ from .chart import Chart
 from .element import GradedElement
 from .form import Form
 from .form_operator import FormOperator
-from .matrix import FormMatrix, FormVector
+from .matrix import FormEntries, FormMatrix, FormVector
 from .terms import Generator, Terms
 
 
-class GradedParent(WithEqualityById, Parent):
+class GradedParent(GuardedRing, WithEqualityById, Parent):
     r"""
     What the forms and the operators of a jet space share.
 
@@ -160,9 +165,21 @@ class GradedParent(WithEqualityById, Parent):
 
     def identity_matrix(self, n: int) -> FormMatrix:
         """Return the identity matrix of size ``n``."""
-        sides = range(read_size(n))
-        rows = [[calculus.scalar(ONE) if i == j else {} for j in sides] for i in sides]
-        return FormMatrix.from_raw(self, rows, len(sides))
+        size = read_size(n)
+        return space_of(FormMatrix, FormEntries.of(self), size, size).one()
+
+    def _test_exterior_derivative(self, **options: object) -> None:
+        """Check that d(d(x)) = 0, that d commutes with the derivative in time, and Leibniz's rule."""
+        tester = self._tester(**options)
+        parts = [x.homogeneous_component(k) for x in tester.some_elements() for k in x.degrees()]
+        for x in parts:
+            tester.assertEqual(x.exterior_derivative().exterior_derivative(), 0)
+            tester.assertEqual(
+                x.exterior_derivative().time_derivative(), x.time_derivative().exterior_derivative()
+            )
+        for x, y in product(parts, repeat=2):
+            expected = x.exterior_derivative() * y + (-1) ** x.degree() * x * y.exterior_derivative()
+            tester.assertEqual((x * y).exterior_derivative(), expected)
 
 
 class FormAlgebra(GradedParent):
@@ -188,6 +205,12 @@ class FormAlgebra(GradedParent):
 
     def _latex_(self) -> str:
         return r"\Lambda(\mathfrak{X})"
+
+    def _test_commutation_rules(self, **options: object) -> None:
+        """Check that two forms commute, unless both have odd degree and change sign."""
+        tester = self._tester(**options)
+        for x, y in product([x for x in tester.some_elements() if x.is_homogeneous()], repeat=2):
+            tester.assertEqual(x * y, (-1) ** (x.degree() * y.degree()) * y * x)
 
     def _coerce_map_from_base_ring(self) -> Map:
         return self._generic_coerce_map(self.base_ring())
@@ -232,7 +255,14 @@ class FormOperatorRing(GradedParent):
     _title, _accessor = "Operators on the forms", "operators"
 
     def __init__(self, space: SageObject) -> None:
-        super().__init__(space, category=Rings())
+        forms = space.forms()
+        super().__init__(space, base=forms, category=Rings() & Bimodules(forms, forms))
+
+    def _test_commutation_rules(self, **options: object) -> None:
+        """Check that ``D`` differentiates the forms that it passes."""
+        tester, D = self._tester(**options), self.gen()
+        for form in self.base_ring().some_elements():
+            tester.assertEqual(D * form, form * D + form.time_derivative())
 
     def _latex_(self) -> str:
         return r"\Lambda(\mathfrak{X})\left[\frac{d}{dt}\right]"

@@ -13,7 +13,6 @@ from ..coefficients.field import partial_derivation
 from ..coefficients.printing import expression
 from ..coefficients.quotient import ONE, ZERO, Atom, Quotient
 from ..errors import InputError, InputTypeError, UndecidedError
-from ..operators.grid import Grid
 from . import quadrature
 from . import terms as calculus
 from .element import GradedElement
@@ -58,7 +57,7 @@ class Form(GradedElement):
             sage: J.d(x*y).wedge(J.d(x))
             -x*dx∧dy
         """
-        return self * (other if isinstance(other, Element | Grid) else self.parent()(other))
+        return self * (other if isinstance(other, Element) else self.parent()(other))
 
     def interior_product(self, field: object) -> Form:
         r"""

@@ -16,7 +16,6 @@ from sage.structure.element import Element
 
 from ..errors import InputTypeError
 from ..operators.element import Operator
-from ..operators.grid import Grid
 from . import terms as calculus
 from .chart import Chart
 from .element import GradedElement
@@ -60,7 +59,7 @@ class FormOperator(GradedElement):
         """
         if isinstance(other, Form):
             return self(other)
-        return self * (other if isinstance(other, Element | Grid) else self.parent()(other))
+        return self * (other if isinstance(other, Element) else self.parent()(other))
 
     def order(self) -> Integer:
         r"""

@@ -109,7 +109,8 @@ class JetSpace(Immutable, CachedRepresentation, SageObject):
         #: The coordinates and their differentials, on raw values.
         self.chart = Chart(time, tuple(names))
         self.printer, self.latex_printer = TextPrinter(self.chart), LatexPrinter(self.chart)
-        self._forms, self._operators = FormAlgebra(self), FormOperatorRing(self)
+        self._forms = FormAlgebra(self)
+        self._operators = FormOperatorRing(self)
         self._vector_fields = VectorFields(self)
 
     def __reduce__(self) -> Stored:

@@ -8,25 +8,64 @@ forms applies the operators, so that ``mu*omega`` and ``M*omega`` read as they d
 from __future__ import annotations
 
 import builtins
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 from sage.structure.element import Expression
 from sage.structure.parent import Parent
 from sage.structure.sage_object import SageObject
 
+from ..coefficients.quotient import ONE
 from ..core.arrays import as_list, is_array
-from ..errors import InputError
-from ..operators.element import OperatorElement
-from ..operators.grid import Grid, is_matrix, is_null, positions, read_rows
+from ..core.entry_rings import EntryRing, Rows
+from ..core.matrices import MatrixElement
+from ..core.matrix_spaces import is_matrix
+from ..core.positions import SEVERAL, positions
+from ..operators.entries import SkewEntries
 from ..operators.matrix import OperatorMatrix
 from ..storage import Stored, stored_as
+from . import terms as calculus
 from .element import GradedElement, read_items
 from .form_operator import FormOperator
 from .terms import Terms
 
 
-class FormMatrix(Grid[Terms]):
+class FormEntries(SkewEntries[Terms]):
+    """Forms or operators. A product has the kind of its right factor, so that an operator acts on a form."""
+
+    zero: Terms = {}
+    one = calculus.scalar(ONE)
+
+    def __init__(self, ring: Parent) -> None:
+        super().__init__(ring)
+        self._space = ring.jet_space()
+        self._are_forms = ring is self._space.forms()
+
+    def read(self, rows: Rows[object]) -> Rows[Terms]:
+        return [[self.ring(x).value for x in row] for row in rows]
+
+    def add(self, a: Terms, b: Terms) -> Terms:
+        return calculus.add(a, b)
+
+    def negative(self, a: Terms) -> Terms:
+        return calculus.scale(-ONE, a)
+
+    def multiply(self, a: Terms, b: Terms) -> Terms:
+        return self._space.chart.compose(a, b, apply=self._are_forms)
+
+    def join(self, other: Self) -> Self:
+        self._space.require_same(other.ring)
+        return other if self._are_forms else self
+
+    def of_product(self, right: Self) -> Self:
+        return right
+
+    def widened(self, source: Parent | type) -> Self:
+        are_operators = hasattr(source, "skew") or getattr(source, "Element", None) is FormOperator
+        return self.of(self._space.operators()) if are_operators else self
+
+
+class FormMatrix(MatrixElement[Terms]):
     r"""
     An immutable matrix of forms or of operators, built by the ``matrix`` method of their parent.
 
@@ -51,21 +90,24 @@ class FormMatrix(Grid[Terms]):
         True
     """
 
+    _precedence = 1
+
     def __init__(self, ring: Parent, rows: object, ncols: int | None = None) -> None:
-        entries, self._ncols = read_rows(rows, ncols)
-        self._ring, self._rows = ring, [[ring(x).value for x in row] for row in entries]
+        over, (entries, width) = FormEntries.of(ring), self._table(rows, ncols)
+        self._become(over, over.read(entries), width)
 
-    def _like(self, ring: Parent, rows: Iterable[Iterable[object]]) -> Self:
-        return self.from_raw(ring, [[ring(x).value for x in row] for row in rows], self._ncols)
+    def _rearranged(self, rows: Rows[Terms], ncols: int, over: EntryRing[Terms] | None = None) -> FormMatrix:
+        return FormMatrix._build(over or self._over, rows, ncols)
 
-    def _rearranged(self, rows: Sequence[Sequence[Terms]], ncols: int) -> FormMatrix:
-        return FormMatrix.from_raw(self._ring, rows, ncols)
+    def _map(self, image: Callable[[GradedElement], object]) -> Self:
+        return self._space.wrap(self._over.read([list(map(image, row)) for row in self.rows()]))
 
-    def _map(self, image: Callable[[GradedElement], object], ring: Parent | None = None) -> Self:
-        return self._like(self._ring if ring is None else ring, (map(image, row) for row in self.rows()))
+    def _beside(self, other: object) -> tuple[Self, Self]:
+        self.jet_space().require_same(other)
+        return super()._beside(other)
 
     def __reduce__(self) -> Stored:
-        return stored_as(FormMatrix, self._ring, self.rows(), self._ncols)
+        return stored_as(FormMatrix, self._ring, self.rows(), self.ncols())
 
     def jet_space(self) -> SageObject:
         """Return the jet space."""
@@ -74,49 +116,6 @@ class FormMatrix(Grid[Terms]):
     def holds_operators(self) -> bool:
         """Return whether the entries are operators, and not forms."""
         return self._ring is self.jet_space().operators()
-
-    def shape_text(self) -> str:
-        """Return the shape as it stands in a message."""
-        return f"{self.nrows()} x {self._ncols} matrix"
-
-    def _operand(self, other: object) -> FormMatrix:
-        if isinstance(other, OperatorMatrix):
-            return FormMatrix(self.jet_space().operators(), other)
-        self.jet_space().require_same(other)
-        return other if isinstance(other, FormMatrix) else FormMatrix(self._ring, other)
-
-    def __add__(self, other: object) -> FormMatrix:
-        if is_null(other):
-            return self
-        if not is_matrix(other):
-            if self.nrows() != self._ncols:
-                raise InputError(f"cannot add {other} to a {self.shape_text()}")
-            other = self._ring.identity_matrix(self._ncols) * other
-        other = self._operand(other)
-        if self.dimensions() != other.dimensions():
-            raise InputError(f"cannot add a {self.shape_text()} and a {other.shape_text()}")
-        rows = [[a + b for a, b in zip(p, q)] for p, q in zip(self.rows(), other.rows())]
-        return self._like(self._ring if self.holds_operators() else other._ring, rows)
-
-    __radd__ = __add__
-
-    def __mul__(self, other: object) -> FormMatrix:
-        if not is_matrix(other):
-            raises = isinstance(other, FormOperator | OperatorElement)
-            factor = self.jet_space().operators()(other) if raises else other
-            return self._map(lambda x: x * factor, self.jet_space().operators() if raises else None)
-        other = self._operand(other)
-        if self._ncols != other.nrows():
-            raise InputError(f"cannot multiply a {self.shape_text()} by a {other.shape_text()}")
-        zero, columns = other._ring.zero(), other.columns()
-        rows = [[sum((a.wedge(b) for a, b in zip(p, q)), zero) for q in columns] for p in self.rows()]
-        return other._like(other._ring, rows)
-
-    def __rmul__(self, other: object) -> FormMatrix:
-        if is_matrix(other):
-            return self._operand(other) * self
-        self.jet_space().require_same(other)
-        return self._map(self.jet_space().operators()(other).wedge)
 
     def wedge(self, other: object) -> FormMatrix:
         """Return the product ``self*other``."""
@@ -158,7 +157,7 @@ class FormMatrix(Grid[Terms]):
         """
         ring = self.jet_space().operators()
         rows = [[ring(x).linear_operator() for x in row] for row in self.rows()]
-        return self.jet_space().operator_ring().matrix(rows, self._ncols)
+        return self.jet_space().operator_ring().matrix(rows, self.ncols())
 
     def is_unimodular(self) -> bool:
         r"""
@@ -177,12 +176,6 @@ class FormMatrix(Grid[Terms]):
         """Return the inverse of a unimodular matrix of degree 0."""
         return FormMatrix(self._ring, self.operator_matrix().inverse())
 
-    __invert__ = inverse
-
-    def list(self) -> builtins.list[GradedElement]:
-        """Return the entries, row after row."""
-        return [x for row in self.rows() for x in row]
-
 
 class FormVector(FormMatrix):
     r"""
@@ -199,9 +192,19 @@ class FormVector(FormMatrix):
     def __init__(self, ring: Parent, entries: object) -> None:
         super().__init__(ring, [[x] for x in read_items(entries, "a vector")], 1)
 
-    def _operand(self, other: object) -> FormMatrix:
-        is_flat = is_array(other) and not any(map(is_matrix, other := as_list(other, "a vector")))
-        return FormVector(self._ring, other) if is_flat else super()._operand(other)
+    @staticmethod
+    def _table(rows: object, ncols: object = None) -> tuple[Rows[object], int]:
+        if is_array(rows) and not any(map(is_matrix, rows := as_list(rows, "a vector"))):
+            return [[x] for x in rows], 1
+        return FormMatrix._table(rows, ncols)
+
+    @staticmethod
+    def _shape_text(nrows: int, ncols: int, plural: bool = False) -> str:
+        return f"vector{'s' * plural} of length {nrows}"
+
+    def _read_beside(self, rows: Rows[object], ncols: int, source: object) -> tuple[Self, Self]:
+        read = super()._read_beside(rows, ncols, source)[1]
+        return self, self._build(read._over, read._rows, 1) if ncols == 1 else read
 
     def __reduce__(self) -> Stored:
         return stored_as(FormVector, self._ring, self.list())
@@ -216,18 +219,10 @@ class FormVector(FormMatrix):
         if isinstance(key, tuple):
             return super().__getitem__(key)
         found = [self._rows[i] for i in positions(key, len(self))]
-        return (
-            self.from_raw(self._ring, found, 1)
-            if isinstance(key, slice | list | range)
-            else self._ring.wrap(*found[0])
-        )
+        return self._build(self._over, found, 1) if isinstance(key, SEVERAL) else self._ring.wrap(*found[0])
 
     def _repr_(self) -> str:
         return f"({', '.join(map(repr, self))})"
-
-    def shape_text(self) -> str:
-        """Return the shape as it stands in a message."""
-        return f"vector of length {len(self)}"
 
     def integrate(self) -> builtins.list[Expression]:
         r"""

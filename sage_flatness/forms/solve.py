@@ -15,7 +15,7 @@ from math import comb
 from typing import Any
 from zlib import crc32
 
-from sage.structure.element import Expression
+from sage.structure.element import Expression, Matrix
 from sage.structure.sage_object import SageObject
 
 from ..coefficients import elementary
@@ -23,11 +23,11 @@ from ..coefficients.maps import Substitution
 from ..coefficients.quotient import ONE, Atom, Quotient, generator
 from ..coefficients.reading import symbol
 from ..core.arrays import as_list
+from ..core.matrix_spaces import is_null
 from ..core.scalars import whole_number
 from ..core.sizes import Limit
 from ..core.threads import serial
 from ..errors import InputError, InputTypeError, NotInvertibleError
-from ..operators.grid import is_null
 from . import terms as calculus
 from .chart import Chart
 from .element import GradedElement
@@ -72,6 +72,7 @@ def _differences(space: SageObject, lhs: Any, rhs: Any) -> Iterator[Terms]:
     """Yield ``lhs - rhs`` entry by entry."""
     if isinstance(lhs, FormMatrix) and isinstance(rhs, list):
         rhs = lhs.base_ring().vector(rhs) if isinstance(lhs, FormVector) else lhs.base_ring().matrix(rhs)
+    lhs, rhs = (space.operators().matrix(x) if isinstance(x, Matrix) else x for x in (lhs, rhs))
     matrices = [x for x in (lhs, rhs) if hasattr(x, "ncols")]
     if not matrices:
         space.require_same(lhs)

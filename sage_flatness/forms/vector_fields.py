@@ -17,8 +17,8 @@ from sage.structure.sage_object import SageObject
 
 from ..coefficients.printing import expression
 from ..coefficients.quotient import ONE, ZERO, Quotient, generator
+from ..core.matrix_spaces import is_matrix, is_null
 from ..errors import InputError, InputTypeError
-from ..operators.grid import is_matrix, is_null
 from ..storage import Immutable, Stored, stored_as
 from . import fields
 from .element import checked, read_items

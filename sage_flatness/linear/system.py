@@ -13,7 +13,7 @@ from contextlib import suppress
 from typing import Any
 
 from sage.misc.latex import latex
-from sage.structure.element import Expression
+from sage.structure.element import Expression, Matrix
 from sage.structure.sage_object import SageObject
 
 from ..coefficients import CoefficientField
@@ -33,6 +33,7 @@ from ..operators.matrix import OperatorMatrix
 from ..operators.prolongation import Indices, cleared, indices, varies_with_delays
 from ..operators.reduction import Divider
 from ..operators.results import PivotRule
+from ..operators.ring import OperatorParent
 from ..planning.movable import Movable
 from ..planning.parametrisation import Dynamics, Signals
 from ..planning.trajectory import Trajectory
@@ -62,7 +63,8 @@ from .transfer_matrices import state_equations
 def _over_one_ring(A: object, B: object, time: object = None) -> list[OperatorMatrix]:
     """Read two matrices into the ring of their operators, or the one without delays if they hold none."""
     given = [M if isinstance(M, OperatorMatrix) else as_rows(M, what) for M, what in ((A, "A"), (B, "B"))]
-    rings = {M.base_ring() for M in given if isinstance(M, OperatorMatrix)}
+    bases = (M.base_ring() for M in (A, B) if isinstance(M, OperatorMatrix | Matrix))
+    rings = {ring.operator_ring() for ring in bases if isinstance(ring, OperatorParent)}
     entries = (x for M in given if isinstance(M, tuple) for row in M[0] for x in row)
     rings |= {x.parent().operator_ring() for x in entries if isinstance(x, OperatorElement)}
     ring = max(rings, key=OperatorRing.ngens) if rings else OperatorRing(find_time([], time))
@@ -117,8 +119,8 @@ class LinearSystem(Movable, Immutable, SageObject):
         ring = self._ring = self._A.base_ring()
         if self._A.nrows() != self._B.nrows():
             raise InputError(
-                f"A and B need a row for each equation, but A is {self._A.shape_text()} "
-                f"and B is {self._B.shape_text()}"
+                f"A and B need a row for each equation, but A is {self._A.nrows()} x {self._A.ncols()} "
+                f"and B is {self._B.nrows()} x {self._B.ncols()}"
             )
         self._matrix = self._A.augment(-self._B)
         rows = [f"equation {i + 1}" for i in range(self._A.nrows())]
@@ -170,7 +172,7 @@ class LinearSystem(Movable, Immutable, SageObject):
         A, B = _over_one_ring(A, B, time)
         ring = A.base_ring()
         if A.nrows() != A.ncols():
-            raise InputError(f"A must be square, but it is {A.shape_text()}")
+            raise InputError(f"A must be square, but it is {A.nrows()} x {A.ncols()}")
         if max(A.degree(), B.degree()) > 0:
             raise InputError(
                 f"a state-space form holds no {ring.gen()}: use LinearSystem(A, B) for A x = B u"
@@ -243,7 +245,7 @@ class LinearSystem(Movable, Immutable, SageObject):
         A, B, count = state_equations(G, s, CoefficientField(find_time([], time)))
         taken, n = cls(A, B)._names_of_coefficients(), A.nrows() - count
         states = fresh_names("x", n, taken) + fresh_names("y", count, taken)
-        return cls(A, B, states, outputs=A.identity(A.base_ring(), A.nrows())[n:, :])
+        return cls(A, B, states, outputs=A.base_ring().identity_matrix(A.nrows())[n:, :])
 
     def __reduce__(self) -> Stored:
         n = self._A.ncols()
@@ -419,7 +421,9 @@ class LinearSystem(Movable, Immutable, SageObject):
         else:
             P = self._ring.matrix(candidate if isinstance(candidate, OperatorMatrix) else items)
         if P.ncols() not in (n, width):
-            raise InputError(f"a candidate needs {n} or {width} columns, but this one is {P.shape_text()}")
+            raise InputError(
+                f"a candidate needs {n} or {width} columns, but this one is {P.nrows()} x {P.ncols()}"
+            )
         return P.from_lines("row", [[*line, *[()] * (width - len(line))] for line in P.lines()], width)
 
     def flat_output(

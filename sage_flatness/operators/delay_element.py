@@ -37,8 +37,9 @@ class DelayPolynomial(OperatorElement):
         False
     """
 
-    def _with_fractions(self, coefficients: Polynomial) -> DelayFraction:
-        return self.parent().delay_field().wrap(coefficients)
+    def _with_fractions(self, coefficients: Polynomial) -> OperatorElement:
+        ring = self.parent()
+        return (ring if ring.is_field() else ring.delay_field()).wrap(coefficients)
 
     def _arguments(self) -> object:
         return {exponents: c.expression() for exponents, c in self.monomial_coefficients().items()}

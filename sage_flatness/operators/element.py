@@ -34,6 +34,14 @@ from .delays import Exponents, SkewRing, are_coefficients, level
 from .skew import Polynomial, Scalar, term, trimmed
 
 
+def _beside_series(a: OperatorElement, b: OperatorElement) -> tuple[OperatorElement, OperatorElement]:
+    """Beside a Laurent series, read an operator as a fraction. No ring holds both ``D`` and a series."""
+    if {a.parent()._accessor, b.parent()._accessor} != {"laurent_series_ring", "operator_ring"}:
+        return a, b
+    a, b = (x.parent().delay_field()(x) if isinstance(x, Operator) else x for x in (a, b))
+    return a, b
+
+
 def _checked(name: str) -> Callable[[OperatorElement, object], OperatorElement]:
     """Wrap one of Sage's binary operations so that a clash of rings is explained."""
     method = getattr(RingElement, name)
@@ -41,6 +49,7 @@ def _checked(name: str) -> Callable[[OperatorElement, object], OperatorElement]:
     def operation(self: OperatorElement, other: object) -> OperatorElement:
         if isinstance(other, OperatorElement) and other.parent() is not self.parent():
             self.parent().require_compatible(other.parent())
+            self, other = _beside_series(self, other)
         return method(self, other)
 
     return operation
@@ -125,6 +134,14 @@ class OperatorElement(Immutable, RingElement):
             return NotImplemented
         equal = self.value == other.value or not self.parent().skew.sub(self.value, other.value)
         return equal == (op == op_EQ)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, OperatorElement) and len(self.value) == len(other.value) <= 1:
+            self, other = _beside_series(self, other)
+        return RingElement.__eq__(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
     def __hash__(self) -> int:
         return hash(self.value if len(self.value) > 1 else self._scalar())
@@ -263,10 +280,9 @@ class OperatorElement(Immutable, RingElement):
     def _euclid(self, other: object, name: str, left: bool) -> list[Self]:
         """Run a method of the least Euclidean ring that holds both, for divisors on one side."""
         ring = self.parent()
-        if isinstance(other, OperatorElement) and not ring.has_coerce_map_from(other.parent()):
-            ring.require_compatible(other.parent())
-            if not (ring := other.parent()).has_coerce_map_from(self.parent()):
-                raise InputTypeError(f"neither ring holds both {self} and {other}: convert one of them")
+        if isinstance(other, OperatorElement) and other.parent() is not ring:
+            self, other = _beside_series(self, other)
+            ring = self.parent()._pushout_(other.parent())
         return list(map(ring.wrap, ring(self)._divided(ring(other), name, left)))
 
     def _divided(self, other: Self, name: str, left: bool) -> list[Polynomial]:

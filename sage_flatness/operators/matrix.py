@@ -41,9 +41,7 @@ class OperatorMatrix(MatrixBase):
         reducer.reduce(chooser(self._ring, side, pivot))
         return reducer
 
-    def _reduction(
-        self, side: str, pivot: PivotRule = None, trace: bool = False
-    ) -> Reduction[OperatorMatrix]:
+    def _reduced(self, side: str, pivot: PivotRule = None, trace: bool = False) -> Reduction[OperatorMatrix]:
         reducer = self._reducer(side, pivot)
         constant = all(reduction.degree(line) <= 0 for line in reducer.lines)
         result = Reduction.of(side, self, reducer, reducer.echelonize() if constant else reducer.nonzero())
@@ -77,7 +75,7 @@ class OperatorMatrix(MatrixBase):
             [1]
             [0]
         """
-        return self._reduction("row", pivot, trace)
+        return self._reduced("row", pivot, trace)
 
     def column_reduction(self, pivot: PivotRule = None, trace: bool = False) -> Reduction[OperatorMatrix]:
         r"""
@@ -90,7 +88,7 @@ class OperatorMatrix(MatrixBase):
             sage: O.matrix([[D^2, D^2 + D]]).column_reduction().matrix()
             [D 0]
         """
-        return self._reduction("column", pivot, trace)
+        return self._reduced("column", pivot, trace)
 
     def leading_coefficient_matrix(self, row_wise: bool = True) -> OperatorMatrix:
         r"""
@@ -236,10 +234,10 @@ class OperatorMatrix(MatrixBase):
         return self.nrows() == self.ncols() and self.is_hyper_regular()
 
     def _inverse(self, side: str, pivot: PivotRule) -> OperatorMatrix:
-        result, needed = self._reduction(side, pivot), self.ncols() if side == "row" else self.nrows()
+        result, needed = self._reduced(side, pivot), self.ncols() if side == "row" else self.nrows()
         if result.rank() < needed:
             raise NotHyperRegularError(
-                f"the {self.shape_text()} matrix has rank {result.rank()}, and this inverse needs {needed}"
+                f"the {self.shape_text()} has rank {result.rank()}, and this inverse needs {needed}"
             )
         for line in result.matrix().lines(side):
             if reduction.degree(line) > 0:
@@ -299,8 +297,5 @@ class OperatorMatrix(MatrixBase):
             [       0           1]
         """
         if self.nrows() != self.ncols():
-            raise InputError(f"a {self.shape_text()} matrix is not square: use left_inverse or right_inverse")
+            raise InputError(f"a {self.shape_text()} is not square: use left_inverse or right_inverse")
         return self.left_inverse(pivot)
-
-    def __invert__(self) -> OperatorMatrix:
-        return self.inverse()

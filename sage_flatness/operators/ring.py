@@ -8,10 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache, reduce
+from itertools import combinations
 from typing import Any
 
+from sage.categories.bimodules import Bimodules
 from sage.categories.division_rings import DivisionRings
 from sage.categories.domains import Domains
+from sage.categories.fields import Fields
 from sage.misc.prandom import randint
 from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
@@ -23,7 +26,9 @@ from ..coefficients import CoefficientField
 from ..coefficients.quotient import ONE, ZERO, Quotient
 from ..coefficients.reading import integer
 from ..core.arrays import as_list
+from ..core.matrix_spaces import space_of
 from ..core.names import Spelled
+from ..core.positions import position, read_size
 from ..core.sizes import DEGREE, Limit
 from ..core.threads import serial
 from ..errors import InputError, InputTypeError
@@ -31,7 +36,7 @@ from ..storage import Stored, stored_as
 from .delay_element import DelayFraction, DelayPolynomial
 from .delays import DelayAlgebra, Exponents, SkewRing
 from .element import Operator, OperatorElement
-from .grid import position, read_size
+from .entries import GuardedRing, OperatorEntries
 from .laurent import LaurentSeries
 from .lengths import check_lengths
 from .matrix import OperatorMatrix
@@ -48,7 +53,7 @@ def _skew_ring(field: CoefficientField, lengths: tuple[Quotient, ...]) -> SkewRi
     return SkewPolynomials(algebra, derivative=algebra.derivative)
 
 
-class OperatorParent(UniqueRepresentation, Parent):
+class OperatorParent(GuardedRing, UniqueRepresentation, Parent):
     r"""
     What the rings of one family of operators share. Each leads to the others.
 
@@ -60,6 +65,11 @@ class OperatorParent(UniqueRepresentation, Parent):
         True
         sage: O.time(), O.variable_names(), O.ngens(), O.gen(1), O.random_element() in O
         (t, ('D', 'delta'), 2, delta, True)
+
+    Each is a module over the ring below it, on both sides::
+
+        sage: O.base_ring() is O.delay_field(), O.delay_ring().base_ring() is O.coefficient_field()
+        (True, True)
     """
 
     _is_field = False
@@ -76,7 +86,12 @@ class OperatorParent(UniqueRepresentation, Parent):
         self.skew: SkewRing = _skew_ring(field, lengths)
         self.scalars: DelayAlgebra = self.skew.scalars
         self.printer, self.latex_printer = TextPrinter(self.scalars, names), LatexPrinter(self.scalars, names)
-        Parent.__init__(self, category=DivisionRings() if self._is_field else Domains())
+        base = self._base_of_tower()
+        kind = Fields() if self.is_commutative() else DivisionRings() if self._is_field else Domains()
+        Parent.__init__(self, base=base, category=kind & Bimodules(base, base))
+
+    def _base_of_tower(self) -> Parent:
+        return self.coefficient_field()
 
     def __reduce__(self) -> Stored:
         return getattr(OperatorRing, self._accessor), (self.operator_ring(),)
@@ -103,6 +118,27 @@ class OperatorParent(UniqueRepresentation, Parent):
         if isinstance(source, OperatorParent):
             return source._accessor in (self._accessor, *self._subrings) and self._includes(source)
         return bool(self.coefficient_field().has_coerce_map_from(source))
+
+    def _pushout_(self, other: Parent) -> OperatorParent | None:
+        """Return the ring with the generators of both, of the kind that holds both kinds."""
+        if not isinstance(other, OperatorParent):
+            return None
+        self.require_compatible(other)
+        kinds = (a for a, b in ((self, other), (other, self)) if b._accessor in (a._accessor, *a._subrings))
+        kind = next(kinds, None)
+        return None if kind is None else getattr(self if self._includes(other) else other, kind._accessor)()
+
+    def _test_commutation_rules(self, **options: object) -> None:
+        """Check that ``D`` differentiates what it passes, that a delay shifts it, and that they commute."""
+        tester, gens = self._tester(**options), self.gens()
+        delays = gens[len(gens) - len(self.delays()) :]
+        for c in self.coefficient_field().some_elements():
+            for D in gens[: len(gens) - len(delays)]:
+                tester.assertEqual(D * c, c * D + c.derivative())
+            for delta, length in zip(delays, self.delays()):
+                tester.assertEqual(delta * c, c.shift(length) * delta)
+        for a, b in combinations(gens, 2):
+            tester.assertEqual(a * b, b * a)
 
     def _element_constructor_(self, x: object) -> OperatorElement:
         return self.wrap(self._admitted(self.read(x)))
@@ -184,8 +220,8 @@ class OperatorParent(UniqueRepresentation, Parent):
         return ZZ.zero()
 
     def is_commutative(self) -> bool:
-        """Return whether the ring has no generator."""
-        return not self.ngens()
+        """Return whether the ring has no generator, so that it is `K`."""
+        return not self.scalars.gens
 
     def is_exact(self) -> bool:
         """Return ``True``."""
@@ -315,7 +351,8 @@ class OperatorParent(UniqueRepresentation, Parent):
             [1 0]
             [0 1]
         """
-        return OperatorMatrix.identity(self.operator_ring(), read_size(n))
+        size = read_size(n)
+        return space_of(OperatorMatrix, OperatorEntries.of(self.operator_ring()), size, size).one()
 
 
 class DelayRing(OperatorParent):
@@ -376,7 +413,7 @@ class DelaySeriesRing(OperatorParent):
     Element = LaurentSeries
     _is_field = True
     _title, _symbols, _accessor = "Laurent series", "K((#))", "laurent_series_ring"
-    _subrings = ("delay_ring", "delay_field", "operator_ring")  # so that ``delta`` of any of them serves
+    _subrings = ("delay_ring", "delay_field")
 
 
 class OperatorRing(OperatorParent):
@@ -453,6 +490,13 @@ class OperatorRing(OperatorParent):
     def __reduce__(self) -> Stored:
         field = self.coefficient_field()
         return stored_as(OperatorRing, field if field.rules else self.time(), self.delays(), self.names)
+
+    def _base_of_tower(self) -> Parent:
+        return self.delay_field()
+
+    def is_commutative(self) -> bool:
+        """Return ``False``."""
+        return False
 
     def _admitted(self, value: Polynomial) -> Polynomial:
         return value

@@ -20,9 +20,18 @@ from sage.symbolic.expression import Expression
 from sage.symbolic.ring import SR
 
 from ..core.threads import require_main_thread
-from ..errors import InputError
+from ..errors import InputError, InputTypeError
 from .growth import DEGREE
-from .scalars import IRRATIONAL, exact_scalar, ingredients, leaf_key, number_field, rebuild, symbolic
+from .scalars import (
+    IRRATIONAL,
+    exact_scalar,
+    in_number_field,
+    ingredients,
+    leaf_key,
+    number_field,
+    rebuild,
+    symbolic,
+)
 
 USUAL_VARIABLES = ("s", "z", "sigma")
 #: The rows of a matrix and their length, as ``as_rows`` gives them.
@@ -82,6 +91,31 @@ class Domain:
         """Return elements of ``field`` as :meth:`fraction` writes them."""
         return [self.fraction(x.numerator(), x.denominator(), coprime) for x in entries]
 
+    def imported(self, entries: Sequence[RingElement], source: "Domain") -> list[RingElement]:
+        """Move elements of another domain's ``field`` here, or refuse those that do not lie in this one."""
+        if source.field is self.field:
+            return list(entries)
+        self.check_thread()
+        source.check_thread()
+        generators = self.flat.gens_dict()
+        is_inside = source.numbers in (QQ, self.numbers) and generators.keys() >= set(
+            source.flat.variable_names()
+        )
+
+        def number(c: RingElement) -> RingElement:
+            if (found := in_number_field(c, self.numbers)) is None:
+                raise InputTypeError(f"{c} is not in {self.field}")
+            return self.flat(found)
+
+        def moved(p: RingElement) -> RingElement:
+            if is_inside:
+                return self.flat(p)
+            if foreign := [name for name in map(str, p.variables()) if name not in generators]:
+                raise InputTypeError(f"{foreign[0]} is not in {self.field}")
+            return self.flat(rebuild(p, lambda name: generators.get(name, self.flat.zero()), number))
+
+        return [self.fraction(moved(x.numerator()), moved(x.denominator()), coprime=True) for x in entries]
+
     def degree(self, polynomial: RingElement) -> int:
         """Return the degree in the variable of an element of ``flat``."""
         return polynomial.degree(self.flat.gen(0)) if self.parameters else polynomial.degree()
@@ -133,12 +167,12 @@ get_domain = lru_cache(maxsize=128)(Domain)
 
 def substitute(x: RingElement, target: Parent) -> RingElement:
     """Move ``x`` into a ring that has generators of the same names; other names must not occur in it."""
-    generators = _generators(target)
+    generators = generators_of(target)
     return target(rebuild(x, lambda name: generators.get(name, 0), target))
 
 
 @lru_cache(maxsize=128)
-def _generators(ring: Parent) -> dict[str, RingElement]:
+def generators_of(ring: Parent) -> dict[str, RingElement]:
     found: dict[str, RingElement] = {}
     level = ring
     while isinstance((level := _polynomials(level)).an_element(), Polynomial | MPolynomial):
@@ -155,7 +189,7 @@ def home_field(M: object, domain: Domain) -> Parent | None:
     """Return the field of fractions of the ring of a Sage matrix, if it can hold results with parameters."""
     if not (domain.parameters and isinstance(M, Matrix) and M.base_ring().is_exact()):
         return None
-    names = set(_generators(M.base_ring()))
+    names = set(generators_of(M.base_ring()))
     return M.base_ring().fraction_field() if names == {domain.variable, *domain.parameters} else None
 
 

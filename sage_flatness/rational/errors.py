@@ -3,21 +3,8 @@
 from sage.structure.element import Vector
 
 from ..core.names import suggestion
+from ..core.positions import PositionError as PositionError
 from ..errors import InputError, NotInvertibleError
-
-
-class PositionError(InputError, IndexError):
-    r"""
-    An index is out of range.
-
-    EXAMPLES::
-
-        sage: from sage_flatness import *
-        sage: RationalMatrix([[x]])[0, 1]
-        Traceback (most recent call last):
-        ...
-        PositionError: a 1 x 1 matrix has nothing at (0, 1)
-    """
 
 
 class SingularMatrixError(NotInvertibleError):

@@ -11,7 +11,7 @@ from sage.structure.element import Element, Expression, Matrix
 from ..core.builds import cached_property
 from ..core.threads import serial
 from . import statespace, structure
-from .arithmetic import RationalMatrixBase
+from .matrix_base import RationalMatrixBase
 from .results import ColumnReduction, MatrixFraction, Realization
 from .series import MatrixLaurentSeries, localize
 

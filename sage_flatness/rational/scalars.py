@@ -198,6 +198,25 @@ def number_field(leaves: list[Element], taken: Collection[str]) -> tuple[Parent,
     return field, [field(x.polynomial()(root)) for x in images]
 
 
+def in_number_field(x: RingElement, field: Parent) -> RingElement | None:
+    """Return a rational number or an element of a number field as an element of another, if it lies there."""
+    if x.parent() is field or x.parent() is QQ:
+        return field(x)
+    if x.is_rational():
+        return field(QQ(x))
+    if field is QQ:
+        return None
+    generator = _root_in(x.parent(), x.parent().gen(), field)
+    return _root_in(x.parent(), x, field) if generator is None else x.polynomial()(generator)
+
+
+@lru_cache(maxsize=256)
+def _root_in(source: Parent, x: NumberFieldElement, field: Parent) -> NumberFieldElement | None:
+    """The source is in the key of the cache, as elements of two fields need not be comparable."""
+    value = algebraic(x)
+    return next((root for root, _ in x.minpoly().roots(field) if algebraic(root) == value), None)
+
+
 @lru_cache(maxsize=32)
 def _symbolic_generator(field: Parent) -> Expression:
     return SR(algebraic(field.gen()).radical_expression())

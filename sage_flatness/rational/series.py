@@ -15,9 +15,9 @@ from ..core.sizes import Limit
 from ..core.threads import serial
 from ..errors import InputError
 from ..storage import Immutable, Stored, stored_as
-from .arithmetic import RationalMatrixBase
 from .domain import Domain, read, read_matrices
 from .growth import check_power, check_squares
+from .matrix_base import RationalMatrixBase
 from .scalars import same
 from .statespace import coefficient_matrix
 from .structure import at_reciprocal

@@ -1,10 +1,15 @@
 import copy
 import pickle
+from itertools import permutations
 
 import pytest
 from sage.all import (
     QQ,
     SR,
+    Bimodules,
+    DivisionRings,
+    Domains,
+    Fields,
     TestSuite,
     cos,
     diff,
@@ -45,6 +50,37 @@ def test_suite(ring, part):
 
 def test_suite_of_series():
     TestSuite(O.laurent_series_ring()).run(raise_on_failure=True, max_runs=100)
+
+
+def test_the_tower():
+    K, polynomials, fractions, series = (
+        O.coefficient_field(),
+        O.delay_ring(),
+        O.delay_field(),
+        O.laurent_series_ring(),
+    )
+    assert (
+        O.base_ring() is fractions
+        and polynomials.base_ring() is fractions.base_ring() is series.base_ring() is K
+    )
+    assert O in Domains() & Bimodules(fractions, fractions) and fractions in DivisionRings()
+    assert not any(R in Fields() or R.is_commutative() for R in (O, PLAIN, polynomials, fractions, series))
+    assert PLAIN.base_ring() in Fields()
+    inside = {
+        K: [polynomials, fractions, series, O],
+        polynomials: [fractions, series, O],
+        fractions: [series, O],
+    }
+    for small, large in permutations([K, polynomials, fractions, series, O], 2):
+        assert large.has_coerce_map_from(small) == (large in inside.get(small, ()))
+    assert (PLAIN.gen() * polynomials.gen()).parent() is O
+    assert series(delta) == delta == series(delta) != D and (series(t) * delta).parent() is series
+
+
+def test_a_broken_commutation_rule_fails_the_suite(monkeypatch):
+    monkeypatch.setattr(O.skew, "derivative", None)
+    with pytest.raises(AssertionError):
+        O._test_commutation_rules()
 
 
 def test_commutation_rules():
