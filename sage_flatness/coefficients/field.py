@@ -373,7 +373,8 @@ class CoefficientField(UniqueRepresentation, Parent):
 
     def is_constant(self, value: Quotient) -> bool:
         """Return whether time occurs nowhere in a value."""
-        return all(self.time_atom not in a.leaves for a in value.atoms())
+        time = self.time_atom
+        return time not in value.frame.leaves or all(time not in a.leaves for a in value.atoms())
 
     def text(self, value: Quotient) -> str:
         """Return Sage input for a value."""
@@ -424,6 +425,10 @@ class CoefficientField(UniqueRepresentation, Parent):
         return True
 
     def is_finite(self) -> bool:
+        """Return ``False``."""
+        return False
+
+    def is_prime_field(self) -> bool:
         """Return ``False``."""
         return False
 

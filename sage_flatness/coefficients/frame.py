@@ -55,6 +55,7 @@ class Frame(Generic[V]):
         self.roots = [i for i, a in enumerate(atoms) if a.kind in ("root", "chord")]
         self.algebraic = bool(self.angles or self.roots)
         self.spelling = frozenset[str]().union(*(a.spelling for a in atoms))
+        self.leaves = frozenset[AtomOf[V]]().union(*(a.leaves for a in atoms))
         self.has_delay = any(a.kind == "delay" for a in atoms)
         units: dict[str, set[Rational]] = {}
         for a in atoms:

@@ -84,7 +84,7 @@ class MatrixSpace(UniqueRepresentation, Parent):
         (2, 2, (2, 2))
     """
 
-    def __init__(self, kind: type, entry_ring: EntryRing[Any], nrows: int, ncols: int) -> None:
+    def __init__(self, kind: type[ModuleElement], entry_ring: EntryRing[Any], nrows: int, ncols: int) -> None:
         self.Element, self.entry_ring, self._dims = kind, entry_ring, (nrows, ncols)
         category = Bimodules(entry_ring.ring, entry_ring.ring)
         Parent.__init__(
@@ -138,7 +138,7 @@ class MatrixSpace(UniqueRepresentation, Parent):
 
     def _coerce_map_from_(self, source: Parent | type) -> Callable[[Parent, object], Element] | bool:
         entries = self._entries_of(source)
-        return entries is not None and self.entry_ring.holds(entries) and _coerced
+        return entries is not None and self.entry_ring.holds(entries) and coerced
 
     def _pushout_(self, other: Parent) -> MatrixSpace:
         # Were this to decline, Sage would build its own matrices with ours as their entries.
@@ -211,20 +211,22 @@ class MatrixSpace(UniqueRepresentation, Parent):
         return self._dims
 
 
-def _coerced(space: MatrixSpace, x: object) -> Element:
-    """An expression coerces only if it lies in the ring. A comparison takes a ``TypeError`` for a no."""
+def coerced(target: Parent, x: object) -> Element:
+    """An expression coerces only if it lies in the target. A comparison takes a ``TypeError`` for a no."""
     try:
-        return space._element_constructor_(x)
+        return target._element_constructor_(x)
     except InputError as error:
         raise InputTypeError(str(error)) from None
 
 
-# Sage forgets a parent, and all its coercions, with its last element.
-@lru_cache(maxsize=4096)
 def space_of(kind: type, entry_ring: EntryRing[Any], nrows: int, ncols: int) -> MatrixSpace:
     """Return the space for a class of matrices, or for the class that Sage derives from it."""
     kind = kind.__bases__[0] if isinstance(kind, DynamicMetaclass) else kind
-    return MatrixSpace(kind, entry_ring, int(nrows), int(ncols))
+    return _kept_space(kind, entry_ring, int(nrows), int(ncols))
+
+
+# Sage forgets a parent, and all its coercions, with its last element.
+_kept_space: Callable[..., MatrixSpace] = lru_cache(maxsize=4096)(MatrixSpace)
 
 
 def space_v1(sample: ModuleElement, nrows: int, ncols: int) -> MatrixSpace:

@@ -21,7 +21,7 @@ from ..core.entry_rings import EntryRing, Rows
 from ..core.matrices import MatrixElement
 from ..core.matrix_spaces import is_matrix
 from ..core.positions import SEVERAL, positions
-from ..operators.entries import SkewEntries
+from ..operators.entries import SkewEntries, is_operator_ring
 from ..operators.matrix import OperatorMatrix
 from ..storage import Stored, stored_as
 from . import terms as calculus
@@ -61,7 +61,7 @@ class FormEntries(SkewEntries[Terms]):
         return right
 
     def widened(self, source: Parent | type) -> Self:
-        are_operators = hasattr(source, "skew") or getattr(source, "Element", None) is FormOperator
+        are_operators = is_operator_ring(source) or getattr(source, "Element", None) is FormOperator
         return self.of(self._space.operators()) if are_operators else self
 
 
@@ -194,8 +194,10 @@ class FormVector(FormMatrix):
 
     @staticmethod
     def _table(rows: object, ncols: object = None) -> tuple[Rows[object], int]:
-        if is_array(rows) and not any(map(is_matrix, rows := as_list(rows, "a vector"))):
-            return [[x] for x in rows], 1
+        if is_array(rows):
+            rows = items = as_list(rows, "a vector")
+            if not any(map(is_matrix, items)):
+                return [[x] for x in items], 1
         return FormMatrix._table(rows, ncols)
 
     @staticmethod

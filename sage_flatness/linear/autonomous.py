@@ -91,6 +91,21 @@ class AutonomousElement(Immutable, SageObject):
             AutonomousElement, self._system, self._row, self._annihilator, self._number, self._known
         )
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, AutonomousElement) and (self._system, self._row) == (
+            other._system,
+            other._row,
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._row)
+
+    def _test_equation(self, **options: object) -> None:
+        """Check that the equation follows from those of the system, and that the element is not zero."""
+        tester = self._tester(**options)
+        tester.assertIsNotNone(self._system._in_equations(self._annihilator * self._row))
+        tester.assertIsNone(self._system._in_equations(self._row))
+
     def row(self) -> OperatorMatrix:
         """Return the row of operators that gives this element from the states and inputs."""
         return self._row

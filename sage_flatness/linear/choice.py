@@ -15,6 +15,7 @@ from .flat_output import LinearFlatOutput
 from .implicit_output import ImplicitFlatOutput
 from .routes import Structure, by_reduction
 from .signals import System
+from .without_pi import improved
 
 _SHOWN_ELEMENTS = 3
 _SHORT_OUTPUT = 300
@@ -89,4 +90,5 @@ def choose(
             if error := obstruction(system, found, candidate):
                 raise error
             return ImplicitFlatOutput(system, candidate, [])
-    return _explicit(system, system._structure, candidate)
+    explicit = _explicit(system, system._structure, candidate)
+    return improved(system, explicit) if candidate is None else explicit

@@ -77,6 +77,26 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
     def __reduce__(self) -> Stored:
         return stored_as(LinearFlatOutput, self._system, self._P, self._Q, self._R, self._method)
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, LinearFlatOutput) or isinstance(other, type(self)) != isinstance(
+            self, type(other)
+        ):
+            return False
+        return self._system == other._system and self._data()[:3] == other._data()[:3]
+
+    def __hash__(self) -> int:
+        return hash(self._system)
+
+    def _test_identities(self, **options: object) -> None:
+        """Check that the formulas solve the system, give the output back, and miss no solution."""
+        self._tester(**options).assertTrue(self.verify())
+
+    def _test_certificate(self, **options: object) -> None:
+        """Check `(Q; R) P + W (A, -B) = 1`, where the formulas are short enough for that."""
+        if not self._recursions:
+            identity = self._Q.stack(self._R) * self._P + self.W() * self._system._matrix
+            self._tester(**options).assertTrue(identity.is_one())
+
     def _data(self) -> tuple[Any, ...]:
         """Return the arguments that build this again, after its system."""
         return self.__reduce__()[1][1:]

@@ -26,6 +26,11 @@ def coefficients(line: Line) -> list[Scalar]:
     return [c for entry in line for c in reversed(entry) if c]
 
 
+def constant_content(scalars: DelayAlgebra, line: Line) -> Quotient:
+    """Return the element of K by which to divide a row of polynomials in the delays, to make it primitive."""
+    return content(c for x in coefficients(line) for c in reversed(scalars.terms(x).values()))
+
+
 def tidy_factor(scalars: DelayAlgebra, line: Line) -> Scalar:
     """Return the unit that turns a row, from the left, into coprime polynomials."""
     values = coefficients(line)
@@ -34,8 +39,8 @@ def tidy_factor(scalars: DelayAlgebra, line: Line) -> Scalar:
     if scalars.commute(values):
         return ~content(values)
     factor = scalars.denominator(values)
-    cleared = (scalars.mul(factor, c) for c in values)
-    return scalars.mul(~content(c for x in cleared for c in reversed(scalars.terms(x).values())), factor)
+    cleared = [(scalars.mul(factor, c),) for c in values]
+    return scalars.mul(~constant_content(scalars, cleared), factor)
 
 
 def _power_of_two(values: Iterable[Quotient]) -> Quotient:

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from sage.misc.latex import latex
 from sage.structure.element import Expression, Matrix
 from sage.structure.sage_object import SageObject
@@ -26,7 +27,7 @@ from ..core.names import check_distinct, fresh_names
 from ..core.sizes import STATES
 from ..core.threads import serial
 from ..core.time_limits import checked_timeout, within
-from ..errors import InputError, NotFlatError, UndecidedError
+from ..errors import InputError, InputTypeError, NotFlatError, UndecidedError
 from ..operators import OperatorRing
 from ..operators.element import OperatorElement
 from ..operators.matrix import OperatorMatrix
@@ -44,6 +45,9 @@ from .equations import find_time, operator_matrix, read_lists
 from .flat_output import LinearFlatOutput
 from .for_planning import dynamics
 from .known_terms import applied
+from .module import SystemModule
+from .module_element import SignalCombination
+from .polynomial_module import PolynomialModule
 from .python_control import state_space
 from .routes import Structure
 from .set_points import set_point_change
@@ -263,7 +267,8 @@ class LinearSystem(Movable, Immutable, SageObject):
     @cached_property
     def _leaves(self) -> set[Atom]:
         values = (x for x in (*self._matrix.scalars(), *self._known) if x.size())
-        return {a for x in values for c in self._ring.scalars.coefficients(x) for a in c.leaves()}
+        parts = ([x] if isinstance(x, Quotient) else self._ring.scalars.coefficients(x) for x in values)
+        return {a for part in parts for c in part for a in c.leaves()}
 
     @cached_property
     def _functions(self) -> set[str]:
@@ -407,10 +412,37 @@ class LinearSystem(Movable, Immutable, SageObject):
             else within(checked_timeout(timeout), "the search for autonomous elements", find)
         )
 
+    def module(self, fractions: bool = True) -> SystemModule:
+        r"""
+        Return the module that the states and inputs generate, with the equations as its relations.
+
+        It is a module over `K(\delta)[D]`. With ``fractions=False`` and constant coefficients, it is a
+        :class:`~sage_flatness.linear.polynomial_module.PolynomialModule`, in which no delay has an inverse.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: S = models.flexible_rod()
+            sage: S.module().is_free(), S.module(fractions=False).is_free()
+            (True, False)
+        """
+        if not isinstance(fractions, bool | np.bool_):
+            raise InputTypeError(f"fractions must be True or False, not {fractions!r:.80}")
+        return self._module if fractions else self._polynomial_module
+
+    @cached_property
+    def _module(self) -> SystemModule:
+        return SystemModule(self)
+
+    @cached_property
+    def _polynomial_module(self) -> PolynomialModule:
+        return PolynomialModule(self)
+
     def _candidate(self, candidate: object, what: str = "the candidate") -> OperatorMatrix:
         """Read a candidate, given as a matrix of operators or as expressions in the states and inputs."""
         n, width = self._A.ncols(), self._matrix.ncols()
         items = [None] if isinstance(candidate, OperatorMatrix) else as_list(candidate, what)
+        items = [self._module(x).row()[0] if isinstance(x, SignalCombination) else x for x in items]
         entries = as_vector(items, what)
         if all(isinstance(x, Expression) for x in items) or functions_in(entries).keys() & self._names:
             P, known = operator_matrix(self._ring.coefficient_field(), entries, self._names, self._ring)
@@ -421,9 +453,7 @@ class LinearSystem(Movable, Immutable, SageObject):
         else:
             P = self._ring.matrix(candidate if isinstance(candidate, OperatorMatrix) else items)
         if P.ncols() not in (n, width):
-            raise InputError(
-                f"a candidate needs {n} or {width} columns, but this one is {P.nrows()} x {P.ncols()}"
-            )
+            raise InputError(f"{what} needs {n} or {width} columns, but it is {P.nrows()} x {P.ncols()}")
         return P.from_lines("row", [[*line, *[()] * (width - len(line))] for line in P.lines()], width)
 
     def flat_output(
@@ -439,7 +469,7 @@ class LinearSystem(Movable, Immutable, SageObject):
         INPUT:
 
         - ``candidate`` -- an output to check and complete: a matrix of operators on the states, or on the
-          states and inputs, or a list of expressions
+          states and inputs, or a list of expressions or of elements of the :meth:`module`
         - ``algorithm`` -- ``"reduction"`` runs the row and column reductions of Antritter and Middeke.
           The default solves equations directly where it can and uses a Krylov basis for the rest, which is
           faster and gives simpler outputs. ``"series"`` does the same, but where the answer is given by
@@ -448,6 +478,7 @@ class LinearSystem(Movable, Immutable, SageObject):
           :meth:`~sage_flatness.operators.matrix.OperatorMatrix.row_reduction`
         - ``timeout`` -- the seconds after which to raise ``UndecidedError``; by default there is no limit
 
+        With constant coefficients, a short search prefers an output with `\pi = 1`; see :doc:`/modules`.
         Where coefficients vary and there are delays, a long answer is an
         :class:`~sage_flatness.linear.implicit_output.ImplicitFlatOutput`.
 

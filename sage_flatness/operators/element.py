@@ -31,6 +31,7 @@ from ..errors import InputError, InputTypeError, NotInvertibleError
 from ..storage import Immutable, Stored, stored_as
 from .action import act
 from .delays import Exponents, SkewRing, are_coefficients, level
+from .groebner import monomials
 from .skew import Polynomial, Scalar, term, trimmed
 
 
@@ -163,6 +164,20 @@ class OperatorElement(Immutable, RingElement):
 
     def _symbolic_(self, ring: Parent) -> Expression:
         return self.parent().coefficient_field()(self).expression()
+
+    def _polynomial_(self, ring: Parent) -> RingElement:
+        """Return this operator in one of Sage's polynomial rings, whose variables are matched by name."""
+        source, variables = self.parent(), ring.gens_dict()
+        scalars, total = source.scalars, ring.zero()
+        if not all(scalars.is_constant(c) and scalars.is_polynomial(c) for c in self.value):
+            raise InputTypeError(f"{self} is not a polynomial with constant coefficients")
+        for exponents, c in monomials(scalars, self.value).items():
+            powers = {name: k for name, k in zip(source.names, exponents) if k}
+            if not powers.keys() <= variables.keys():
+                raise InputTypeError(f"{self} is not in {ring}")
+            number = ring.base_ring()(source.coefficient_field()(c).expression())
+            total += ring.prod([ring(number), *(variables[name] ** k for name, k in powers.items())])
+        return total
 
     def _repr_(self) -> str:
         return self.parent().printer.operator(self.value)

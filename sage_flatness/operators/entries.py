@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
-from typing import Self
+from typing import Self, TypeGuard
 
 from sage.rings.polynomial.polynomial_element import Polynomial as SagePolynomial
 from sage.structure.element import Matrix, RingElement
@@ -15,6 +15,11 @@ from ..core.sizes import DEGREE
 from ..errors import InputTypeError
 from .reduction import UNIT
 from .skew import Polynomial
+
+
+def is_operator_ring(source: object) -> TypeGuard[Parent]:
+    """Return whether this is a ring of operators, or of the polynomials or fractions in their delays."""
+    return isinstance(source, Parent) and hasattr(source, "skew")
 
 
 class SkewEntries(EntryRing[V]):
@@ -65,7 +70,7 @@ class OperatorEntries(SkewEntries[Polynomial]):
         return self if other is self else self.of(self.ring._pushout_(other.ring))
 
     def widened(self, source: Parent | type) -> Self:
-        return self.join(self.of(source.operator_ring())) if hasattr(source, "skew") else self
+        return self.join(self.of(source.operator_ring())) if is_operator_ring(source) else self
 
 
 class GuardedRing:

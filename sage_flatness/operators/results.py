@@ -14,6 +14,7 @@ from sage.structure.parent import Parent
 from sage.structure.sage_object import SageObject
 
 from ..coefficients.printing import join_terms
+from ..core.elimination import Span
 from ..core.expressions import is_expression
 from ..errors import InputError
 from ..storage import Immutable, Stored, stored_as
@@ -46,6 +47,12 @@ class ReductionStep(Immutable, SageObject):
 
     def __reduce__(self) -> Stored:
         return stored_as(ReductionStep, self._side, self._target, self._multipliers)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ReductionStep) and self.__reduce__() == other.__reduce__()
+
+    def __hash__(self) -> int:
+        return hash((self._side, self._target, *self._multipliers))
 
     def _raw(self) -> Step:
         return self._target, {i: x.value for i, x in self._multipliers.items()}
@@ -147,6 +154,19 @@ class Reduction(Immutable, SageObject, Generic[M]):
 
     def __reduce__(self) -> Stored:
         return stored_as(Reduction, self._side, self._matrix, self._steps, self._order)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Reduction) and self.__reduce__() == other.__reduce__()
+
+    def __hash__(self) -> int:
+        return hash(self._matrix)
+
+    def _test_transformation(self, **options: object) -> None:
+        """Check the inverse transformation, and that the leading coefficients are independent."""
+        tester, span = self._tester(**options), Span(self._matrix.line_ring(self._side).scalars)
+        tester.assertTrue((self.transformation() * self.inverse_transformation()).is_one())
+        for line in filter(any, self._matrix.lines(self._side)):
+            tester.assertTrue(span.add(reduction.leading_vector(line)))
 
     def _repr_(self) -> str:
         return f"{self._side.capitalize()} reduction to\n{self._matrix}"

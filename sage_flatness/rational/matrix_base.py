@@ -56,7 +56,7 @@ class RationalMatrixBase(MatrixElement[RingElement]):
             M, dt = transfer_entries(system, variable), system.dt if dt is None else dt
         domain, (entries,) = read_matrices([as_rows(M, "M")], variable)
         over = RationalEntries(domain, home_field(M, domain), sampling_time(dt))
-        self._become(over, by_position(entries), entries.ncols())
+        self._become(over, list(by_position(entries)), entries.ncols())
         self._keep(entries)
 
     def _keep(self, entries: Matrix) -> Self:
@@ -66,9 +66,9 @@ class RationalMatrixBase(MatrixElement[RingElement]):
 
     @classmethod
     def _of(cls, domain: Domain, entries: Matrix, home: Parent | None, dt: float | None) -> Self:
-        return cls._build(RationalEntries(domain, home, dt), by_position(entries), entries.ncols())._keep(
-            entries
-        )
+        return cls._build(
+            RationalEntries(domain, home, dt), list(by_position(entries)), entries.ncols()
+        )._keep(entries)
 
     def _new(self, entries: Matrix) -> Self:
         return self._of(self._domain, entries, self._over.home, self._dt)
