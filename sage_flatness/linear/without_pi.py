@@ -18,8 +18,9 @@ from .routes import Parametrisation
 from .scaling import constant_content, prefer_variables
 from .signals import System
 
-_SHORT_EQUATIONS = 24  # terms, up to which Groebner bases take about as long as the start of Singular
-_SECONDS = 10
+# Groebner bases take over from Euclid's steps where few terms remain, or somewhat more that are no more than
+# were given. Equations that have grown seldom lead to a basis that can be read.
+_FEW_TERMS, _MOST_TERMS, _SECONDS = 24, 60, 3
 
 
 def has_no_fractions(found: LinearFlatOutput) -> bool:
@@ -43,7 +44,8 @@ def improved(system: System, found: LinearFlatOutput) -> LinearFlatOutput:
         with suppress(UndecidedError):
             deadline = Deadline(_SECONDS, "the search")
             equations = Presentation(F if is_polynomial(F) else without_denominators(F), deadline)
-            if equations.pivots.length() <= _SHORT_EQUATIONS and (basis := equations.basis(deadline)):
+            longest = min(max(equations.pivots.given_length, _FEW_TERMS), _MOST_TERMS)
+            if equations.pivots.length() <= longest and (basis := equations.basis(deadline)):
                 return _flat_output(system, basis)
     return found
 

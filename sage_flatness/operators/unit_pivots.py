@@ -63,13 +63,13 @@ class UnitPivots:
             {j: ring._element_constructor_({e: number(c) for e, c in x.items()}) for j, x in row.items()}
             for row in entries
         ]
-        given = self.length()
-        self._work = allowed = effort * (given + _SHORT)
+        self.given_length = self.length()
+        self._work = allowed = effort * (self.given_length + _SHORT)
         self.columns = list(range(width))
         #: Each ``(j, k, q)`` has subtracted ``q`` times column ``k`` from column ``j``.
         self._steps: list[tuple[int, int, MPolynomial]] = []
         while self._may_go_on() and (self._solve_one() or self._divide_once()):
-            if self.length() < given:  # equations that shrink are worth more work
+            if self.length() < self.given_length:  # equations that shrink are worth more work
                 self._work = allowed
 
     def _may_go_on(self) -> bool:

@@ -4,6 +4,7 @@ Each environment is new, and sees the Sage and the CasADi that run the tests. pi
 """
 
 import shutil
+import subprocess
 import sys
 import tarfile
 import zipfile
@@ -27,6 +28,7 @@ LIBRARIES = [folder for folder in sys.path if Path(folder).name in ("site-packag
 @pytest.fixture
 def source(tmp_path):
     pytest.importorskip("pip")
+    pytest.importorskip("setuptools", reason="building offline needs the setuptools of the extra [test]")
     ignored = shutil.ignore_patterns(".*", "build", "dist", "env", "venv", "*.egg-info", "__pycache__")
     return shutil.copytree(ROOT, tmp_path / "source", ignore=ignored)
 
@@ -80,12 +82,21 @@ def test_the_demo_runs_from_an_installation(distribution, source, tmp_path):
     assert (tmp_path / "feedforward.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_sage_pip_installs_the_package_which_asks_only_for_casadi(source, tmp_path):
+def pip_of_python():
+    return sys.executable, "-m", "pip"
+
+
+def pip_of_sage():
     sage = Path(sys.executable).with_name("sage")
-    if not sage.exists():
-        pytest.skip("there is no sage command beside this Python")
+    if not sage.exists() or subprocess.run([sage, "-pip", "--version"], capture_output=True).returncode:
+        pytest.skip("there is no sage -pip beside this Python")
+    return sage, "-pip"
+
+
+@pytest.mark.parametrize("pip", [pip_of_python, pip_of_sage])
+def test_pip_installs_the_package_which_asks_only_for_casadi(pip, source, tmp_path):
     target = tmp_path / "target"
-    run(sage, "-pip", "install", *OFFLINE, "--target", target, ".", cwd=source)
+    run(*pip(), "install", *OFFLINE, "--target", target, ".", cwd=source)
     assert {path.name.split("-")[0] for path in target.iterdir()} == {"sage_flatness"}
     assert modules(target) == modules(ROOT)
     (found,) = distributions(path=[str(target)])
