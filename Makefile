@@ -1,4 +1,5 @@
-# Every target first installs what it needs into $(VENV), with Sage as the wheels of passagemath.
+# Each target first installs what it needs into $(VENV), with Sage as the wheels of passagemath.
+# Only test-own-sage uses the Sage that $(PYTHON) already has, and installs into its environment.
 
 PYTHON ?= python3
 VENV ?= .venv
@@ -11,17 +12,27 @@ RUN := PATH="$(BIN):$$PATH"
 # uv leaves Sage uncompiled, so without cached bytecode every start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test coverage lint docs notebook run-notebooks bench clean
+.PHONY: demo test test-own-sage coverage lint docs notebook run-notebooks bench clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.extra-passagemath
 	$(RUN) python -m sage_flatness
 
-test: $(VENV)/.extra-test
+DOCTESTS = -p $(JOBS) --optional=sage,control,dask ../sage_flatness ../doctests/*.rst README.rst
+
+test: $(VENV)/.extra-test build/README.rst
 	$(RUN) python -m pytest -n $(JOBS) $(PYTEST_ARGS)
+	cd build && $(RUN) sage -t $(DOCTESTS)
+
+# The sage command of conda-forge has neither -pip nor -t.
+test-own-sage: build/README.rst
+	$(PYTHON) -m pip install --quiet --disable-pip-version-check -e '.[test]'
+	$(PYTHON) -m pytest -n $(JOBS) $(PYTEST_ARGS)
+	cd build && $(PYTHON) -m sage.doctest $(DOCTESTS)
+
+build/README.rst: README.md
 	mkdir -p build
-	sed 's/^```.*//' README.md | (printf '.. linkall\n\n::\n\n'; sed 's/^/    /') > build/README.rst
-	cd build && $(RUN) sage -t -p $(JOBS) --optional=sage,control,dask ../sage_flatness ../doctests/*.rst README.rst
+	sed 's/^```.*//' README.md | (printf '.. linkall\n\n::\n\n'; sed 's/^/    /') > $@
 
 coverage: $(VENV)/.extra-test
 	$(RUN) python -m pytest -n $(JOBS) --cov --cov-report=term --cov-report=html $(PYTEST_ARGS)

@@ -13,9 +13,9 @@ try:
     importlib.import_module("sage.all")
 except ImportError as error:
     raise ImportError(
-        "sage_flatness needs SageMath. Install it with the Python that runs your Sage, as in "
-        "`python -m pip install .`; "
-        "otherwise get Sage as wheels with `pip install '.[passagemath]'`."
+        "sage_flatness needs SageMath. Install it with the pip of your Sage: `python -m pip install .` in a "
+        "conda environment, or `sage -pip install .` where that exists. "
+        "Otherwise get Sage as wheels with `pip install '.[passagemath]'`."
     ) from error
 
 if TYPE_CHECKING or sys.version_info >= (3, 12):

@@ -65,6 +65,8 @@ class MatrixElement(Immutable, ModuleElement, Generic[V]):
     _rows: Rows[V]
     #: Of two kinds of matrices, the higher one reads the other.
     _precedence = 0
+    #: Whether all columns are printed equally wide, as Sage prints them.
+    _has_equal_columns = False
     # NumPy, pandas and SymPy must leave ``array * M`` to the reflected operators.
     __array_ufunc__, __pandas_priority__, _op_priority = None, 5000, 100
 
@@ -164,6 +166,8 @@ class MatrixElement(Immutable, ModuleElement, Generic[V]):
     def _repr_(self) -> str:
         texts = [[repr(self._over.shown(x)) for x in row] for row in self._rows]
         widths = [max(map(len, column)) for column in zip(*texts)]
+        if self._has_equal_columns:
+            widths = [max(widths, default=0)] * len(widths)
         return "\n".join(f"[{' '.join(map(str.rjust, row, widths))}]" for row in texts) or "[]"
 
     def _latex_(self) -> str:

@@ -44,6 +44,7 @@ class RationalMatrixBase(MatrixElement[RingElement]):
     """
 
     _over: RationalEntries
+    _has_equal_columns = True
 
     def __init__(self, M: object, variable: object = None, dt: object = None) -> None:
         if isinstance(M, RationalMatrixBase):

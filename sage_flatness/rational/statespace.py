@@ -26,6 +26,7 @@ def column_degrees(N: Matrix) -> list[int]:
 
 def reduce_columns(N: Matrix) -> tuple[Matrix, Matrix]:
     """Return ``(N U, U)`` with `U` unimodular and the nonzero columns of `N U` column reduced."""
+    # Sage's reduced_form takes about as long at 6 x 6, twice as long at 12 x 12, and 5 to 8 times at 20 x 20.
     ring = N.base_ring()
     N, U = N.__copy__(), identity_matrix(ring, N.ncols()).__copy__()
     while True:
