@@ -35,7 +35,7 @@ from .parametrization import Chains
 from .singularities import singularities
 from .verification import is_verified
 
-_TIMEOUT = 30
+TIMEOUT = 30
 _CHECKED_LENGTH, _CHECKED_SECONDS = 3000, 2  # longer formulas are checked by their steps alone
 _SECONDS_FOR_PLANNING = 5  # Newton's method gives the same values without formulas
 
@@ -197,7 +197,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
                 return
             yield {a: read(x, kinks=True) for a, x in zip(model.states + model.inputs, formulas)}
 
-    def verify(self, timeout: float | None = _TIMEOUT) -> bool:
+    def verify(self, timeout: float | None = TIMEOUT) -> bool:
         r"""
         Check this output along random trajectories that the search did not use, in ball arithmetic.
 
@@ -238,7 +238,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         """
         return [expression(generator(a)) == expression(x) for a, x in self._chains.derivatives.items()]
 
-    def assumptions(self, timeout: float | None = _TIMEOUT) -> list[Expression]:
+    def assumptions(self, timeout: float | None = TIMEOUT) -> list[Expression]:
         r"""
         Return the singularities: factors that must not vanish for the output to determine the system.
 
@@ -251,7 +251,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         """
         return list(self._computed("the singularities", lambda: singularities(self._chains), timeout))
 
-    def branches(self, timeout: float | None = _TIMEOUT) -> list[Branch]:
+    def branches(self, timeout: float | None = TIMEOUT) -> list[Branch]:
         r"""
         Return the closed forms for the states and inputs, or an empty list if none is found in time.
 
@@ -304,7 +304,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         """Return the inputs in terms of the flat output, on one of the :meth:`branches`."""
         return self._branch(branch).inputs()
 
-    def linearizing_feedback(self, timeout: float | None = _TIMEOUT) -> LinearizingFeedback:
+    def linearizing_feedback(self, timeout: float | None = TIMEOUT) -> LinearizingFeedback:
         r"""
         Return the feedback, dynamic if need be, that makes each output a chain of integrators.
 

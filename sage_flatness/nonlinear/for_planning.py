@@ -6,10 +6,10 @@ from sage.structure.element import Expression
 
 from ..core.builds import cached_property
 from ..errors import UndecidedError
-from ..planning.graph import Node, applied, rewrite, substitute, variables
+from ..planning.graph import Node, applied, rewrite, substitute, walk
 from ..planning.parametrisation import Branches, Signals
-from ..planning.plant import Plant
-from ..planning.taylor import along
+from ..planning.plant import Plant, present
+from ..planning.taylor import Taylor
 from ..planning.translation import read
 from ..planning.values import Values
 
@@ -75,17 +75,22 @@ class NonlinearParametrisation(NonlinearDynamics):
         time, known = self.signals.time, {}  # type: Node, dict[Node, Node]
 
         def value(x: Node) -> Node:
-            if x not in known and x in definitions:
-                for leaf in variables([definitions[x]]):
-                    value(leaf)
+            if x in known or x.datum[0] not in self._names:
+                return known.get(x, x)
+            name, order = x.datum[0], len(x.datum[1])
+            if x.args != (time,):
+                (known[x],) = substitute([value(present(x, time))], {time: x.args[0]})
+            elif x in definitions:
+                for part in walk([definitions[x]]):
+                    if part.op == "applied":
+                        value(part)
                 (known[x],) = substitute([definitions[x]], known)
-            elif x not in known and x.op == "applied" and x.datum[0] in self._names:
-                name, order = x.datum[0], len(x.datum[1])
+            else:
                 lower = max(k for k in range(order) if applied(name, k, time) in definitions)
                 known[x] = derivative(value(applied(name, lower, time)), order - lower)
-            return known.get(x, x)
+            return known[x]
 
-        derivative = along(time, {})
+        derivative = Taylor(time, {})
         return list(map(value, self.signals.states + self.signals.inputs))
 
     def outputs(self, values: Values) -> list[Node]:

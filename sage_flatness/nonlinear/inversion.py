@@ -18,7 +18,7 @@ from ..coefficients.printing import expression
 from ..coefficients.quotient import ONE, Atom, Quotient, generator
 from ..errors import UndecidedError
 from .jets import Trajectory
-from .model import Model, jet, next_jet
+from .model import Model, jet, lag, next_jet, present
 from .parametrization import Chains
 from .solving import Sample, Solver
 
@@ -170,6 +170,13 @@ class Expansion:
         if a not in self._values:
             if a in self._definitions:
                 self._values[a] = self._substituted(self._definitions[a])
+            elif delay := lag(a, self._model.time):
+                now, t = self._value(present(a, self._model.time)), self._field.time()
+                self._values[a] = (
+                    self._field.shift_map(delay)(now)
+                    if isinstance(now, Quotient)
+                    else now.subs({t: t - expression(delay)})
+                )
             elif _is_short(lower := self._value(jet(a, a.order - 1))):
                 self._values[a] = self._field.derivation(lower)
             elif len(str(lower)) > _MAX_LENGTH:
@@ -192,6 +199,9 @@ class Expansion:
 
     def formula(self, a: Atom) -> Expression:
         return _symbolic(self._value(a))
+
+    def written_out(self, x: Quotient) -> Expression:
+        return _symbolic(self._substituted(x))
 
 
 def _weight(x: Quotient) -> int:

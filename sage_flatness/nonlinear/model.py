@@ -26,6 +26,16 @@ def next_jet(a: Atom) -> Atom:
     return jet(a, a.order + 1)
 
 
+def present(a: Atom, time: Atom) -> Atom:
+    """Return a signal without its delay."""
+    return atom("applied", (a.name, a.orders), (generator(time),))
+
+
+def lag(a: Atom, time: Atom) -> Quotient:
+    """Return the delay of a signal."""
+    return generator(time) - a.args[0]
+
+
 class System(Protocol):
     """A nonlinear system, as its results see it."""
 
@@ -63,6 +73,9 @@ class Model:
         self.field = CoefficientField(time, [(generator(a), x) for a, x in rules.items()])
         self.time = self.field.time_atom
         self.names = {a.name for a in (*states, *inputs, *(eliminated or ()))}
+        signals = {a for f in self.rhs for a in f.leaves() if self.is_coordinate(a)}
+        #: The delayed signals in the right-hand sides. No method of the search takes a model that has some.
+        self.delayed = sorted((a for a in signals if lag(a, self.time)), key=lambda a: a.key)
         #: The arguments of sines and exponentials, as the user wrote them.
         self.arguments: list[Quotient] = []
         #: Rates of states with the sines of sums in one piece, where the normal form is much longer.

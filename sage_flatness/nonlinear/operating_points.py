@@ -10,13 +10,14 @@ from sage.rings.rational_field import QQ
 from ..coefficients import CoefficientField, elementary
 from ..coefficients.field import partial_derivation
 from ..coefficients.maps import Substitution
-from ..coefficients.quotient import ZERO, Atom, Quotient, generator, rational
+from ..coefficients.printing import expression
+from ..coefficients.quotient import ZERO, Atom, Quotient, generator, rational, total
 from ..core.messages import warn
 from ..core.names import listed
 from ..errors import InputError, InputTypeError, NotInvertibleError
 from ..linear import LinearSystem
 from ..operators import OperatorRing
-from .model import Model, next_jet
+from .model import Model, lag, next_jet, present
 from .reading import Reader
 from .regions import atoms_of_kind
 from .typed import Translator
@@ -29,16 +30,25 @@ def read_near(reader: Reader, model: Model, near: object) -> dict[Atom, Quotient
     if not isinstance(near, Mapping):
         raise InputTypeError(f"near must be a dictionary, such as {{x: 1}}, not {near!r:.200}")
     found, translate = {}, Translator()
-    parameters = {a for f in model.rhs for a in f.leaves()}
+    parameters = {a for f in model.rhs for a in f.leaves()}.difference(model.delayed)
     for key, given in near.items():
         a = elementary.as_atom(variable := reader.read(translate(key)))
-        is_free = a and model.is_coordinate(a) and model.field.restrict(variable) == variable
+        is_free = a and a in reader.jets(variable) and model.field.restrict(variable) == variable
         if a is None or not (is_free or a in parameters):
             raise InputError(f"near gives a value to {key}, which is no state, input or parameter")
         if (value := reader.read(translate(given))).leaves():
             raise InputError(f"near must give a number to {key}, not {given}")
         found[a] = value
     return found
+
+
+def _names(model: Model) -> list[list[str]]:
+    """Return names for the deviations of the states and of the inputs, which the model does not use."""
+    prefix = "d"
+    stems = [[a.name + "_dot" * a.order for a in group] for group in (model.states, model.inputs)]
+    while model.names_in_use().intersection(prefix + stem for group in stems for stem in group):
+        prefix += "_"
+    return [[prefix + stem for stem in group] for group in stems]
 
 
 def deviations(
@@ -48,12 +58,8 @@ def deviations(
     B: Sequence[Sequence[Quotient]],
     known: Sequence[Quotient] | None = None,
 ) -> LinearSystem:
-    """Return dx' = A dx + B du + known, in names that the model does not use."""
-    ring, prefix = OperatorRing(field), "d"
-    stems = [[a.name + "_dot" * a.order for a in group] for group in (model.states, model.inputs)]
-    while model.names_in_use().intersection(prefix + stem for group in stems for stem in group):
-        prefix += "_"
-    states, inputs = ([prefix + stem for stem in group] for group in stems)
+    """Return dx' = A dx + B du + known."""
+    ring, (states, inputs) = OperatorRing(field), _names(model)
     return LinearSystem(
         ring.gen() - ring.matrix(A, len(states)), ring.matrix(B, len(inputs)), states, inputs, known
     )
@@ -78,9 +84,25 @@ def _value(model: Model, at: Substitution, x: Quotient, rate: Atom) -> Quotient:
     return first
 
 
+def _with_delays(
+    model: Model, variables: Sequence[Atom], rows: Sequence[Sequence[Quotient]], rests: Sequence[Quotient]
+) -> LinearSystem:
+    states, inputs = _names(model)
+    names, t = dict(zip([*model.states, *model.inputs], [*states, *inputs])), model.field.time()
+    signals = [elementary.applied(names[present(a, model.time)], (0,), a.args) for a in variables]
+    equations = [
+        expression(x).diff(t) == expression(total(c * y for c, y in zip(row, signals)) + rest)
+        for x, row, rest in zip(signals, rows, rests)
+    ]
+    return LinearSystem.from_equations(equations, states, inputs, t)
+
+
 def linearized(model: Model, values: Sequence[Quotient]) -> LinearSystem:
     """Return the system of the deviations from some values of the states and inputs."""
     variables, field = [*model.states, *model.inputs], CoefficientField(model.field.time())
+    given, time = dict(zip(variables, values)), model.time
+    values = [*values, *(field.shift_map(lag(a, time))(given[present(a, time)]) for a in model.delayed)]
+    variables += model.delayed
     at = Substitution(dict(zip(variables, values)).get)
     rows, rests = [], []
     for x, f, value in zip(model.states, model.rhs, values):
@@ -97,5 +119,7 @@ def linearized(model: Model, values: Sequence[Quotient]) -> LinearSystem:
         warn(
             f"the point is no equilibrium, as {listed(moving)}; the linear system keeps that as a known term"
         )
+    if model.delayed:
+        return _with_delays(model, variables, rows, rests)
     n = len(model.states)
     return deviations(model, field, [row[:n] for row in rows], [row[n:] for row in rows], rests)

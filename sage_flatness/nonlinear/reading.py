@@ -19,7 +19,7 @@ from ..errors import InputError, InputTypeError
 from ..linear.equations import residual
 from ..linear.signals import as_spelled, signal_name
 from .angles import arguments
-from .model import Model, jet, next_jet
+from .model import Model, jet, lag, next_jet, present
 from .regions import atoms_of_kind
 from .rounding import unrounded
 
@@ -80,13 +80,27 @@ class Reader:
             left, right = (read(side, kinks=True) for side in _sides(x))
             value = left - right
         self.arguments |= {str(argument): argument for argument in arguments(x)}
-        for a in value.leaves():
-            if a.kind == "applied" and a.name in self.names and a.args != (generator(self.field.time_atom),):
-                raise InputError(
-                    f"{self.field.text(generator(a))} is a delayed or shifted term: nonlinear systems "
-                    "take none"
-                )
-        return self._as_functions(value)
+        value = self._as_functions(value)
+        for a in self.signals(value):
+            self._check_delay(a)
+        return value
+
+    def _check_delay(self, a: Atom) -> None:
+        term = self.field.text(generator(a))
+        if len(a.args) != 1:
+            raise InputError(f"{a.name} is a function of {self.field.time()} alone, unlike {term}")
+        if signals := self.signals(delay := lag(a, self.field.time_atom)):
+            raise InputError(
+                f"the delay in {term} depends on {self.field.text(generator(signals[0]))}, but delays that "
+                "depend on a state or an input are not supported: use a constant"
+            )
+        if not self.field.is_constant(delay):
+            raise InputError(
+                f"delays must be constant, but that in {term} is {self.field.text(delay)}, which depends on "
+                f"{self.field.time()}"
+            )
+        if not delay.leaves() and delay.ball() < 0:
+            raise InputError(f"{term} lies in the future: shift the equation so that it holds only delays")
 
     def short_rates(self, model: Model, equations: Iterable[object]) -> dict[Atom, Quotient]:
         """Return the rates that some equations give outright, if sines of sums make them much shorter."""
@@ -103,10 +117,33 @@ class Reader:
         shorter = sum(found.get(x, f).size() for x, f in zip(model.states, model.rhs))
         return found if 2 * shorter < length else {}
 
-    def jets(self, x: Quotient) -> list[Atom]:
+    def signals(self, x: Quotient) -> list[Atom]:
         return sorted(
             (a for a in x.leaves() if a.kind == "applied" and a.name in self.names), key=lambda a: a.key
         )
+
+    def jets(self, x: Quotient) -> list[Atom]:
+        """Return the signals that are not delayed."""
+        return [a for a in self.signals(x) if not lag(a, self.field.time_atom)]
+
+    def reduced(self, field: CoefficientField, x: Quotient, trail: tuple[Atom, ...] = ()) -> Quotient:
+        """Apply the rules of a field, to delayed signals too."""
+
+        def image(a: Atom) -> Quotient | None:
+            if a.kind != "applied" or a.name not in self.names:
+                return None
+            now = present(a, field.time_atom)
+            if (value := field.restrict(generator(now))) == generator(now):
+                return None
+            if any(b.name == a.name for b in trail):
+                raise InputError(
+                    f"{field.text(generator(now))} depends on its own past, {field.text(generator(a))}: "
+                    "neutral and difference equations are taken by linear systems only"
+                )
+            return field.shift_map(lag(a, field.time_atom))(self.reduced(field, value, (*trail, now)))
+
+        x = field.restrict(x)
+        return x if self.jets(x) == self.signals(x) else Substitution(image)(x)
 
     def model(self, rules: dict[Atom, Quotient], variables: Sequence[Atom]) -> Model:
         """Return the model of equations that are solved for a derivative of some variables.
@@ -114,9 +151,9 @@ class Reader:
         Of any other variable, the highest derivative that occurs is an input and the lower ones are states.
         """
         field = CoefficientField(self.field.time(), [(generator(a), x) for a, x in rules.items()])
-        values = {a: field.restrict(x) for a, x in rules.items()}
+        values = {a: self.reduced(field, x) for a, x in rules.items()}
         ruled = {a.name: a.order for a in rules}
-        used = [a for key, x in values.items() if key.order for a in self.jets(x)]
+        used = [a for key, x in values.items() if key.order for a in self.signals(x)]
         states, inputs = [], []
         for v in variables:
             top = ruled.get(v.name, max((a.order for a in used if a.name == v.name), default=0))
@@ -134,8 +171,8 @@ def explicit_model(reader: Reader, rhs: Sequence[object], count: int) -> Model:
     for f in rhs:
         if is_relation(f):
             raise InputError(f"{f} is an equation, not a right-hand side: use from_equations")
-    values = list(map(reader.read, rhs))
-    for a in (a for f in values for a in reader.jets(f) if a not in reader.atoms):
+    values, time = list(map(reader.read, rhs)), reader.field.time_atom
+    for a in (a for f in values for a in reader.signals(f) if present(a, time) not in reader.atoms):
         raise InputError(
             f"the right-hand side holds the derivative {reader.field.text(generator(a))}: use from_equations"
         )

@@ -41,12 +41,13 @@ from ..storage import Immutable, Stored, stored_as
 from . import cascade
 from .alternatives import SOURCES, other_outputs
 from .choice import is_regular_at
+from .delays import Delays
 from .equations import is_inequality, solved
 from .flat_output import NonlinearFlatOutput
 from .for_planning import NonlinearDynamics
 from .lagrange import lagrange_equations
 from .levine import LevineProcedure
-from .model import Model, jet, next_jet
+from .model import Model, jet, next_jet, present
 from .operating_points import deviations, linearized, read_near
 from .reading import Reader, explicit_model
 from .regions import atoms_of_kind
@@ -261,7 +262,20 @@ class NonlinearSystem(Movable, Immutable, SageObject):
     def _located(self, near: object) -> Model:
         return self.model if near is None else self.model.located(read_near(self._reader, self.model, near))
 
+    @cached_property
+    def _delays(self) -> Delays | None:
+        return Delays(self, NonlinearSystem, self._nudged({}) is not None) if self.model.delayed else None
+
+    def _without_delays(self) -> tuple[Movable, dict[str, Expression]] | None:
+        for retiming, plain, is_whole in self._delays.choices[:1] if self._delays else ():
+            return (cast(Movable, plain), retiming.leads) if is_whole else None
+        return None
+
     def _require_smooth(self, what: str) -> None:
+        for a in self.model.delayed:
+            raise InputError(
+                f"{what} needs a model without delays, but this one holds {self.model.text(generator(a))}"
+            )
         for a in atoms_of_kind("sgn", self.model.rhs):
             border = self.model.text(a.args[0])
             raise InputError(f"{what} needs a smooth model, but this one has a kink where {border} == 0")
@@ -293,6 +307,9 @@ class NonlinearSystem(Movable, Immutable, SageObject):
         )
 
     def _flat_outputs(self, seconds: float) -> Iterator[NonlinearFlatOutput]:
+        if self._delays:
+            yield from self._delays.outputs(seconds)
+            return
         groups = self._for_moves
         if not groups and seconds > self._seconds_for_moves:
             outcome, self._seconds_for_moves = self._search(None, seconds, False), seconds
@@ -370,6 +387,9 @@ class NonlinearSystem(Movable, Immutable, SageObject):
             return [
                 expression(self._reader.read(equation)) for equation in cast(list[object], self._source[1][0])
             ]
+        for a in self.model.delayed:
+            if present(a, self.model.time) in self.model.inputs:
+                raise InputError(f"the delayed input {self.model.text(generator(a))} cannot be eliminated")
         return list(
             map(expression, eliminated([generator(a) - f for a, f in self._rules()], self.model.inputs))
         )
@@ -413,7 +433,7 @@ class NonlinearSystem(Movable, Immutable, SageObject):
         values, translate, model = [], Translator(), self.model
         for given, what, group in ((x0, "x0", model.states), (u0, "u0", model.inputs)):
             for x in as_vector(translate.each(given), what, [model.text(generator(a)) for a in group]):
-                if is_relation(x) or self._reader.jets(value := self._reader.read(translate(x))):
+                if is_relation(x) or self._reader.signals(value := self._reader.read(translate(x))):
                     raise InputError(f"{what} holds numbers, parameters and time, but not {x}")
                 values.append(value)
         return linearized(model, values)
@@ -493,7 +513,10 @@ class NonlinearSystem(Movable, Immutable, SageObject):
             sage: NonlinearSystem([x2, u, u^2], [x1, x2, x3], [u]).is_flat()
             False
         """
-        verdict = self._search(None, checked_timeout(timeout), True, near).flat
+        found = (self._delays.search if self._delays else self._search)(
+            None, checked_timeout(timeout), True, near
+        )
+        verdict = found.flat if isinstance(found, cascade.Outcome) else True
         return Unknown if verdict is None else verdict
 
     def _undecided(self, outcome: cascade.Outcome, seconds: float) -> UndecidedError:
@@ -505,7 +528,11 @@ class NonlinearSystem(Movable, Immutable, SageObject):
         try:
             hint = f"The tangent system has the flat output {within(seconds, 'it', tangent)[:2000]}."
         except InputError:
-            hint = "With near=, the search keeps to the region of one operating point."
+            hint = (
+                "The linearization() at an equilibrium is a linear system, whose flatness is always decided."
+                if self._delays
+                else "With near=, the search keeps to the region of one operating point."
+            )
         except (UndecidedError, NotFlatError):
             hint = "For a flat output of the tangent system, run tangent_system().flat_output()."
         head = (
@@ -521,7 +548,11 @@ class NonlinearSystem(Movable, Immutable, SageObject):
         for y in outputs:
             if is_relation(y):
                 raise InputError(f"a candidate is a list of expressions, but {y} is an equation")
-        return [self.model.field.restrict(self._reader.read(y)) for y in outputs]
+        found = [self._reader.reduced(self.model.field, self._reader.read(y)) for y in outputs]
+        for y in [] if self.model.delayed else found:
+            if self._reader.signals(y) != self._reader.jets(y):
+                raise InputError(f"the candidate {self.model.text(y)} holds a delay, but the system has none")
+        return found
 
     def flat_output(
         self,
@@ -563,6 +594,8 @@ class NonlinearSystem(Movable, Immutable, SageObject):
         stored = list(point.items())
         if candidate is not None:
             outputs = self._candidate(candidate)
+            if self._delays:
+                return self._delays.candidate(outputs, seconds, near)
 
             def failure() -> str | None:
                 why = cascade.failure(model, outputs)
@@ -572,7 +605,11 @@ class NonlinearSystem(Movable, Immutable, SageObject):
             if why := within(seconds, "the test of the candidate", failure):
                 raise NotFlatError(f"the candidate is not a flat output: {why}")
             return NonlinearFlatOutput(self, list(map(expression, outputs)), "candidate", stored)
-        outcome = self._search(algorithm, seconds * (1 - _TANGENT_SHARE), False, near)
+        search = self._delays.search if self._delays else self._search
+        if not isinstance(
+            outcome := search(algorithm, seconds * (1 - _TANGENT_SHARE), False, near), cascade.Outcome
+        ):
+            return outcome
         if outcome.outputs is not None:
             return NonlinearFlatOutput(self, outcome.outputs, outcome.why, stored)
         if outcome.flat is False:
@@ -592,5 +629,12 @@ class NonlinearSystem(Movable, Immutable, SageObject):
             sage: S.is_flat_output([x1]), S.is_flat_output([x2], certificate=True)
             (True, (False, 'it and its derivatives do not determine x1(t)'))
         """
-        why = cascade.failure(self.model, self._candidate(candidate))
+        outputs, why = self._candidate(candidate), None
+        if self._delays:
+            try:
+                self._delays.candidate(outputs, _TIMEOUT, None)
+            except NotFlatError as error:
+                why = str(error).partition(": ")[2]
+        else:
+            why = cascade.failure(self.model, outputs)
         return (why is None, why) if certificate else why is None

@@ -14,7 +14,7 @@ from .graph import ZERO, Node, substitute, variables
 from .motion.flat_model import FlatModel
 from .plant import require_state_space
 from .program import Program
-from .taylor import along
+from .taylor import Taylor
 from .values import Values, floats
 
 
@@ -27,7 +27,7 @@ class Maps:
     def __init__(self, model: FlatModel, values: Values, branch: int) -> None:
         plant, self._map, self._model = model.plant(values), model.flat_map(values), model
         require_state_space(plant, model.inputs, "python-control")
-        derivative = along(model.time, dict(zip(plant.memory, plant.rates)))
+        derivative = Taylor(model.time, dict(zip(plant.memory, plant.rates)))
         outputs = [x for x, (_, k) in zip(self._map.formulas, model.jets) if not k]
         flag = [derivative(y, k) for y in outputs for k in range(max(model.orders) + 1)]
         if model.time in variables([*plant.rates, *flag]):

@@ -202,8 +202,8 @@ def derivative(x: Node, variable: Node, order: int = 1) -> Node:
     return x
 
 
-def divisors(roots: Iterable[Node]) -> list[Node]:
-    """List what must not vanish if the formulas are to be finite and continuous."""
+def divisors(roots: Iterable[Node], kinks: bool = True) -> list[Node]:
+    """List what must not vanish if the formulas are to be finite, and with ``kinks`` continuous."""
     found: dict[Node, None] = {}
 
     def note(x: Node) -> None:
@@ -214,7 +214,7 @@ def divisors(roots: Iterable[Node]) -> list[Node]:
             found[x] = None
 
     for x in walk(roots):
-        if x.op in ("log", "sgn") or (x.op == "pow" and (x.args[1].rational() or 0) < 0):
+        if x.op == "log" or (kinks and x.op == "sgn") or (x.op == "pow" and (x.args[1].rational() or 0) < 0):
             note(x.args[0])
         elif x.op == "tan":
             note(node("cos", *x.args))

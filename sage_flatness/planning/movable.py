@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
+from sage.structure.element import Expression
 
 from ..core.builds import cached_property
 from ..core.threads import serial
@@ -20,16 +21,18 @@ from .errors import RequestError
 from .motion.base import Motion
 from .motion.model import Model
 from .motion.plan import Plan
+from .optimise.delayed_ends import delayed_plan, retimed_move
 from .optimise.ends import End, read_ends
 from .optimise.linear_ends import linear_move
 from .optimise.moves import Move
 from .optimise.numerics import Numerics
-from .optimise.request import Goals
+from .optimise.request import Goals, Request
 from .parametrisation import Dynamics
 from .plannable import Plannable, finished
 from .trajectory import Trajectory
 
 _SEARCH_SHARE = 0.3
+_NO_OUTPUT = "no flat output was found (flat_output() says why), and collocation takes no such delays"
 
 
 @serial
@@ -55,8 +58,31 @@ class Movable:
     def _model(self) -> Model:
         return Model(self, self._dynamics())
 
+    def _without_delays(self) -> tuple[Movable, dict[str, Expression]] | None:
+        """Return a system without delays whose signals are these, each later by its lead, if there is one."""
+        return None
+
+    def _delayed_motion(self, goals: Goals, ends: list[End], outputs: Iterator[Plannable]) -> Motion:
+        if found := self._without_delays():
+            plain, leads = (
+                found[0],
+                {name: goals.values.constant(x, "a delay") for name, x in found[1].items()},
+            )
+            if motion := retimed_move(self._model, plain._model, leads, goals, ends, plain._motion):
+                return motion
+        failures = []
+        for output in outputs:
+            goals.effort.note("trying a flat output")
+            try:
+                return delayed_plan(Request(output._model, goals), ends)
+            except PlanningError as error:
+                failures.append(error)
+        raise next(iter(failures), PlanningError(_NO_OUTPUT))
+
     def _motion(self, goals: Goals, ends: list[End]) -> Motion:
         model, outputs = self._model, self._flat_outputs(_SEARCH_SHARE * min(goals.effort.seconds, 600))
+        if model.has_delays:
+            return self._delayed_motion(goals, ends, outputs)
         if not model.is_linear:
             return Move(model, goals, ends, (x._model for x in outputs)).motion()
         failure = None

@@ -27,6 +27,7 @@ from .errors import GrowthWarning, RequestError, SingularityError
 from .motion.flat_model import FlatModel
 from .motion.plan import Plan
 from .optimise import waypoints as planner
+from .optimise.delayed_ends import delayed_plan
 from .optimise.ends import read_ends
 from .optimise.linear_ends import linear_plan
 from .optimise.nonlinear_ends import NonlinearEnds
@@ -163,10 +164,13 @@ class Plannable:
         request = Request(model, Goals.read(model, values, cost, bounds), basis)
         ends = read_ends(model, request.values, interval, (x0, xf), (u0, uf))
         try:
-            motion = linear_plan(request, ends) if model.is_linear else NonlinearEnds(request, ends).plan()
+            if model.is_explicit:
+                motion = (linear_plan if model.is_linear else delayed_plan)(request, ends)
+            else:
+                motion = NonlinearEnds(request, ends).plan()
         except PlanningError as error:
             if isinstance(error, SingularityError) or not (
-                model.is_linear or isinstance(error, RequestError)
+                model.is_explicit or isinstance(error, RequestError)
             ):
                 error.args = (f"{error}. {_ELSEWHERE}",)
             raise

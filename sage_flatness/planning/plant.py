@@ -9,8 +9,18 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.scalars import Exact
 from ..errors import PlanningError
-from .graph import ONE, Node, applied, derivatives, substitute, variables
+from .graph import ONE, ZERO, Node, applied, derivatives, substitute, variables
 from .program import Program
+
+
+def present(signal: Node, time: Node) -> Node:
+    """Return a signal without its delay."""
+    return applied(signal.datum[0], len(signal.datum[1]), time)
+
+
+def advance(signal: Node, time: Node) -> Node:
+    """Return by how much a signal is taken ahead of time."""
+    return substitute(signal.args, {time: ZERO})[0]
 
 
 class Plant:

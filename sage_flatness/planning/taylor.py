@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from math import comb
 
 from .graph import ONE, VARIABLES, ZERO, Node, add, mul, node, number, partials, walk
 
-#: Says which derivative of which formula a derivative of a leaf is. ``None`` makes the leaf a constant.
-Rule = Callable[[Node, int], tuple[Node, int] | None]
-
 
 class Taylor:
-    """The derivatives in time of formulas, given those of their leaves."""
+    """Differentiates along the solutions of ``state' = rate``. Other functions of time are free signals."""
 
-    def __init__(self, rule: Rule) -> None:
-        self._rule = rule
+    def __init__(self, time: Node, rates: dict[Node, Node]) -> None:
+        self._time, self._rates = time, {time: ONE, **rates}
         self._known: list[dict[Node, Node]] = [{}]
         self._partials: dict[Node, list[Node]] = {}
+
+    def _is_leaf(self, x: Node) -> bool:
+        return x.op in VARIABLES and x.args in ((), (self._time,))
 
     def __call__(self, x: Node, order: int) -> Node:
         if not order:
@@ -25,7 +24,7 @@ class Taylor:
         self._known += [{} for _ in range(order + 1 - len(self._known))]
         known = self._known[order]
         if x not in known:  # the walk keeps the depth of recursion independent of that of the formula
-            for y in walk([x], lambda y: y in known or y.op in VARIABLES):
+            for y in walk([x], lambda y: y in known or self._is_leaf(y)):
                 if y not in known:
                     known[y] = self._derivative(y, order)
         return known[x]
@@ -36,8 +35,10 @@ class Taylor:
         return [mul([number(comb(order, j)), self(a, j), x]) for j, x in factors if x is not ZERO]
 
     def _derivative(self, x: Node, order: int) -> Node:
-        if x.op in VARIABLES:
-            return self(*found) if (found := self._rule(x, order)) else ZERO
+        if x in self._rates:
+            return self(self._rates[x], order - 1)
+        if self._is_leaf(x):
+            return next_derivative(x, order) if x.op == "applied" else ZERO
         if x.op == "number" or all(self(a, 1) is ZERO for a in x.args):
             return ZERO
         if x.op == "add":
@@ -61,14 +62,3 @@ def next_derivative(signal: Node, order: int) -> Node:
     """Return the leaf that is a derivative of a function of one argument."""
     name, taken = signal.datum
     return node("applied", *signal.args, datum=(name, (0,) * (len(taken) + order)))
-
-
-def along(time: Node, rates: dict[Node, Node]) -> Taylor:
-    """Differentiate along the solutions of ``state' = rate``. Other functions of time are free signals."""
-
-    def rule(leaf: Node, order: int) -> tuple[Node, int] | None:
-        if leaf is time or leaf in rates:
-            return rates.get(leaf, ONE), order - 1
-        return (next_derivative(leaf, order), 0) if leaf.op == "applied" else None
-
-    return Taylor(rule)

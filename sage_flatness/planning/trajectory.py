@@ -39,6 +39,7 @@ from .motion.numerical import NumericalMotion, defect
 from .motion.paths import Scene
 from .motion.pictures import against, panels
 from .motion.plan import Plan
+from .motion.retimed import Hold, RetimedMotion
 from .optimise.objectives import Cost
 from .simulate.simulation import Simulation, simulate
 from .simulate.tracking import TrackingController
@@ -87,6 +88,19 @@ def numerical_v1(
 
 
 @serial
+def retimed_v1(
+    system: Any, plain: Trajectory, leads: dict[str, object], holds: Sequence[Any], interval: object
+) -> Trajectory:
+    """Return a trajectory whose signals each lead those of another. Stored files name this: keep it."""
+    given = plain.plan.values
+    exact, ends = {name: given.constant(x, "a delay") for name, x in leads.items()}, given.interval(interval)
+    motion = RetimedMotion(
+        system._model, plain.plan.motion, plain.plan.interval, exact, [Hold(*x) for x in holds], ends
+    )
+    return Trajectory(Plan(motion, ends))
+
+
+@serial
 class Trajectory(Immutable, SageObject):
     r"""
     A solution of a system, with the input that produces it.
@@ -110,6 +124,14 @@ class Trajectory(Immutable, SageObject):
         whole, interval = self._motion, list(map(SR, self.plan.interval))
         if isinstance(whole, JoinedMotion):
             return stored_as(joined_v1, whole.system.owner, self.pieces())
+        if isinstance(whole, RetimedMotion):
+            plain, leads = (
+                Trajectory(Plan(whole.inner, whole.window)),
+                {str(k): SR(x) for k, x in whole.leads.items()},
+            )
+            return stored_as(
+                retimed_v1, whole.model.owner, plain, leads, list(map(tuple, whole.holds)), interval
+            )
         if isinstance(whole, NumericalMotion):
             constructor, arguments = stored_as(
                 numerical_v1, whole.model.owner, interval, whole.values.stored()

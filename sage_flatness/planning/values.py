@@ -7,6 +7,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from copy import copy
 from typing import TypeGuard
 
 import numpy as np
@@ -129,6 +130,11 @@ class Values:
             hint = suggestion(unknown[0], allowed)
             raise RequestError(f"the system has no parameter {', '.join(unknown)}{hint}")
         result.table = self.table | result.table
+        return result
+
+    def with_signals(self, names: Collection[str]) -> Values:
+        """Return these values for formulas in more signals: a system's do not know of a flat output."""
+        (result := copy(self))._signals = names
         return result
 
     def open_names(self, roots: Sequence[Node]) -> set[str]:

@@ -44,6 +44,15 @@ def _nonlinear(model: FlatModel, values: Values, curve: Curve, near: Near) -> Fl
     return motion
 
 
+def _delayed(model: FlatModel, values: Values, curve: Curve, near: Near) -> FlatMotion:
+    model.any_branch()
+    motion = nearest_branch(model, values, curve, near and near[: len(model.states)])
+    assert motion
+    motion.check_curve(motion.start, motion.end)
+    motion.check()
+    return motion
+
+
 def _linear(model: FlatModel, signals: Superposition, values: Values, curve: Curve) -> FlatMotion:
     try:
         (motion := LinearMotion(model, values, curve)).check()
@@ -62,6 +71,8 @@ def motion_along(
     """Return the motion along a curve, checked for singularities."""
     if model.superposition:
         return _linear(model, model.superposition, values, curve)
+    if model.has_delays:
+        return _delayed(model, values, curve, near)
     if not clock:
         return _nonlinear(model, values, curve, near)
     try:

@@ -14,14 +14,17 @@ from sage.symbolic.ring import SR
 from ...core.arrays import Floats
 from ...errors import PlanningError
 from ..curves.curve import Curve
+from ..curves.scanning import sign_changes
 from ..graph import Node, node, rewrite, walk
 from ..program import TURN
+from ..taylor import next_derivative
 from ..translation import expression
 from ..values import Values, simplest
 from .along_curve import FlatMotion, Near, Sampler, Supplier
 from .flat_map import oddness
 from .flat_model import FlatModel
 from .guards import guards
+from .numerical import LARGEST_JUMP, sampled
 
 _QUARTER = TURN / 4
 _LARGEST_TURN = 0.7  # radians between two samples, so that no whole turn is missed
@@ -35,7 +38,7 @@ class ClosedMotion(FlatMotion):
     ) -> None:
         super().__init__(model, values, curve)
         self._given, self._near = formulas, near
-        bound = values.bind(formulas)
+        bound = self._bound = values.with_signals(model.names).bind(formulas)
         angles = [x for x in walk(bound) if x.op == "arctan2"]
         self._guides = [node("guide", datum=j) for j in range(len(angles))]
         self._images: dict[Node, Node] = {}
@@ -44,6 +47,10 @@ class ClosedMotion(FlatMotion):
         self._formulas.update(zip(model.states + model.inputs, self._guided(bound)))
         self._angles = Sampler(self, angles)
         self._own = Sampler(self, self._guided(bound))
+        self._advances = sorted({0.0, *(advance for *_, advance in self._own.jets)})
+        self.start -= self._advances[-1]
+        self.end -= self._advances[0] if self._advances[0] and curve.rests(1) else 0
+        self._kinks: list[float] = []
         #: For each angle, the times at which its guide changes, and the values before and after them.
         self.tables: list[tuple[Floats, Floats]] = []
         self._guide(np.array([self.start]))
@@ -51,6 +58,12 @@ class ClosedMotion(FlatMotion):
         real = np.isfinite(self._at_start()).all()
         #: How far the start is from the one that was asked for.
         self.distance = np.linalg.norm(offsets / (1 + np.abs(near or ()))) if real else math.inf
+
+    def span(self) -> tuple[float, float]:
+        return (-math.inf, math.inf) if self.model.has_delays else super().span()
+
+    def breaks(self, last: float | None = None) -> list[float]:
+        return sorted({*self._kinks, *(t - s for t in self.curve.breaks() for s in self._advances)})
 
     def _guided(self, formulas: Sequence[Node]) -> list[Node]:
         return rewrite(formulas, lambda x: None, self._images)
@@ -60,7 +73,7 @@ class ClosedMotion(FlatMotion):
 
     def at_rest(self) -> Floats:
         """Return the states and inputs that would hold the flat output at its first value."""
-        sampler = Sampler(self, self.values.bind(self._given))
+        sampler = Sampler(self, self._bound)
         return sampler.program.at(
             [self.start, *(0 if k else self.curve.past(i)[0] for i, k, _ in sampler.jets)]
         )
@@ -122,18 +135,50 @@ class ClosedMotion(FlatMotion):
     def check(self) -> None:
         times = self.grid()
         self._guide(times)
-        pairs = [(shown, self.lowered([x])[0]) for shown, x in self.model.assumptions(self.values)]
-        pairs += [(shown, self._guided([x])[0]) for shown, x in guards(self.values, self._given)]
+        assumptions = [] if self.model.has_delays else self.model.assumptions(self.values)
+        pairs = [(shown, self.lowered([x])[0]) for shown, x in assumptions]
+        divisors = guards(self.values.with_signals(self.model.names), self._given, kinks=False)
+        pairs += [(shown, self._guided([x])[0]) for shown, x in divisors]
         self.check_guards(pairs, times)
         self.check_finite(times)
+        self._check_kinks(times)
         self._check_equations(times)
+
+    def _check_kinks(self, times: Floats) -> None:
+        """An input may jump where a sign in the formulas changes, but no state may."""
+        borders = [x.args[0] for x in walk(self._bound) if x.op == "sgn"]
+        if not borders:
+            return
+        margin = [times[0] - 1e-9 * self.curve.length] * self.rests(0)
+        margin += [times[-1] + 1e-9 * self.curve.length] * self.rests(1)
+        before, after, rows = sign_changes(Sampler(self, self._guided(borders)), np.union1d(times, margin))
+        if len(rows):
+            states = self.sampler(self.model.states)
+            sizes = np.ptp(usual := states(times), axis=1) + 1e-6 * np.abs(usual).max(axis=1)
+            jumps = ~(np.abs(states(after) - states(before)) <= LARGEST_JUMP * sizes[:, None])
+            for k in np.flatnonzero(jumps.any(axis=0))[:1]:
+                name = self.model.state_labels[jumps[:, k].argmax()]
+                raise PlanningError(
+                    f"{name} would have to jump at time {after[k]:.6g}, at a kink of the model"
+                )
+        self._kinks = after[(after > self.start) & (after < self.end)].tolist()
 
     def _check_equations(self, times: Floats) -> None:
         """A formula can stay finite and yet leave its branch, so compare with the defining equations."""
-        flat_map = self.model.flat_map(self.values)
-        found = self.sampler(flat_map.formulas)(times).T
-        wanted = self.curve.at(flat_map.jets, times)[:, 1:]
-        wrong = ~(np.abs(flat_map.wrapped(found - wanted)) <= 1e-6 * (1 + np.abs(wanted).max())).all(axis=1)
+        model, values = self.model, self.values
+        if model.has_delays:
+            sides = [*model.plant(values).rates, *values.bind(model.source.outputs(values) or [])]
+            wanted = self.sampler([*(next_derivative(x, 1) for x in model.states), *model.outputs])(times).T
+            errors = sampled(self, sides, times).T - wanted
+            # An output that is an angle may be off by whole turns.
+            errors[:, len(model.states) :] = (errors[:, len(model.states) :] + TURN / 2) % TURN - TURN / 2
+        else:
+            flat_map = model.flat_map(values)
+            wanted = self.curve.at(flat_map.jets, times)[:, 1:]
+            errors = flat_map.wrapped(self.sampler(flat_map.formulas)(times).T - wanted)
+        wrong = ~(np.abs(errors) <= 1e-6 * (1 + np.abs(wanted).max())).all(axis=1)
+        if self._kinks or model.has_delays:  # at a kink itself, a sign is neither of its two values
+            wrong &= np.append(wrong[1:], wrong[-2])
         if wrong.any():
             raise PlanningError(
                 f"the formulas of the parametrisation fail at time {times[wrong.argmax()]:.6g}"

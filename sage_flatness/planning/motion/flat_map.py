@@ -14,7 +14,7 @@ from ...interop.casadi_library import ArrayFunction, ca
 from ..graph import ONE, ZERO, Node, derivatives, variables, walk
 from ..plant import Plant
 from ..program import TURN
-from ..taylor import along
+from ..taylor import Taylor
 from ..to_casadi import in_casadi
 
 STEP_TOLERANCE = 1e-8  # Newton's method doubles the digits in the step after this
@@ -79,7 +79,7 @@ class FlatMap:
         self.time, self._rates = plant.time, plant.rates
         self.jets = [(i, k) for i, r in enumerate(orders) for k in range(r + 1)]
         self.orders = np.array([k for _, k in self.jets])
-        derivative = along(plant.time, dict(zip(plant.memory, plant.rates)))
+        derivative = Taylor(plant.time, dict(zip(plant.memory, plant.rates)))
         self.formulas = [derivative(outputs[i], k) for i, k in self.jets]
         named = [*plant.memory, *inputs]
         extras = [x for x in variables(self.formulas) if x is not self.time and x not in named]

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ...errors import PlanningError
 from ..errors import RequestError
 from ..graph import ZERO, Node, applied, variables
 from ..parametrisation import Branches, Jet, Parametrisation, Part, Response, Superposition
@@ -25,7 +26,7 @@ def _speed_inputs(model: FlatModel, values: Values) -> list[bool] | None:
 
     The flat output must not change with them. The identity is tested at random points.
     """
-    if model.superposition or len(model.inputs) > _MOST_INPUTS or any(x.datum[1] for x in model.states):
+    if model.is_explicit or len(model.inputs) > _MOST_INPUTS or any(x.datum[1] for x in model.states):
         return None
     if (outputs := model.measured_outputs(values)) is None:
         return None
@@ -57,10 +58,19 @@ class FlatModel(Model):
         forward = source.states_and_inputs()
         self.superposition = forward if isinstance(forward, Superposition) else None
         self.branches: Branches = list if isinstance(forward, Superposition) else forward
-        self.has_delays = bool(self.superposition and self.superposition.has_delays)
+        self.has_delays |= bool(self.superposition and self.superposition.has_delays)
+        #: Whether the states and inputs always come from formulas, and never from Newton's method.
+        self.is_explicit = self.is_linear or self.has_delays
         self._maps: WeakKeyDictionary[Values, dict[int, FlatMap]] = WeakKeyDictionary()
         self._speeds: WeakKeyDictionary[Values, list[bool] | None] = WeakKeyDictionary()
         self._responses: WeakKeyDictionary[Values, list[Response]] = WeakKeyDictionary()
+
+    def any_branch(self) -> list[Node]:
+        for formulas in self.branches():
+            return formulas
+        raise PlanningError(
+            "with delays, a flat output plans by formulas for the states and inputs, but none were found"
+        )
 
     def parts(self, signal: Node, values: Values) -> list[Part]:
         return self.superposition.parts(signal, values) if self.superposition else []

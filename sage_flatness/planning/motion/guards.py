@@ -17,11 +17,11 @@ from ..values import Values, rational
 Guard = tuple[Node, Node]  # what must not vanish, in the user's symbols and ready to evaluate
 
 
-def guards(values: Values, formulas: Sequence[Node]) -> list[Guard]:
+def guards(values: Values, formulas: Sequence[Node], kinks: bool = True) -> list[Guard]:
     """Return the divisors of formulas, and those that the values bring in."""
-    own = divisors(formulas)
+    own = divisors(formulas, kinks)
     found = dict(zip(values.bind(own), own))
-    return [(found.get(x, x), x) for x in {**found, **dict.fromkeys(divisors(values.bind(formulas)))}]
+    return [(found.get(x, x), x) for x in {**found, **dict.fromkeys(divisors(values.bind(formulas), kinks))}]
 
 
 def check_constants(pairs: Sequence[Guard]) -> list[Guard]:

@@ -10,7 +10,7 @@ from sage.structure.element import Element, Expression
 from sage.symbolic.function import SymbolicFunction
 
 from ..errors import RequestError
-from ..graph import Node, applied, rewrite
+from ..graph import Node, applied, rewrite, walk
 from ..parametrisation import Dynamics
 from ..plant import Plant
 from ..translation import expression, read
@@ -41,6 +41,11 @@ class Model:
         #: Each name of a signal, as the system spells it.
         self.names: dict[str, str] = {x.datum[0]: x.datum[0] for x in self.signals}
         self.state_labels, self.input_labels = self.labels(self.states), self.labels(self.inputs)
+        #: A linear system answers this through its flat output.
+        self.has_delays = not self.is_linear and any(
+            x.op == "applied" and x.datum[0] in self.names and x.args != (self.time,)
+            for x in walk(source.parameters())
+        )
         self._plants: WeakKeyDictionary[Values, Plant] = WeakKeyDictionary()
         #: The latest values, each with its fingerprint and the objects that the fingerprint names.
         self._latest: deque[tuple[Values, object, object]] = deque(maxlen=_REMEMBERED_VALUES)

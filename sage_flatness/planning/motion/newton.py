@@ -23,9 +23,8 @@ from .closed_form import ClosedMotion, nearest_branch
 from .continuation import Trace, traced
 from .flat_model import FlatModel
 from .guards import require_finite
-from .numerical import gaps
+from .numerical import LARGEST_JUMP, gaps
 
-_LARGEST_JUMP = 1e-6
 _STRIDES, _TRIAL_STRIDES = 20_000, 16
 SINGULAR = "the Jacobian of the equations of the flat output"
 
@@ -68,7 +67,7 @@ class NewtonMotion(FlatMotion):
         times, rows, *_ = self.trace
         cuts, last = np.union1d(self.grid(400), times), self.start
         with suppress(PlanningError):
-            if (jumps := np.abs(gaps(self, cuts).cumsum(axis=1)).max(axis=0) > _LARGEST_JUMP).any():
+            if (jumps := np.abs(gaps(self, cuts).cumsum(axis=1)).max(axis=0) > LARGEST_JUMP).any():
                 last = cuts[jumps.argmax()]
             else:
                 return self.trace

@@ -12,12 +12,15 @@ from ...core.builds import cached_property
 from ...errors import UndecidedError
 from ..curves.chebyshev import Table
 from ..curves.scanning import gauss_rule
-from ..graph import Node, applied, substitute, variables
+from ..graph import Node, substitute, variables
+from ..plant import present
 from ..program import Program
 from ..taylor import next_derivative
 from ..values import Values
 from .base import Motion, Sampling
 from .model import Model
+
+LARGEST_JUMP = 1e-6  # of a state, relative to its range
 
 
 class NumericalMotion(Motion):
@@ -67,27 +70,29 @@ class NumericalMotion(Motion):
         raise UndecidedError("a numerical plan has no formulas: use its values")
 
 
+def sampled(motion: Motion, formulas: Sequence[Node], times: Floats) -> Floats:
+    """Return the values of formulas that may hold delayed signals."""
+    time = motion.model.time
+    leaves = [x for x in variables(formulas) if x is not time]
+    rows: dict[Node, Floats] = {}
+    for argument in {x.args[0] for x in leaves}:  # there is one for each delay
+        own = [x for x in leaves if x.args[0] is argument]
+        sampler = motion.sampler([present(x, time) for x in own])
+        rows.update(zip(own, sampler(Program([argument], [time])([times])[0])))
+    return Program(formulas, [time, *rows])([times, *rows.values()])
+
+
 def gaps(motion: Motion, cuts: Floats) -> Floats:
     """Return by how much each state's change on each panel misses the integral of its rate.
 
     The unit is the state's range plus the distance that it travels. Unlike a simulation, this is as
     accurate for an unstable system as for a stable one.
     """
-    plant, time = motion.model.plant(motion.values), motion.model.time
-
-    def sampled(formulas: Sequence[Node], times: Floats) -> Floats:
-        leaves = [x for x in variables(formulas) if x is not time]
-        rows: dict[Node, Floats] = {}
-        for argument in {x.args[0] for x in leaves}:  # there is one for each delay
-            own = [x for x in leaves if x.args[0] is argument]
-            present = [applied(x.datum[0], len(x.datum[1]), time) for x in own]
-            rows.update(zip(own, motion.sampler(present)(Program([argument], [time])([times])[0])))
-        return Program(formulas, [time, *rows])([times, *rows.values()])
-
+    plant = motion.model.plant(motion.values)
     times, weights = gauss_rule(cuts, 6)
-    rates = sampled(substitute(plant.rates, dict(zip(plant.memory, plant.definitions))), times)
+    rates = sampled(motion, substitute(plant.rates, dict(zip(plant.memory, plant.definitions))), times)
     steps = (rates * weights).reshape(len(rates), len(cuts) - 1, 6).sum(axis=2)
-    states = sampled(plant.definitions, cuts)
+    states = sampled(motion, plant.definitions, cuts)
     sizes = np.ptp(states, axis=1) + np.abs(steps).sum(axis=1) + 1e-6 * np.abs(states).max(axis=1)
     return (np.diff(states) - steps) / (sizes + 1e-6 * sizes.max(initial=0) + 1e-300)[:, None]
 

@@ -9,6 +9,7 @@ from sage.structure.element import Expression
 from ...core.builds import cached_property
 from ..curves.clock import Clock
 from ..graph import ONE, ZERO, Node, applied, derivative, substitute, variables, walk
+from ..plant import present
 from ..program import Program
 from ..translation import expression, expressions
 from .along_curve import FlatMotion
@@ -31,7 +32,7 @@ def on_path(
 
     found = substitute(formulas, {x: timed(x) for x in variables(formulas) if x.op == "applied"})
     leaves = [x for x in variables(found) if x.op == "applied"]
-    return found, leaves, [applied(x.datum[0], len(x.datum[1]), time) for x in leaves]
+    return found, leaves, [present(x, time) for x in leaves]
 
 
 class TimedMotion(FlatMotion):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...core.scalars import library
 from ...errors import InputTypeError, PlanningError
 from ..curves.scanning import grid, peaks
 from ..errors import RequestError
-from ..graph import Node, number, variables
+from ..graph import Node, add, mul, number, variables
 from ..motion.base import Motion, Sampling
 from ..motion.model import Model
 from ..motion.plan import Plan
@@ -186,7 +187,8 @@ class Cost:
     """An integrand: an expression in the signals, or a Python function of the state and the input."""
 
     def __init__(self, model: Model, values: Values, given: object) -> None:
-        self._count, self._program = len(model.states), None
+        self._count, self._time = len(model.states), model.time
+        self._program: Program | None = None
         #: The signals that the integrand depends on.
         self.rows = model.states + model.inputs
         #: For an optimiser: the integrand, or else the arguments of the function ``outer``.
@@ -196,9 +198,22 @@ class Cost:
             check_arguments(given, "a cost", "x, u")
             self._function, self.outer = given, self._expanded
         else:
-            formula = model.bound_quantity(given, values)
-            self.rows = variables([formula]) or [model.time]
-            self.formulas, self._program = [formula], Program([formula], self.rows)
+            self._adopt(model.bound_quantity(given, values))
+
+    def _adopt(self, formula: Node) -> None:
+        self.rows = variables([formula]) or [self._time]
+        self.formulas, self._program = [formula], Program([formula], self.rows)
+
+    def by_terms(self, change: Callable[[Node], Node]) -> Cost:
+        """Return the cost with a change made to each term of its expression."""
+
+        def changed(x: Node) -> Node:
+            if x.op == "add" or (x.op == "mul" and sum(bool(variables([a])) for a in x.args) == 1):
+                return (add if x.op == "add" else mul)(map(changed, x.args))
+            return change(x)
+
+        (result := copy(self))._adopt(changed(self.formulas[0]))
+        return result
 
     def integrand(self, rows: Floats) -> Floats:
         if self._program:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from copy import copy
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -19,6 +21,7 @@ from ..curves.curve import SplineCurve
 from ..curves.freedom import Freedom
 from ..curves.interpolation import Space
 from ..errors import RequestError
+from ..graph import ZERO, Node, number, substitute, variables
 from ..motion.along_curve import FlatMotion, Near
 from ..motion.choice import motion_along, newton_along
 from ..motion.flat_model import FlatModel
@@ -64,6 +67,29 @@ class Goals(NamedTuple):
         given = model.values(values)
         integrand = None if cost is None else Cost(model, given, cost)
         return cls(given, integrand, Bounds(model, given, bounds, waypoints), Effort(seconds))
+
+    def retimed(self, time: Node, leads: Mapping[str, Exact]) -> Goals | None:
+        """Return the goals for signals that each come later by a lead, unless a term mixes leads."""
+
+        def lead(x: Node) -> Node:
+            own = {number(leads[y.datum[0]]) for y in variables([x]) if y is not time}
+            if len(own) > 1:
+                raise LookupError
+            return own.pop() if own else ZERO
+
+        def moved(x: Node) -> Node:
+            return substitute([x], {y: y for y in variables([x])} | {time: time - lead(x)})[0]
+
+        with suppress(LookupError):
+            bounds = copy(self.bounds)
+            bounds.limits = [x._replace(quantity=moved(x.quantity)) for x in bounds.limits]
+            bounds.waypoints = [
+                x._replace(time=x.time + float(lead(x.quantity).datum), quantity=moved(x.quantity))
+                for x in bounds.waypoints
+            ]
+            if not (self.cost and self.cost.outer):
+                return self._replace(cost=self.cost and self.cost.by_terms(moved), bounds=bounds)
+        return None
 
 
 class Request:
@@ -119,7 +145,7 @@ class Request:
         near: Near,
     ) -> FlatMotion:
         curve = SplineCurve(window, space.bases, points, self.model.orders)
-        along = newton_along if self.is_hasty and not self.model.is_linear else motion_along
+        along = newton_along if self.is_hasty and not self.model.is_explicit else motion_along
         return along(self.model, self.values, curve, near, clock)
 
     def optimised(

@@ -88,7 +88,7 @@ class _SplineNodes(Nodes):
 
     def on_path(self, formulas: Sequence[Node]) -> list[Node]:
         model, path = self._path.model, self._path
-        found = path.lowered(formulas) if model.is_linear else model.plant(path.values).reduced(formulas)
+        found = path.lowered(formulas) if model.is_explicit else model.plant(path.values).reduced(formulas)
         jets = [] if self._clock else list(filter(model.is_jet, variables(found)))
         return substitute(found, dict(zip(jets, self.stretched(jets))))
 
@@ -119,7 +119,7 @@ class Shape:
         # Straight through the middle of an obstacle, no slope says on which side to pass.
         nudge = 0.02 * any(x.quantity.op != "applied" for x in self._bounds.limits)
         self._amounts = nudge * np.random.default_rng(0).standard_normal(freedom.size)
-        if not model.is_linear:
+        if not model.is_explicit:
             formulas = [*(cost.formulas if cost else ()), *self._bounds.quantities()]
             self._depth = model.depth(variables(model.plant(motion.values).reduced(formulas)))
             self._map = model.flat_map(motion.values, self._depth)
@@ -150,7 +150,7 @@ class Shape:
         if preference and self._freedom.size:
             weight = preference * ((1e-9 if self._first.model.is_linear else 1e-6) if self.is_exacting else 1)
             programme.minimise([_AMOUNT**2], lambda x: amounts.leaf(), weight)
-        if not self._first.model.is_linear:
+        if not self._first.model.is_explicit:
             self._tie(programme, nodes)
         nodes.pin(programme, pins)
         return [(nodes, weights)]
@@ -207,23 +207,25 @@ class Shape:
             stretch = self._duration.found(outcome).item()
             length = _DURATIONS(first.curve.length * stretch).simplest_rational()
             window, stretch = (window[0], window[0] + length), float(length) / first.curve.length
-        if not first.model.is_linear:
+        if first.model.is_explicit and not first.model.is_linear:
+            near = first.sampler(first.model.states)(np.array([first.start]))[:, 0].tolist()
+        elif not first.model.is_linear:
             rows = np.transpose([x.found(outcome)[:2] for x in self._unknowns])
             near = rows[0, : len(first.model.states) if self.is_exacting else self._map.named].tolist()
             if self._ends:
                 values = self._end_values(rows, amounts)
         try:
             self._motion = self._build(window, self._freedom.points(amounts, values), near)
-            if near is not None:
+            if not first.model.is_explicit:
                 self._require_same_end(rows[1])
         except PlanningError:
-            if first.model.is_linear or not self._clearances:
+            if first.model.is_explicit or not self._clearances:
                 raise
             self._clearance, self._motion = self._clearances.pop(0), first
             self._amounts, self._stretch = 0 * amounts, 1.0
             return False
         self._amounts, self._stretch = amounts, stretch
-        return first.model.is_linear or all(
+        return first.model.is_explicit or all(
             np.abs(x.found(outcome) - x.start).max() < 0.99 * reach
             for x, reach in zip(self._unknowns, self._reaches)
         )

@@ -17,7 +17,7 @@ from ..errors import RequestError
 from ..graph import Node, applied, variables
 from ..motion.plan import Plan
 from ..motion.series import Lattice
-from ..plant import Plant
+from ..plant import Plant, present
 from ..program import Program
 from ..values import floats, is_infinite
 
@@ -74,7 +74,7 @@ class Integration:
         self._offset = np.zeros(len(self._signals))
         self.record = Table([self.first])
         lags = [0.0, *(lag for *_, lag in self._lookups)]
-        needed = model.inputs + [applied(x.datum[0], len(x.datum[1]), model.time) for x in self._lagged]
+        needed = model.inputs + [present(x, model.time) for x in self._lagged]
         self._columns = {x: j for j, x in enumerate(dict.fromkeys(needed))}
         self._planned_columns = [self._columns[x] for x in needed[len(model.inputs) :]]
         end = last - min(lags)
@@ -132,7 +132,7 @@ class Integration:
         leaves = [x for x in variables(plant.definitions) if x is not model.time]
         found = []
         for x in leaves:
-            signal = applied(x.datum[0], len(x.datum[1]), model.time)
+            signal = present(x, model.time)
             shift = self._offset[self._signals.index(signal)] if signal in self._signals else 0
             time = Program(x.args, [model.time]).at([self.first])
             found.append(self._plan.sample([signal], time)[0, 0] + shift)

@@ -22,7 +22,6 @@ from ...errors import InputTypeError, PlanningError
 from ...storage import Immutable, Stored, stored_as
 from ..errors import RequestError, reading_request
 from ..graph import Node, variables
-from ..motion.flat_model import FlatModel
 from ..motion.joined import flat_pieces
 from ..motion.model import Model
 from ..motion.plan import Planned
@@ -81,7 +80,7 @@ class TrackingController(Immutable, SageObject):
 
     def __init__(self, trajectory: Planned, poles: object) -> None:
         model, motion = trajectory.plan.model, trajectory.plan.motion
-        if isinstance(model, FlatModel) and model.has_delays:
+        if model.has_delays:
             raise PlanningError(
                 "a tracking controller cannot be built for a system with delays, as it would need predictions"
             )
