@@ -137,7 +137,7 @@ class Source:
         return f"@_{stem}{self.count}"
 
     def table(self, numbers: Iterable[float]) -> str:
-        name, text = self.name("table"), ", ".join(repr(float(x)) for x in numbers) or "0"
+        name, text = self.name("table"), ", ".join(literal(x).strip("()") for x in numbers) or "0"
         body = textwrap.fill(
             text, 100, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
         )

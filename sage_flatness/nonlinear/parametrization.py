@@ -71,11 +71,18 @@ class Chains:
         """Return the values of all the symbols and their derivatives along one solution."""
         functions = {a.name: y for a, y in zip(self.symbols, self.outputs)}
 
+        # The point may have drawn these again, to be in the domain.
+        calls = {a for x in (*self.model.rhs, *self.outputs) for a in x.leaves() if a.args}
+
+        def is_at_same_place(a: Atom, b: Atom) -> bool:
+            gaps = (self.point(x) - self.point(y) for x, y in zip(a.args, b.args))
+            return a.datum == b.datum and all(x.mid().abs() < 1e-30 for x in gaps)
+
         def value(a: Atom) -> RealBall:
             if a.kind == "applied" and a.name in functions:
                 return self.path.derivative(functions[a.name], a.order)
             if self.model.is_coordinate(a):
                 return self.point(self.model.field.restrict(generator(a)))
-            return self.point.value(a)
+            return self.point.value(next((b for b in calls if is_at_same_place(a, b)), a))
 
         return Sample(self.point.field.precision(), value)

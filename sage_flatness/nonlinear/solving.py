@@ -75,6 +75,9 @@ class Sample(RealPoint):
     def _compute(self, a: Atom, args: list[RealBall]) -> RealBall:
         if a.kind not in ("symbol", "applied"):
             return super()._compute(a, args)
+        if any(b.kind != "symbol" or b.name.startswith("flatness_") for x in a.args for b in x.leaves()):
+            # An arbitrary function of signals is looked up by its place, which this sample decides.
+            a = atom("applied", a.datum, tuple(rational(x.mid().exact_rational()) for x in args))
         return self.field(self._signs.get(a, 1)) if a.name.startswith(_SIGN) else self._lookup(a)
 
 

@@ -28,10 +28,26 @@ from .motion.linear import LinearMotion
 from .motion.newton import NewtonMotion
 from .motion.series import Series
 from .motion.timed import TimedMotion
+from .pieces import Pieces
 from .program import INSTRUCTIONS, Program
 
 #: The name of a C function, and the times between which it holds.
 _Function = tuple[str, float, float]
+
+
+def _write_pieces(source: Source, pieces: Pieces) -> str:
+    """Add a function of one number to a source, and return the pattern of its call."""
+    source.parts[PLACE], terms = None, pieces.rows.shape[1]
+    breaks, centres, rows = (source.table(x.ravel()) for x in (pieces.breaks, pieces.centres, pieces.rows))
+    lines = [
+        f"const int p = @_place(x, {len(pieces.breaks)}, {breaks});",
+        "double sum = 0;",
+        "int k;",
+        f"for (k = {terms - 1}; k >= 0; k--) sum = sum * (x - {centres}[p]) + {rows}[p * {terms} + k];",
+        "return sum;",
+    ]
+    source.function(f"double {(name := source.name('pieces'))}(double x)", lines)
+    return name + "({})"
 
 
 def write_program(source: Source, program: Program) -> str:
@@ -46,8 +62,10 @@ def write_program(source: Source, program: Program) -> str:
             else literal(program.slots[i])
         )
 
+    used = dict.fromkeys(name for name, *_ in program.steps)
+    texts = {x: INSTRUCTIONS[x][2] if isinstance(x, str) else _write_pieces(source, x) for x in used}
     lines = [
-        f"const double v{slot} = {INSTRUCTIONS[name][2].format(*map(operand, args))};"
+        f"const double v{slot} = {texts[name].format(*map(operand, args))};"
         for name, slot, args in program.steps
     ]
     lines += [f"r[{k}] = {operand(i)};" for k, i in enumerate(program.results)]

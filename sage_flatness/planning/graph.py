@@ -166,6 +166,7 @@ _PARTIALS: dict[str, Callable[..., list[Node]]] = {
     "ramp": lambda f, a: [node("step", a)],
     "step": lambda f, a: [ZERO],
     "nearest": lambda f, angle, guide: [ONE, ZERO],
+    "pieces": lambda f, a: [node("pieces", a, datum=f.datum.derivative)],
     "gate": lambda f, a, b: [b, a],
     "pow": lambda f, a, b: [b * power(a, b - ONE), f * node("log", a)],
 }
@@ -221,3 +222,9 @@ def divisors(roots: Iterable[Node], kinks: bool = True) -> list[Node]:
         elif x.op == "arctan2":
             note(x.args[0] ** 2 + x.args[1] ** 2)
     return list(found)
+
+
+def borders(roots: Iterable[Node]) -> list[Node]:
+    """List formulas whose signs change wherever the given ones may jump."""
+    jumps = (x for x in walk(roots) if x.op == "sgn" or (x.op == "pieces" and x.datum.jumps()))
+    return [x.args[0] if x.op == "sgn" else node(x.op, *x.args, datum=x.datum.parity) for x in jumps]

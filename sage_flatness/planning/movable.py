@@ -121,7 +121,8 @@ class Movable:
 
         - ``interval`` -- a pair ``(t0, t1)``
         - ``u0``, ``uf`` -- the inputs at the ends; by default they are free
-        - ``values`` -- a dictionary that gives numbers to parameters, and expressions to arbitrary functions
+        - ``values`` -- a dictionary that gives numbers to parameters, and to arbitrary functions expressions,
+          splines or Python functions
         - ``bounds`` -- a dictionary from states, inputs, or expressions in them, to ``(low, high)``
         - ``cost`` -- the integrand to minimise: an expression in the signals, or a function of ``(x, u)``
         - ``waypoints`` -- a dictionary from times to dictionaries from signals to their values then

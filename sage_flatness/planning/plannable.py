@@ -4,8 +4,8 @@ Planning with a flat output
 These methods are the same for linear and nonlinear flat outputs, and each returns a
 :class:`~sage_flatness.planning.trajectory.Trajectory`. They share some arguments:
 
-- ``values`` -- a dictionary that gives numbers to parameters and delays, and expressions to arbitrary
-  functions
+- ``values`` -- a dictionary that gives numbers to parameters and delays, and to each arbitrary function
+  an expression, a spline of SciPy, or a Python function of one number
 - ``basis`` -- a polynomial, Bezier or B-spline basis, or a list with one for each output. By
   default, the polynomials of least degree, or B-splines of that degree if there is a cost or a bound.
 - ``cost`` -- the integrand to minimise: an expression in time and the signals, or a function of ``(x, u)``
@@ -26,6 +26,7 @@ from .control_export import as_flat_system
 from .errors import GrowthWarning, RequestError, SingularityError
 from .motion.flat_model import FlatModel
 from .motion.plan import Plan
+from .motion.tabulated import check_characteristics
 from .optimise import waypoints as planner
 from .optimise.delayed_ends import delayed_plan
 from .optimise.ends import read_ends
@@ -48,6 +49,7 @@ def _warn_of_unused(values: Values) -> None:
 def finished(goals: Goals | Request, plan: Plan) -> Trajectory:
     """Check a plan independently of how it was made, and say what the user should know of it."""
     goals.bounds.check(plan)
+    check_characteristics(plan.motion)
     _warn_of_unused(goals.values)
     if names := plan.motion.growing():
         warn(

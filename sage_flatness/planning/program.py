@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.builds import cached_property
 from .graph import Node, walk
+from .pieces import Pieces
 
 TURN = 2 * math.pi
 
@@ -52,6 +53,10 @@ for _name in (
     INSTRUCTIONS[_name] = getattr(np, _name), getattr(math, _short), _short + "({})"
 
 
+def instruction(name: str | Pieces) -> tuple[Callable[..., Any], Callable[..., Any], str]:
+    return INSTRUCTIONS[name] if isinstance(name, str) else (name, name, "")
+
+
 class Program:
     """Computes some nodes from the values of others. What has no value comes out as NaN or infinity."""
 
@@ -59,7 +64,7 @@ class Program:
         self.arity = len(arguments)
         #: The number that each slot holds, if it is constant. The arguments come first.
         self.slots: list[Any] = [None] * self.arity
-        self.steps: list[tuple[str, int, tuple[int, ...]]] = []
+        self.steps: list[tuple[str | Pieces, int, tuple[int, ...]]] = []
         self._emitted: dict[Any, int] = {}
         place = {x: i for i, x in enumerate(arguments)}
         with np.errstate(all="ignore"):
@@ -72,12 +77,12 @@ class Program:
         self.slots.append(float(value))
         return len(self.slots) - 1
 
-    def _emit(self, name: str, *args: int) -> int:
+    def _emit(self, name: str | Pieces, *args: int) -> int:
         if (name, args) not in self._emitted:
             values = [self.slots[i] for i in args]
             if None in values:
                 self.steps.append((name, len(self.slots), args))
-            self.slots.append(None if None in values else float(INSTRUCTIONS[name][0](*values)))
+            self.slots.append(None if None in values else float(instruction(name)[0](*values)))
             self._emitted[name, args] = len(self.slots) - 1
         return self._emitted[name, args]
 
@@ -102,20 +107,20 @@ class Program:
             return reduce(lambda a, b: self._emit(x.op, a, b), args)
         if x.op == "pow" and (n := x.args[1].rational()) is not None and n.denominator() <= 2:
             return self._power(args[0] if n.is_integer() else self._emit("sqrt", args[0]), int(n.numerator()))
-        return self._emit(x.op, *args)
+        return self._emit(x.datum if x.op == "pieces" else x.op, *args)
 
     @cached_property
     def _on_arrays(self) -> list[Any]:
         last = {i: k for k, (_, _, args) in enumerate(self.steps) for i in args}
         last.update(dict.fromkeys(self.results, -1))
         return [
-            (INSTRUCTIONS[name][0], slot, args, [i for i in args if last[i] == k])
+            (instruction(name)[0], slot, args, [i for i in args if last[i] == k])
             for k, (name, slot, args) in enumerate(self.steps)
         ]
 
     @cached_property
     def _on_floats(self) -> list[Any]:
-        return [(INSTRUCTIONS[name][1], slot, *(*args, None)[:2]) for name, slot, args in self.steps]
+        return [(instruction(name)[1], slot, *(*args, None)[:2]) for name, slot, args in self.steps]
 
     def __call__(self, values: Any) -> Any:
         """Return an array with a row for each result, for arguments that broadcast together."""

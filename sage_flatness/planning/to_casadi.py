@@ -3,15 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache, reduce
+
+import numpy as np
 
 from ..interop.casadi_library import ca
 from .graph import Node
+from .pieces import Pieces
 from .program import TURN, Program
 
 _NAMES = {"abs": "FABS", "sgn": "SIGN", "gate": "MUL"}
 
 
-def _instruction(name: str, args: Sequence[ca.SX]) -> ca.SX:
+@lru_cache(maxsize=32)
+def _lookup(pieces: Pieces) -> tuple[ca.Function, ca.Function]:
+    """Return the functions from a place to its piece, and from that to its centre and its powers."""
+    x, rows = ca.MX.sym("x"), np.column_stack([pieces.centres, pieces.rows])
+    place = ca.low(ca.DM([-1e300, *pieces.breaks, 1e300]), x)
+    row = ca.MX(ca.DM(rows.ravel())).nz[rows.shape[1] * x + ca.DM(range(rows.shape[1]))]
+    options = {"never_inline": True}  # SX cannot index by a value
+    return ca.Function("place", [x], [place], options), ca.Function("row", [x], [row], options)
+
+
+def _instruction(name: str | Pieces, args: Sequence[ca.SX]) -> ca.SX:
+    if isinstance(name, Pieces):
+        place, row = _lookup(name)
+        centre, *powers = row(ca.floor(place(args[0]))).elements()  # floor ends the differentiation
+        return reduce(lambda found, c: found * (args[0] - centre) + c, reversed(powers))
     if name == "ramp":
         return ca.fmax(args[0], 0)
     if name == "step":

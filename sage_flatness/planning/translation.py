@@ -97,6 +97,8 @@ def expressions(roots: Sequence[Node], known: Mapping[Node, Expression] | None =
             found[x] = SR(x.datum) if x.op == "number" else SR.symbol(x.datum)
         elif x.op == "applied":
             found[x] = called(x.datum[0], x.datum[1], args)
+        elif x.op == "pieces":
+            found[x] = called(x.datum.name, (0,) * x.datum.order, args)
         else:
             found[x] = SR(_WRITTEN[x.op](*args))
     return [found[x] for x in roots]

@@ -23,6 +23,7 @@ from ..core.names import suggestion
 from ..core.scalars import Exact, as_scalar, exact_number, whole_number
 from ..core.sizes import Limit
 from ..errors import InputTypeError
+from .characteristics import is_characteristic, read_characteristic, stored_characteristic
 from .errors import RequestError, reading_request
 from .graph import Node, derivative, node, rewrite, substitute, variables, walk
 from .program import Program
@@ -101,7 +102,10 @@ class Values:
             name, dummies = self._key(key)
             if name == time.datum or name in signals:
                 raise RequestError(f"{key} is not a parameter, so it takes no value")
-            self.table[name] = dummies, read(value)
+            if is_characteristic(value) and len(dummies) != 1:
+                raise RequestError(f"{key} has {len(dummies)} arguments, so its value must be an expression")
+            image = read_characteristic(name, value, dummies[0]) if is_characteristic(value) else read(value)
+            self.table[name] = dummies, image
         self._known: dict[Node, Node] = {}
         self._used: set[str] = set()
 
@@ -115,11 +119,11 @@ class Values:
             raise RequestError(f"values are given to symbols and to functions such as s(t), not to {key}")
         return x.datum[0], x.args
 
-    def stored(self) -> dict[str | Expression, Expression]:
+    def stored(self) -> dict[str | Expression, object]:
         """Return a dictionary from which equal values are built."""
         return {
             name if dummies == (self._time,) else expression(node("applied", *dummies, datum=(name, ()))): (
-                expression(image)
+                stored_characteristic(image) if image.op == "pieces" else expression(image)
             )
             for name, (dummies, image) in self.table.items()
         }

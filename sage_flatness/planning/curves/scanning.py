@@ -105,12 +105,12 @@ def first_zero(f: Sampled, times: Floats) -> tuple[float, int] | None:
     return time, row
 
 
-def sign_changes(f: Sampled, times: Floats) -> tuple[Floats, Floats, Indices]:
-    """Return times just before and just after each change of a signal's sign, in order, and its row."""
+def sign_changes(f: Sampled, times: Floats) -> tuple[Floats, Floats]:
+    """Return times just before and just after each change of a signal's sign, in order."""
     signs = np.sign(np.nan_to_num(f(times)))
     columns, rows = np.nonzero(np.diff(signs).T)
     low, high, each = times[columns], times[columns + 1], np.arange(len(rows))
     for _ in range(36 if len(rows) else 0):
         stays = np.sign(f(middle := (low + high) / 2)[rows, each]) == signs[rows, columns]
         low, high = np.where(stays, middle, low), np.where(stays, high, middle)
-    return low, high, rows
+    return low, high

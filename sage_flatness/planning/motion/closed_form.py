@@ -15,7 +15,7 @@ from ...core.arrays import Floats
 from ...errors import PlanningError
 from ..curves.curve import Curve
 from ..curves.scanning import sign_changes
-from ..graph import Node, node, rewrite, walk
+from ..graph import Node, borders, node, rewrite, walk
 from ..program import TURN
 from ..taylor import next_derivative
 from ..translation import expression
@@ -146,13 +146,12 @@ class ClosedMotion(FlatMotion):
 
     def _check_kinks(self, times: Floats) -> None:
         """An input may jump where a sign in the formulas changes, but no state may."""
-        borders = [x.args[0] for x in walk(self._bound) if x.op == "sgn"]
-        if not borders:
+        if not (signs := borders(self._bound)):
             return
         margin = [times[0] - 1e-9 * self.curve.length] * self.rests(0)
         margin += [times[-1] + 1e-9 * self.curve.length] * self.rests(1)
-        before, after, rows = sign_changes(Sampler(self, self._guided(borders)), np.union1d(times, margin))
-        if len(rows):
+        before, after = sign_changes(Sampler(self, self._guided(signs)), np.union1d(times, margin))
+        if len(after):
             states = self.sampler(self.model.states)
             sizes = np.ptp(usual := states(times), axis=1) + 1e-6 * np.abs(usual).max(axis=1)
             jumps = ~(np.abs(states(after) - states(before)) <= LARGEST_JUMP * sizes[:, None])

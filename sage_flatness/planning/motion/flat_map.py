@@ -11,7 +11,7 @@ from ...core.arrays import Floats
 from ...core.builds import cached_property
 from ...errors import PlanningError
 from ...interop.casadi_library import ArrayFunction, ca
-from ..graph import ONE, ZERO, Node, derivatives, variables, walk
+from ..graph import ONE, ZERO, Node, borders, derivatives, variables, walk
 from ..plant import Plant
 from ..program import TURN
 from ..taylor import Taylor
@@ -97,6 +97,7 @@ class FlatMap:
         #: An output that is an angle is known only up to whole turns.
         self.periods = np.array([0.0 if k else _period(outputs[i]) for i, k in self.jets])
         self.has_kinks = any(x.op in ("abs", "sgn") for x in walk([*plant.rates, *outputs]))
+        self.has_kinks |= bool(borders(self.formulas))
         self.angles = np.flatnonzero(self.periods).tolist()
 
     @cached_property

@@ -13,8 +13,9 @@ from ...core.builds import cached_property
 from ...errors import PlanningError, UndecidedError
 from ..curves.chebyshev import Table
 from ..curves.curve import Curve
+from ..curves.scanning import sign_changes
 from ..errors import SingularityError
-from ..graph import ZERO, Node, node, substitute, variables
+from ..graph import ZERO, Node, borders, node, substitute, variables, walk
 from ..program import Program
 from ..translation import expression
 from ..values import Values
@@ -65,7 +66,10 @@ class NewtonMotion(FlatMotion):
     def _until_a_jump(self) -> Trace:
         """At a kink of the model a state may have to jump, by too little for the continuation to notice."""
         times, rows, *_ = self.trace
-        cuts, last = np.union1d(self.grid(400), times), self.start
+        signs, last = Program(borders(self.map.formulas), [self.model.time, *self.map.unknowns]), self.start
+        found = sign_changes(lambda t: signs([t, *self.unknowns(t).T]), np.union1d(self.grid(400), times))[1]
+        self.trace = self.trace._replace(kinks=[*self.trace.kinks, *found.tolist()])
+        cuts = np.union1d(self.grid(400), times)
         with suppress(PlanningError):
             if (jumps := np.abs(gaps(self, cuts).cumsum(axis=1)).max(axis=0) > LARGEST_JUMP).any():
                 last = cuts[jumps.argmax()]
@@ -84,10 +88,13 @@ class NewtonMotion(FlatMotion):
         misses = np.abs(rows[-1, :named] - unknowns[:named])
         return is_complete and bool((misses <= 1e-3 * spread + 1e-6 * self._scales[:named]).all())
 
-    def culprit(self) -> SingularityError:
-        """Blame the end of the branch on the assumption that has shrunk most."""
+    def culprit(self) -> PlanningError:
+        """Blame the end of the branch on a table, or else on the assumption that has shrunk most."""
         times, rows, *_ = self.trace
         leaves = [self.model.time, *self.map.unknowns]
+        for call in (x for x in walk(self.map.formulas) if x.op == "pieces" and not x.datum.jumps()):
+            if flaw := call.datum.flaw_at_the_end(Program(call.args, leaves)([times, *rows.T])[0]):
+                return PlanningError(f"the plan ends at time {times[-1]:.6g}, as {flaw}")
         guards = self.model.guards(self.values, leaves)
         sizes = np.abs(Program([x for _, x in guards], leaves)([times, *rows.T]))
         shrunk = sizes[:, -1] / np.maximum(sizes.max(axis=1, initial=0), 1.0)

@@ -14,7 +14,7 @@ from ...core.sizes import Limit
 from ...errors import PlanningError
 from ..curves.chebyshev import Table, nodes
 from ..errors import RequestError
-from ..graph import Node, applied, variables
+from ..graph import Node, applied, variables, walk
 from ..motion.plan import Plan
 from ..motion.series import Lattice
 from ..plant import Plant, present
@@ -148,6 +148,9 @@ class Integration:
         inner = sorted({lag for j, _, lag in self._lookups if self._is_simulated(j)})
         kinks = np.add.outer([self.first, *self._kinks], [0, *lags]).ravel()
         span = self.last - self.first
+        if any(x.op == "sgn" for x in walk(self._plant.rates)):
+            # A rate that jumps at the very end of a step spoils the interpolation within it.
+            kinks = np.append(kinks, kinks - 1e-7 * span)
         if inner:
             lattice = Lattice(inner)
             count = lattice.reach(span, _MOST_KINKS)

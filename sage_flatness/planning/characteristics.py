@@ -1,0 +1,169 @@
+"""SciPy's splines and Python functions as the values of arbitrary functions."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..core.arrays import Floats
+from ..core.expressions import is_expression
+from ..core.scalars import exact_number, library
+from ..errors import InputTypeError
+from .errors import RequestError
+from .graph import ZERO, Node, node, number
+from .pieces import SMOOTH, Pieces, continuous_derivatives
+from .program import TURN
+
+_DEGREE = 12
+_PLACES = np.array([-1 + 1e-9, *chebyshev.chebpts1(_DEGREE + 3), 1 - 1e-9])
+_VALUES = chebyshev.chebvander(_PLACES, _DEGREE)
+_FIT = np.linalg.pinv(_VALUES)
+_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, _DEGREE - k)) for k in range(_DEGREE + 1)])
+_OCTAVES, _MOST_HALVINGS, _KINK_HALVINGS, _MOST_PIECES = 24, 32, 16, 6000
+_ADVICE = "give a spline of SciPy, such as CubicSpline(x, y), or a symbolic expression"
+
+#: The ends of a piece, and its powers about the middle.
+_Piece = tuple[float, float, Floats]
+
+
+def is_characteristic(value: object) -> bool:
+    is_stored = isinstance(value, Mapping) and set(value) >= {"table", "known", "smoothness"}
+    return is_stored or (callable(value) and not is_expression(value) and library(value) != "sympy")
+
+
+def _table(pieces: list[_Piece], is_endless: bool) -> tuple[Floats, Floats, Floats]:
+    """Unless it is endless, the function has no value beyond its pieces."""
+    lows, highs, rows = map(np.array, zip(*pieces))
+    if is_endless:
+        return lows[1:], (lows + highs) / 2, rows
+    slack = 1e-9 * (highs - lows)
+    breaks = np.array([lows[0] - slack[0], *lows[1:], highs[-1] + slack[-1]])
+    return breaks, np.pad((lows + highs) / 2, 1), np.pad(rows, ((1, 1), (0, 0)), constant_values=np.nan)
+
+
+def _knots_and_degree(f: Any) -> tuple[Floats, int] | None:
+    """Recognise the splines of SciPy, all of which give derivative k as ``f(x, k)``."""
+    if library(f) != "scipy":
+        return None
+    from scipy import interpolate
+
+    if isinstance(f, interpolate.BSpline):
+        return f.t[f.k : len(f.t) - f.k], f.k
+    if isinstance(f, interpolate.UnivariateSpline):
+        return f.get_knots(), len(f.get_coeffs()) - len(f.get_knots()) + 1
+    return (f.x, len(f.c) - 1) if isinstance(f, interpolate.PPoly | interpolate.BPoly) else None
+
+
+def _of_spline(name: str, f: Any, knots: Floats, degree: int) -> Pieces:
+    middles = (knots[1:] + knots[:-1]) / 2
+    rows = np.array([f(middles, k) / math.factorial(k) for k in range(degree + 1)]).T
+    if rows.shape != (len(middles), degree + 1) or np.iscomplexobj(rows) or not np.isfinite(rows).all():
+        raise RequestError(f"the spline for {name} must have one real and finite value at each place")
+    pieces, known = list(zip(knots, knots[1:], rows)), (float(knots[0]), float(knots[-1]))
+    smoothness = continuous_derivatives(*_table(pieces, True))
+    endless, beyond = (
+        Pieces(name, _table(pieces, True), known, smoothness),
+        2 * knots[[0, -1]] - middles[[0, -1]],
+    )
+    with suppress(ValueError):
+        if np.allclose(f(beyond), endless(beyond), 1e-8, 1e-10 * np.abs(rows[:, 0]).max()):
+            return endless
+    return Pieces(name, _table(pieces, False), known, smoothness)
+
+
+def _on_arrays(name: str, f: Callable[..., Any]) -> Callable[[Floats], Floats]:
+    """Return the same function, with NaN where it has no real value."""
+
+    def value(x: float) -> float:
+        try:
+            found = np.asarray(f(x), complex).item()
+        except (ArithmeticError, ValueError):
+            return math.nan
+        except TypeError as error:
+            raise InputTypeError(
+                f"the value of {name} must take one number and return one number ({error}): or else {_ADVICE}"
+            ) from None
+        return math.nan if found.imag or not abs(found) < 1e150 else found.real
+
+    def values(places: Floats) -> Floats:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return np.array(list(map(value, places.tolist())))
+
+    return values
+
+
+def _fitted(f: Callable[[Floats], Floats], low: float, high: float) -> Iterator[tuple[_Piece, int]]:
+    """Yield polynomials that agree with a function, each with the number of halvings that it took."""
+    waiting, size = [(low, high, 0)], 0.0
+    while waiting:
+        low, high, halvings = waiting.pop()
+        middle, half = (low + high) / 2, (high - low) / 2
+        values = f(middle + half * _PLACES)
+        real = values[np.isfinite(values)]
+        series, size = _FIT @ values, max(size / 2, np.abs(real).max(initial=0))
+        allowed = min(1e-13 * 1.6**halvings, 1e-9) * size
+        if np.abs(_VALUES @ series - values).max() <= allowed or not len(real):
+            series[np.abs(series) <= 4e-15 * np.abs(real).max(initial=0)] = 0  # noise would spoil derivatives
+            yield (low, high, series @ _POWERS / half ** np.arange(_DEGREE + 1)), halvings
+        elif halvings == _MOST_HALVINGS:
+            yield (low, high, np.eye(_DEGREE + 1)[0] * real.mean()), halvings
+        else:
+            waiting += [(middle, high, halvings + 1), (low, middle, halvings + 1)]
+
+
+def _of_function(name: str, given: Any) -> Pieces:
+    """Tabulate a function from the origin outwards, as far as a limited number of pieces reaches."""
+    f, pieces = _on_arrays(name, given), list[_Piece]()
+    rings = [
+        [(-1.0, 1.0)],
+        *([(-(2.0 ** (k + 1)), -(2.0**k)), (2.0**k, 2.0 ** (k + 1))] for k in range(_OCTAVES)),
+    ]
+    if library(given) == "scipy" and np.ndim(knots := getattr(given, "x", 0)) == 1:  # as for interp1d
+        rings = [list(pairwise(np.unique(knots).tolist()))]
+    for ring in rings:
+        found, kinks = [], 0
+        for piece, halvings in (x for cell in ring for x in _fitted(f, *cell)):
+            found.append(piece)
+            kinks += halvings > _KINK_HALVINGS
+            if len(pieces) + len(found) > _MOST_PIECES + len(ring):
+                if not pieces or (kinks > 100 and ring[-1][1] < 1000):
+                    raise RequestError(f"the value of {name} is too rough to be tabulated: {_ADVICE}")
+                break
+        else:
+            pieces += found
+            continue
+        break
+    pieces.sort(key=lambda piece: piece[0])
+    if not any(np.isfinite(row).all() for *_, row in pieces):
+        raise RequestError(f"the value of {name} is real at none of the numbers that were tried: {_ADVICE}")
+    return Pieces(name, _table(pieces, False), (-math.inf, math.inf), SMOOTH, original=f)
+
+
+def read_characteristic(name: str, value: Any, argument: Node) -> Node:
+    """Return a formula for a spline, a Python function, or what :func:`stored_characteristic` returned."""
+    if isinstance(value, Mapping):
+        pieces = Pieces(name, value["table"], value["known"], value["smoothness"])
+        is_periodic = value["is_periodic"]
+    else:
+        spline = _knots_and_degree(value)
+        pieces = (
+            _of_spline(name, value, np.unique(spline[0]), spline[1]) if spline else _of_function(name, value)
+        )
+        is_periodic = bool(spline) and getattr(value, "extrapolate", None) == "periodic"
+    if is_periodic:
+        low, high = pieces.known
+        middle, unit = (number(exact_number(x)) for x in ((low + high) / 2, (high - low) / TURN))
+        argument = middle + unit * node("nearest", (argument - middle) / unit, ZERO)
+    return node("pieces", argument, datum=pieces)
+
+
+def stored_characteristic(formula: Node) -> dict[str, object]:
+    return {**formula.datum.stored(), "is_periodic": formula.args[0].op != "symbol"}
