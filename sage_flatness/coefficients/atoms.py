@@ -19,6 +19,7 @@ kind           meaning, with ``a`` the first argument
 ``chord``      ``2*cos(pi/number)``, an algebraic integer
 ``log``        also ``arctan``, ``arcsin``, ``arctan2`` and ``erf``
 ``sgn``        the sign of ``a``, in nonlinear models: a constant that satisfies no equation
+``integral``   in nonlinear models; ``integrals`` says what the arguments are
 ``tanh``       in nonlinear models, where it may be so steep that its exponentials overflow
 =============  ==========================================================================
 """

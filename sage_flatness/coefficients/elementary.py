@@ -13,7 +13,7 @@ from sage.rings.integer_ring import ZZ
 from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
 
-from ..errors import InputError
+from ..errors import InputError, UndecidedError
 from .quotient import (
     HALF,
     ONE,
@@ -258,6 +258,8 @@ def rebuild(a: Atom, args: list[Quotient]) -> Quotient:
         return root_power(args[0], a.unit)
     if a.kind == "arctan2":
         return arctan2(*args)
+    if a.kind == "integral":
+        return _call(a.kind, *args)
     functions = {"log": log, "arctan": arctan, "arcsin": arcsin, "erf": erf, "tanh": whole_tanh, "sgn": sgn}
     return functions[a.kind](args[0])
 
@@ -284,6 +286,10 @@ def slope(a: Atom, i: int) -> Quotient:
             return (exp(-x * x) / root_power(PI, HALF)).scaled(2)
         case "tanh":
             return ONE - generator(a) ** 2
+        case "integral" if i == 0:
+            raise UndecidedError("only the upper limit of an integral may vary")
+        case "integral":
+            return a.args[3] if i == 2 else ZERO
         case "sgn":
             return ZERO
     return (-x if i else a.args[1]) / (x * x + a.args[1] ** 2)

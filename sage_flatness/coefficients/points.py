@@ -172,7 +172,8 @@ class RealPoint(Generic[V]):
         if a not in self._values:
             for inner in a.footholds():
                 self.value(inner)
-            value = self._compute(a, [self(x) for x in a.args])
+            # An integrand has a value at the upper limit only.
+            value = self._compute(a, [self(x) for x in a.args[a.kind == "integral" :]])
             if not value.is_finite():
                 raise OutsideDomain
             self._values[a] = value
@@ -185,6 +186,8 @@ class RealPoint(Generic[V]):
             low, high = self._range
             share = draw(self._seed, a.datum, place, self._redrawn.get(a, 0) * a.free) / ZZ(2) ** 128
             return self.field(QQ(low) + QQ(high - low) * share)
+        if a.kind == "integral":
+            return self.field(1 + draw(a.args[0].label(), f"{float(args[1].mid()):.9e}") / ZZ(2) ** 128) / 2
         if a.kind == "pi":
             return self.field.pi()
         if a.kind == "chord":

@@ -15,7 +15,9 @@ from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..core.expressions import called
+from ..core.held_integral import held_integral
 from .elementary import as_atom
+from .integrals import as_written
 from .maps import Derivation
 from .quotient import ONE, Atom, Quotient, generator, product, total
 
@@ -124,8 +126,10 @@ class _Symbolic:
         return result
 
     def _atom(self, a: Atom) -> Expression:
-        args = [self.value(x) for x in a.args]
+        args = [self.value(x) for x in (as_written(a) if a.kind == "integral" else a.args)]
         match a.kind:
+            case "integral":
+                return held_integral(*args)
             case "symbol":
                 return SR.symbol(a.name)
             case "pi":
@@ -188,7 +192,7 @@ def _factor_texts(powers: Powers, time: Atom | None) -> list[str]:
             else:
                 factors.append(_power_text(_grouped(a.args[0], time), k * a.unit))
         else:
-            args = [text(x.scaled(a.unit), time) for x in a.args]
+            args = [text(x.scaled(a.unit), time) for x in (as_written(a) if a.kind == "integral" else a.args)]
             factors.append(_power_text(_atom_text(a, ", ".join(args), time), k))
     if exponentials:
         factors.append(f"exp({text(_exponent(exponentials), time)})")
@@ -208,6 +212,8 @@ def _atom_text(a: Atom, args: str, time: Atom | None) -> str:
             return "pi"
         case "delay":
             return f"delta{a.number}"
+        case "integral":
+            return f"integrate({args})"
         case "chord":
             return f"(2*cos(pi/{a.number}))"
         case "applied":

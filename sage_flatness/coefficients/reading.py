@@ -10,10 +10,12 @@ from sage.structure.element import Element, Expression
 from sage.symbolic.ring import SR
 
 from ..core.expressions import arbitrary_call, as_expression, fold, head
+from ..core.held_integral import INTEGRALS
 from ..core.scalars import exact_number, whole_number
 from ..core.threads import require_main_thread
 from ..errors import InputError, InputTypeError
 from . import elementary as el
+from .integrals import integral
 from .quotient import HALF, ONE, Quotient, atom, generator, product, rational, total
 
 _NOT_SMOOTH = {"abs", "sgn", "max", "min", "floor", "ceil", "frac", "heaviside", "unit_step", "dirac_delta"}
@@ -92,7 +94,8 @@ def read(value: object, whole_angles: bool = False, kinks: bool = False) -> Quot
     """Return the coefficient for a number or an expression. Text is refused.
 
     With ``whole_angles``, sines of sums are not expanded, so the result is not in normal form.
-    With ``kinks``, as in nonlinear models, ``abs``, ``min``, ``max`` and steps are written in signs.
+    With ``kinks``, as in nonlinear models, ``abs``, ``min``, ``max`` and steps are written in signs, and
+    definite integrals are taken.
     """
     if (number := exact_number(value)) is not None:
         return Quotient(number)
@@ -145,6 +148,8 @@ def _translated(whole_angles: bool, kinks: bool, x: Expression, args: list[Quoti
         return el.power(*args)
     if kinks and name in _IN_MODELS:
         return _IN_MODELS[name](*args)
+    if kinks and name in INTEGRALS and len(args) == 4 and (variable := el.as_atom(args[1])):
+        return integral(args[0], variable, *args[2:])
     if name in _CIRCULAR:
         return _CIRCULAR[name](*el.cos_sin(args[0], whole_angles))
     if name in _ELEMENTARY:

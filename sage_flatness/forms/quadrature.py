@@ -7,6 +7,8 @@ differentiating it, and ``None`` means that none was found. Without ``thorough``
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import wraps
 from itertools import combinations
 from math import lcm
@@ -14,7 +16,21 @@ from typing import ParamSpec
 
 from ..coefficients import elementary
 from ..coefficients.field import partial_derivation
-from ..coefficients.quotient import ONE, ZERO, Atom, Quotient, content, generator, product, total
+from ..coefficients.integrals import integral
+from ..coefficients.maps import Substitution
+from ..coefficients.quotient import (
+    HALF,
+    ONE,
+    ZERO,
+    Atom,
+    Quotient,
+    content,
+    generator,
+    monomial,
+    product,
+    rational,
+    total,
+)
 from ..errors import InputError, UndecidedError
 from . import maxima
 from .antiderivatives import elementary_antiderivative
@@ -22,6 +38,7 @@ from .splitting import constant_combination, depends
 
 Covector = dict[Atom, Quotient]
 P = ParamSpec("P")
+_MAY_HOLD = ContextVar("may_hold", default=False)
 
 
 def _or_none(search: Callable[P, Quotient | None]) -> Callable[P, Quotient | None]:
@@ -43,9 +60,51 @@ def _checked(method: Callable[[Quotient, Atom], Quotient | None], x: Quotient, v
     return found if found is not None and partial_derivation(v)(found) == x else None
 
 
+@contextmanager
+def held_integrals() -> Iterator[None]:
+    """Within this block, an antiderivative that has no closed form is written as an integral."""
+    token = _MAY_HOLD.set(True)
+    try:
+        yield
+    finally:
+        _MAY_HOLD.reset(token)
+
+
+def _lower_limit(x: Quotient, v: Atom) -> Quotient | None:
+    """Return a plain number at which an integrand is real and finite, and so is its slope."""
+    for limit in map(rational, (0, 1, HALF, -1, *(10**k for k in range(1, 7)))):
+        with suppress(ArithmeticError, InputError):
+            at = Substitution({v: limit}.get)
+            if all(at(y).ball().is_finite() for y in (x, partial_derivation(v)(x))):
+                return limit
+    return None
+
+
+def _held(x: Quotient, v: Atom) -> Quotient | None:
+    """Integrate each part that is a function of ``v`` alone, times a factor that is free of it."""
+    moving = product(f**k for f, k in x.denominator().factors() if depends(f, [v]))
+    parts: dict[Quotient, list[Quotient]] = {}
+    for c, powers in x.terms():
+        own = monomial({a: k for a, k in powers.items() if v in a.leaves})
+        parts.setdefault(monomial(powers) / own, []).append(own.scaled(c))
+    result = ZERO
+    for factor, terms in parts.items():
+        if (found := _checked(elementary_antiderivative, part := total(terms) / moving, v)) is None:
+            if (
+                any(a is not v and a.args == v.args for a in part.leaves())
+                or (low := _lower_limit(part, v)) is None
+            ):
+                return None
+            found = integral(part, v, low, generator(v))
+        result += factor * found
+    return result * moving / x.denominator()
+
+
 def antiderivative(x: Quotient, v: Atom, thorough: bool = True) -> Quotient | None:
     """Return a function whose derivative in ``v`` is ``x``."""
     found = _checked(elementary_antiderivative, x, v)
+    if found is None and _MAY_HOLD.get() and v.args:
+        return _checked(_held, x, v)
     return _checked(maxima.antiderivative, x, v) if found is None and thorough else found
 
 

@@ -36,6 +36,7 @@ METHODS = {
     "ruled": (".methods.ruled", "ruled-manifold criterion", 0.2),
     "candidates": (".methods.candidates", "choices of states", 0.2),
     "reduction": (".methods.reduction", "reduction and prolongation", 0.7),
+    "integrals": (".methods.integrals", "integrals with no closed form", 0.3),
     "levine": (".levine", "Levine's procedure", 0.2),
 }
 _STRAIGHTENING_SECONDS = 5

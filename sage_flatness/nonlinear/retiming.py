@@ -33,7 +33,7 @@ def _links(model: Model) -> list[Link]:
         if a.name != x.name
     ]
     waiting.sort(key=lambda link: bool(link[2]))
-    reached, ordered = {u.name for u in model.inputs}, []
+    reached, ordered = {u.name for u in model.inputs}, list[Link]()
     while layer := [link for link in waiting if link[1] in reached]:
         ordered, waiting = ordered + layer, [link for link in waiting if link[1] not in reached]
         reached |= {link[0] for link in layer}

@@ -79,6 +79,7 @@ class NonlinearSystem(Movable, Immutable, SageObject):
 
     Every other symbol is a constant parameter, and every other function is arbitrary. Expressions may be
     SymPy's, and may hold ``abs``, ``sgn``, ``min_symbolic``, ``max_symbolic``, steps and piecewise laws.
+    States and inputs may have constant delays, as in ``u(t - 2)``.
 
     EXAMPLES::
 
@@ -606,9 +607,8 @@ class NonlinearSystem(Movable, Immutable, SageObject):
                 raise NotFlatError(f"the candidate is not a flat output: {why}")
             return NonlinearFlatOutput(self, list(map(expression, outputs)), "candidate", stored)
         search = self._delays.search if self._delays else self._search
-        if not isinstance(
-            outcome := search(algorithm, seconds * (1 - _TANGENT_SHARE), False, near), cascade.Outcome
-        ):
+        outcome = search(algorithm, seconds * (1 - _TANGENT_SHARE), False, near)
+        if isinstance(outcome, NonlinearFlatOutput):
             return outcome
         if outcome.outputs is not None:
             return NonlinearFlatOutput(self, outcome.outputs, outcome.why, stored)

@@ -31,6 +31,7 @@ from .motion.timed import TimedMotion
 from .pieces import Pieces
 from .program import INSTRUCTIONS, Program
 
+_MOST_PIECES = 500  # beyond this, a table of the signals is shorter than that of a characteristic
 #: The name of a C function, and the times between which it holds.
 _Function = tuple[str, float, float]
 
@@ -179,7 +180,8 @@ class _Writer(Source):
             return self._on_clock(motion, signals)
         if isinstance(motion, NewtonMotion) and motion.model.time in variables(motion.map.formulas):
             motion = motion.closed_form or motion
-        if isinstance(motion, NewtonMotion) or not isinstance(motion, FlatMotion):
+        has_long_tables = any(len(x.rows) > _MOST_PIECES for x in motion.values.tables)
+        if isinstance(motion, NewtonMotion) or not isinstance(motion, FlatMotion) or has_long_tables:
             return self._by_table(motion, signals)
         if isinstance(motion, LinearMotion) and motion.responses:
             table = Table.fitted(motion.sampler(signals), motion.start, self._end, motion.breaks(self._end))

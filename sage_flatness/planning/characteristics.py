@@ -10,16 +10,17 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, polynomial
 
 from ..core.arrays import Floats
 from ..core.expressions import is_expression
 from ..core.scalars import exact_number, library
 from ..errors import InputTypeError
 from .errors import RequestError
-from .graph import ZERO, Node, node, number
+from .graph import INTEGRATED, ZERO, Node, node, number
 from .pieces import SMOOTH, Pieces, continuous_derivatives
-from .program import TURN
+from .program import TURN, Program
+from .translation import expression, expressions
 
 _DEGREE = 12
 _PLACES = np.array([-1 + 1e-9, *chebyshev.chebpts1(_DEGREE + 3), 1 - 1e-9])
@@ -102,16 +103,17 @@ def _on_arrays(name: str, f: Callable[..., Any]) -> Callable[[Floats], Floats]:
 
 def _fitted(f: Callable[[Floats], Floats], low: float, high: float) -> Iterator[tuple[_Piece, int]]:
     """Yield polynomials that agree with a function, each with the number of halvings that it took."""
-    waiting, size = [(low, high, 0)], 0.0
+    waiting, noise = [(low, high, 0)], 0.0
     while waiting:
         low, high, halvings = waiting.pop()
         middle, half = (low + high) / 2, (high - low) / 2
         values = f(middle + half * _PLACES)
         real = values[np.isfinite(values)]
-        series, size = _FIT @ values, max(size / 2, np.abs(real).max(initial=0))
-        allowed = min(1e-13 * 1.6**halvings, 1e-9) * size
+        series, size = _FIT @ values, np.abs(real).max(initial=0)
+        noise = noise if halvings or not len(real) else 2e-15 * min(np.median(np.abs(real)), 1)
+        allowed = min(1e-13 * 1.6**halvings, 1e-9) * size + noise
         if np.abs(_VALUES @ series - values).max() <= allowed or not len(real):
-            series[np.abs(series) <= 4e-15 * np.abs(real).max(initial=0)] = 0  # noise would spoil derivatives
+            series[np.abs(series) <= 4e-15 * size] = 0  # noise would spoil derivatives
             yield (low, high, series @ _POWERS / half ** np.arange(_DEGREE + 1)), halvings
         elif halvings == _MOST_HALVINGS:
             yield (low, high, np.eye(_DEGREE + 1)[0] * real.mean()), halvings
@@ -119,14 +121,14 @@ def _fitted(f: Callable[[Floats], Floats], low: float, high: float) -> Iterator[
             waiting += [(middle, high, halvings + 1), (low, middle, halvings + 1)]
 
 
-def _of_function(name: str, given: Any) -> Pieces:
-    """Tabulate a function from the origin outwards, as far as a limited number of pieces reaches."""
-    f, pieces = _on_arrays(name, given), list[_Piece]()
+def _tabulated(name: str, f: Callable[[Floats], Floats], knots: Floats | None = None) -> list[_Piece]:
+    """Cover the range of some knots, or go outwards from 0 as far as a limited number of pieces reaches."""
+    pieces: list[_Piece] = []
     rings = [
         [(-1.0, 1.0)],
         *([(-(2.0 ** (k + 1)), -(2.0**k)), (2.0**k, 2.0 ** (k + 1))] for k in range(_OCTAVES)),
     ]
-    if library(given) == "scipy" and np.ndim(knots := getattr(given, "x", 0)) == 1:  # as for interp1d
+    if knots is not None:
         rings = [list(pairwise(np.unique(knots).tolist()))]
     for ring in rings:
         found, kinks = [], 0
@@ -144,7 +146,31 @@ def _of_function(name: str, given: Any) -> Pieces:
     pieces.sort(key=lambda piece: piece[0])
     if not any(np.isfinite(row).all() for *_, row in pieces):
         raise RequestError(f"the value of {name} is real at none of the numbers that were tried: {_ADVICE}")
+    return pieces
+
+
+def _of_function(name: str, given: Any) -> Pieces:
+    has_knots = library(given) == "scipy" and np.ndim(getattr(given, "x", 0)) == 1  # as interp1d does
+    pieces = _tabulated(name, f := _on_arrays(name, given), given.x if has_knots else None)
     return Pieces(name, _table(pieces, False), (-math.inf, math.inf), SMOOTH, original=f)
+
+
+def tabulated_integral(x: Node) -> Node:
+    """Return the table for an integral whose integrand holds no parameter. It ends where that is not real."""
+    inside, low, high = x.args
+    program, name = Program([inside], [INTEGRATED]), f"the integral of {expression(inside)}"
+    pieces = _tabulated(name, lambda places: np.where(np.abs(y := program([places])[0]) < 1e150, y, np.nan))
+    lows, highs, rows = map(np.array, zip(*pieces))
+    rows, halves = polynomial.polyint(rows, axis=1), (highs - lows) / 2
+    left, right = (polynomial.polyval(side * halves, rows.T, tensor=False) for side in (-1, 1))
+    origin = Program([low], []).at([])[0]
+    first = int(np.searchsorted(lows[1:], origin, "right"))
+    steps = right[:-1] - left[1:]  # each constant follows from that of its neighbour
+    rows[:, 0] = np.concatenate([-steps[:first][::-1].cumsum()[::-1], [0], steps[first:].cumsum()])
+    rows[:, 0] -= polynomial.polyval(origin - lows[first] - halves[first], rows[first])
+    table = Pieces(name, _table(list(zip(lows, highs, rows)), False), (-math.inf, math.inf), SMOOTH)
+    table.written = lambda limit: expressions([x], {high: limit})[0]
+    return node("pieces", high, datum=table)
 
 
 def read_characteristic(name: str, value: Any, argument: Node) -> Node:

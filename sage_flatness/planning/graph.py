@@ -69,6 +69,8 @@ def number(value: Any) -> Node:
 
 
 ZERO, ONE = number(0), number(1)
+#: The variable of every ``integral``. That becomes a table as soon as its parameters have values.
+INTEGRATED = node("integrated")
 
 
 def applied(name: str, order: int, argument: Node) -> Node:
@@ -166,6 +168,7 @@ _PARTIALS: dict[str, Callable[..., list[Node]]] = {
     "ramp": lambda f, a: [node("step", a)],
     "step": lambda f, a: [ZERO],
     "nearest": lambda f, angle, guide: [ONE, ZERO],
+    "integral": lambda f, inside, low, high: [ZERO, ZERO, *substitute([inside], {INTEGRATED: high})],
     "pieces": lambda f, a: [node("pieces", a, datum=f.datum.derivative)],
     "gate": lambda f, a, b: [b, a],
     "pow": lambda f, a, b: [b * power(a, b - ONE), f * node("log", a)],

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from sage.structure.element import Expression
+from sage.symbolic.ring import SR
 
 from ..core.arrays import Floats
 from ..core.builds import cached_property
@@ -33,6 +35,8 @@ class Pieces:
         self.breaks, self.centres, self.rows = (np.array(x, float) for x in table)
         self.name, self.known, self.smoothness, self.order = name, tuple(known), smoothness, order
         self.original = original
+        #: Gives the expression at an argument, where there is one.
+        self.written: Callable[[Expression], Expression] | None = None
         self._key = name, order, self.known, smoothness, self.breaks.tobytes(), self.rows.tobytes()
 
     def __eq__(self, other: object) -> bool:
@@ -57,9 +61,13 @@ class Pieces:
                 "give a spline of higher degree, such as make_interp_spline(x, y, k=5) of SciPy"
             )
         rows = np.polynomial.polynomial.polyder(self.rows, axis=1)
-        return Pieces(
+        found = Pieces(
             self.name, (self.breaks, self.centres, rows), self.known, self.smoothness, self.order + 1
         )
+        if written := self.written:
+            s = SR.symbol("flatness_argument")
+            found.written = lambda x: written(s).diff(s).subs({s: x})
+        return found
 
     @cached_property
     def parity(self) -> Pieces:

@@ -13,9 +13,10 @@ from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..core.expressions import arbitrary_call, as_expression, called, fold, head
+from ..core.held_integral import INTEGRALS, held_integral
 from ..core.scalars import exact_number
 from .errors import RequestError, reading_request
-from .graph import ONE, Node, add, mul, node, number, power, walk
+from .graph import INTEGRATED, ONE, Node, add, mul, node, number, power, substitute, walk
 
 _HALF = number(QQ((1, 2)))
 _FUNCTIONS: dict[str, Callable[..., Expression]] = {
@@ -50,6 +51,8 @@ _WRITTEN: dict[str, Callable[..., Expression]] = {
     "mul": lambda first, *rest: first.mul(*rest),
     "pow": operator.pow,
     "gate": operator.mul,
+    "integrated": lambda: SR.symbol("sigma_"),
+    "integral": lambda f, low, high: held_integral(f, SR.symbol("sigma_"), low, high),
     "nearest": lambda a, guide: a - 2 * pi * other.floor((a - guide) / (2 * pi) + QQ((1, 2))),
 }
 
@@ -79,6 +82,8 @@ def _translated(x: Expression, args: list[Node]) -> Node:
         return _leaf(x)
     if name == "log" and len(args) == 2:
         return node(name, args[0]) / node(name, args[1])
+    if name in INTEGRALS and len(args) == 4:
+        return node("integral", *substitute(args[:1], {args[1]: INTEGRATED}), *args[2:])
     if name in _RECIPROCALS:
         return node(_RECIPROCALS[name], *args) ** -1
     if name not in _COMPOSED and name not in _FUNCTIONS:
@@ -97,6 +102,8 @@ def expressions(roots: Sequence[Node], known: Mapping[Node, Expression] | None =
             found[x] = SR(x.datum) if x.op == "number" else SR.symbol(x.datum)
         elif x.op == "applied":
             found[x] = called(x.datum[0], x.datum[1], args)
+        elif x.op == "pieces" and x.datum.written:
+            found[x] = x.datum.written(args[0])
         elif x.op == "pieces":
             found[x] = called(x.datum.name, (0,) * x.datum.order, args)
         else:

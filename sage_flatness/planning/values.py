@@ -23,9 +23,10 @@ from ..core.names import suggestion
 from ..core.scalars import Exact, as_scalar, exact_number, whole_number
 from ..core.sizes import Limit
 from ..errors import InputTypeError
-from .characteristics import is_characteristic, read_characteristic, stored_characteristic
+from .characteristics import is_characteristic, read_characteristic, stored_characteristic, tabulated_integral
 from .errors import RequestError, reading_request
 from .graph import Node, derivative, node, rewrite, substitute, variables, walk
+from .pieces import Pieces
 from .program import Program
 from .translation import expression, read
 
@@ -108,6 +109,8 @@ class Values:
             self.table[name] = dummies, image
         self._known: dict[Node, Node] = {}
         self._used: set[str] = set()
+        #: The splines and Python functions, and the integrals that formulas have needed so far.
+        self.tables: list[Pieces] = [x.datum for _, x in self.table.values() if x.op == "pieces"]
 
     def _key(self, key: object) -> tuple[str, tuple[Node, ...]]:
         if isinstance(key, str | SymbolicFunction):
@@ -147,6 +150,9 @@ class Values:
         return names - {self._time.datum, *self._signals}
 
     def _image(self, x: Node, trail: tuple[str, ...]) -> Node | None:
+        if x.op == "integral" and not variables(x.args[:2]):
+            self.tables.append((table := tabulated_integral(x)).datum)
+            return table
         if x.op not in ("symbol", "applied") or (name := name_of(x)) not in self.table:
             return None
         if name in trail:

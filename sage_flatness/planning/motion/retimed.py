@@ -98,7 +98,7 @@ class RetimedMotion(Motion):
         inner, slack = self.inner, 1e-12 * (abs(self.start) + abs(self.end))
         before, during, after = (x.sampler(leaves) for x in (self._before, inner, self._after))
         # The past of a state that is not at rest is not known.
-        unknown = [not self.rests(0) and x not in self.model.inputs for x in leaves]
+        unknown = np.array([not self.rests(0) and x not in self.model.inputs for x in leaves])
 
         def sample(times: Floats) -> Floats:
             found, own = np.empty((len(leaves), len(times))), times + lead

@@ -13,7 +13,7 @@ from .numerical import LARGEST_JUMP, defect, sampled
 
 def check_characteristics(motion: Motion) -> None:
     """Warn where a spline is extrapolated, and compare the table of a Python function with the function."""
-    if not any(image.op == "pieces" for _, image in motion.values.table.values()):
+    if not (tables := motion.values.tables):
         return
     plant = motion.model.plant(motion.values)
     rates = substitute(plant.rates, dict(zip(plant.memory, plant.definitions)))
@@ -38,3 +38,6 @@ def check_characteristics(motion: Motion) -> None:
             f"between {places.min():.6g} and {places.max():.6g}, the function for {pieces.name} {problem}: "
             "give a spline of SciPy, such as CubicSpline(x, y), or a symbolic expression"
         )
+    for integral in [x for x in tables if x.written][:1]:
+        if motion.is_exact and defect(motion) > LARGEST_JUMP:
+            raise PlanningError(f"{integral.name} could not be computed accurately enough along this plan")

@@ -66,6 +66,12 @@ CHECKS = {
     "NonlinearSystem-equations": lambda X: same(X.rhs(), [diff(x, t), u - sin(x)]),
     "NonlinearSystem-implicit": lambda X: X.is_flat_output([x, y]),
     "NonlinearFlatOutput": lambda X: same(X.expressions(), [x, y]) and X.verify(),
+    "NonlinearFlatOutput-integral": lambda X: same(
+        [diff(X.expressions()[0], t)], [diff(x, t) - f(y) * diff(y, t)]
+    ),
+    "DelayedFlatOutput": lambda X: same(X.inputs(), [diff(y1, t) + y1 * y1.subs({t: t - tau})]),
+    "Trajectory-retimed": lambda X: X.start() == -1 and is_move(X, [[0, 1]]),
+    "Trajectory-spline": lambda X: close(X.states(2), [2 + 8 / 3, 2]),
     "Branch": lambda X: same(X.inputs()[:1], [-sqrt(diff(y1, t) ** 2 + diff(y2, t) ** 2)]),
     "LinearizingFeedback": lambda X: same(X.state_values(), [v]) and len(X.equations()) == 5,
     "LevineProcedure": lambda X: X.system() == STORED["NonlinearSystem"],

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy
 from sage.all import QQ, SR, I, bessel_J, cos, diff, exp, function, matrix, oo, pi, save, sin, sqrt
+from scipy.interpolate import CubicSpline
 
 import sage_flatness as sf
 
@@ -55,6 +56,12 @@ def nonlinear():
     yield "NonlinearSystem-equations", sf.NonlinearSystem.from_equations([pendulum], [x], [u])
     rolling = diff(x, t) * sin(theta) == diff(y, t) * cos(theta)
     yield "NonlinearSystem-implicit", sf.NonlinearSystem.implicit([rolling], [x, y, theta])
+    late = sf.NonlinearSystem([u.subs({t: t - 1}) - x**3], [x], [u])
+    yield "Trajectory-retimed", late.point_to_point([0], [1], (0, 3))
+    yield sf.NonlinearSystem([u - x * x.subs({t: t - tau})], [x], [u]).flat_output()
+    F = sf.NonlinearSystem([y + f(y) * u, u], [x, y], [u]).flat_output()
+    yield "NonlinearFlatOutput-integral", F
+    yield "Trajectory-spline", F.follow([t**2 / 2], (0, 2), values={f: CubicSpline([0, 1, 2], [0, 1, 4])})
 
 
 def planning():
