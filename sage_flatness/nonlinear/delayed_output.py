@@ -38,9 +38,17 @@ class DelayedFlatOutput(NonlinearFlatOutput):
 
         sage: from sage_flatness import *
         sage: t, tau = var("t tau"); x, u = function("x"), function("u")
-        sage: S = NonlinearSystem([u(t - 1) - x(t)*x(t - tau)], [x(t)], [u(t)])
-        sage: S.flat_output().inputs()
-        [y1(t + 1)*y1(t - tau + 1) + D[0](y1)(t + 1)]
+        sage: S = NonlinearSystem([u(t - 1) - x(t - tau)^2], [x(t)], [u(t)])
+        sage: F = S.flat_output(); F.inputs()
+        [y1(t - tau + 1)^2 + D[0](y1)(t + 1)]
+        sage: F.orders(), F.assumptions(), F.branches(), F.verify()
+        ([1], [], [The only branch], True)
+        sage: F.equations()[1]
+        diff(y1(t), t) == -x(t - tau)^2 + u(t - 1)
+        sage: F.linearizing_feedback()
+        Traceback (most recent call last):
+        ...
+        InputError: a linearising feedback needs a model without delays, but this one holds u(t - 1)
     """
 
     def __init__(
@@ -88,7 +96,7 @@ class DelayedFlatOutput(NonlinearFlatOutput):
             if base in trail:
                 raise UndecidedError(
                     f"with the output {self._expressions}, {model.text(generator(base))} depends on its own "
-                    "past, so it has no finite formula"
+                    "past, so no finite formula was found for it"
                 )
             if base not in known:
                 parts = [needs(b, (*trail, base)) for b in definitions[base].leaves()]

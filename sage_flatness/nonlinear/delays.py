@@ -47,6 +47,12 @@ class Retimed(NamedTuple):
     is_whole: bool
 
 
+class DelayedOutcome(Outcome):
+    def __init__(self, output: DelayedFlatOutput) -> None:
+        super().__init__(True, output.expressions(), output.method())
+        self.output = output
+
+
 class Delays:
     """``build`` makes a system from its right-hand sides, states, inputs and time."""
 
@@ -92,16 +98,15 @@ class Delays:
             len(model.inputs) == 1 or trajectory(model).reachable_dimension() < len(model.states)
         )
 
-    def search(
-        self, algorithm: str | None, seconds: float, decide: bool, near: object
-    ) -> DelayedFlatOutput | Outcome:
-        """Return an output, or else what is known."""
+    def search(self, algorithm: str | None, seconds: float, decide: bool, near: object) -> Outcome:
         retiming, plain, is_whole = self.choices[0]
         started, failures = time.monotonic(), list[str]()
         outcome = plain._search(algorithm, seconds if is_whole else seconds / 2, decide and is_whole, near)
         if outcome.outputs is not None:
             try:
-                return self._checked(retiming, plain.flat_output(None, algorithm, seconds, near))
+                return DelayedOutcome(
+                    self._checked(retiming, plain.flat_output(None, algorithm, seconds, near))
+                )
             except UndecidedError as error:
                 failures.append(str(error))
         elif is_whole:
@@ -110,7 +115,7 @@ class Delays:
             return outcome
         if algorithm is None and near is None:
             for found in self.outputs(seconds - (time.monotonic() - started), failures):
-                return found
+                return DelayedOutcome(found)
         return Outcome(
             tried=[*dict.fromkeys(failures)]
             or ["with the delayed signals in loops taken as known, no output was found"]

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 
 from sage.rings.rational_field import QQ
+from sage.symbolic.function import SymbolicFunction
 
 from ..coefficients import CoefficientField, elementary
 from ..coefficients.field import partial_derivation
@@ -32,7 +33,10 @@ def read_near(reader: Reader, model: Model, near: object) -> dict[Atom, Quotient
     found, translate = {}, Translator()
     parameters = {a for f in model.rhs for a in f.leaves()}.difference(model.delayed)
     for key, given in near.items():
-        a = elementary.as_atom(variable := reader.read(translate(key)))
+        is_bare = isinstance(key, SymbolicFunction)
+        a = elementary.as_atom(
+            variable := reader.read(key(model.field.time()) if is_bare else translate(key))
+        )
         is_free = a and a in reader.jets(variable) and model.field.restrict(variable) == variable
         if a is None or not (is_free or a in parameters):
             raise InputError(f"near gives a value to {key}, which is no state, input or parameter")

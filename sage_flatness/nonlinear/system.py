@@ -41,7 +41,7 @@ from ..storage import Immutable, Stored, stored_as
 from . import cascade
 from .alternatives import SOURCES, other_outputs
 from .choice import is_regular_at
-from .delays import Delays
+from .delays import DelayedOutcome, Delays
 from .equations import is_inequality, solved
 from .flat_output import NonlinearFlatOutput
 from .for_planning import NonlinearDynamics
@@ -514,10 +514,8 @@ class NonlinearSystem(Movable, Immutable, SageObject):
             sage: NonlinearSystem([x2, u, u^2], [x1, x2, x3], [u]).is_flat()
             False
         """
-        found = (self._delays.search if self._delays else self._search)(
-            None, checked_timeout(timeout), True, near
-        )
-        verdict = found.flat if isinstance(found, cascade.Outcome) else True
+        search = self._delays.search if self._delays else self._search
+        verdict = search(None, checked_timeout(timeout), True, near).flat
         return Unknown if verdict is None else verdict
 
     def _undecided(self, outcome: cascade.Outcome, seconds: float) -> UndecidedError:
@@ -608,8 +606,8 @@ class NonlinearSystem(Movable, Immutable, SageObject):
             return NonlinearFlatOutput(self, list(map(expression, outputs)), "candidate", stored)
         search = self._delays.search if self._delays else self._search
         outcome = search(algorithm, seconds * (1 - _TANGENT_SHARE), False, near)
-        if isinstance(outcome, NonlinearFlatOutput):
-            return outcome
+        if isinstance(outcome, DelayedOutcome):
+            return outcome.output
         if outcome.outputs is not None:
             return NonlinearFlatOutput(self, outcome.outputs, outcome.why, stored)
         if outcome.flat is False:

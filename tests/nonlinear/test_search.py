@@ -303,7 +303,7 @@ def test_names_of_sages_functions_and_of_ours():
         (lambda: NonlinearSystem([u1], [x1, x2], [u1]), "2 states, but the right-hand side has 1"),
         (lambda: NonlinearSystem([u1, u1], [x1, x1], [u1]), "x1 is listed twice"),
         (lambda: NonlinearSystem([u1], [x1], [x1]), "x1 is listed twice"),
-        (lambda: NonlinearSystem([function("x1")(t - 1)], [x1], [u1]), r"x1\(t - 1\) is a delayed"),
+        (lambda: NonlinearSystem([function("x1")(t + 1)], [x1], [u1]), r"x1\(t \+ 1\) lies in the future"),
         (lambda: NonlinearSystem([floor(x1) + u1], [x1], [u1]), r"floor\(x1\) is not smooth"),
         (lambda: NonlinearSystem([float("nan")], [x1], [u1]), "finite"),
         (lambda: NonlinearSystem([x1 == u1], [x1], [u1]), "use from_equations"),
