@@ -7,6 +7,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from copy import copy
 from typing import TypeGuard
 
 import numpy as np
@@ -22,8 +23,10 @@ from ..core.names import suggestion
 from ..core.scalars import Exact, as_scalar, exact_number, whole_number
 from ..core.sizes import Limit
 from ..errors import InputTypeError
+from .characteristics import is_characteristic, read_characteristic, stored_characteristic, tabulated_integral
 from .errors import RequestError, reading_request
 from .graph import Node, derivative, node, rewrite, substitute, variables, walk
+from .pieces import Pieces
 from .program import Program
 from .translation import expression, read
 
@@ -100,9 +103,14 @@ class Values:
             name, dummies = self._key(key)
             if name == time.datum or name in signals:
                 raise RequestError(f"{key} is not a parameter, so it takes no value")
-            self.table[name] = dummies, read(value)
+            if is_characteristic(value) and len(dummies) != 1:
+                raise RequestError(f"{key} has {len(dummies)} arguments, so its value must be an expression")
+            image = read_characteristic(name, value, dummies[0]) if is_characteristic(value) else read(value)
+            self.table[name] = dummies, image
         self._known: dict[Node, Node] = {}
         self._used: set[str] = set()
+        #: The splines and Python functions, and the integrals that formulas have needed so far.
+        self.tables: list[Pieces] = [x.datum for _, x in self.table.values() if x.op == "pieces"]
 
     def _key(self, key: object) -> tuple[str, tuple[Node, ...]]:
         if isinstance(key, str | SymbolicFunction):
@@ -114,11 +122,11 @@ class Values:
             raise RequestError(f"values are given to symbols and to functions such as s(t), not to {key}")
         return x.datum[0], x.args
 
-    def stored(self) -> dict[str | Expression, Expression]:
+    def stored(self) -> dict[str | Expression, object]:
         """Return a dictionary from which equal values are built."""
         return {
             name if dummies == (self._time,) else expression(node("applied", *dummies, datum=(name, ()))): (
-                expression(image)
+                stored_characteristic(image) if image.op == "pieces" else expression(image)
             )
             for name, (dummies, image) in self.table.items()
         }
@@ -131,12 +139,20 @@ class Values:
         result.table = self.table | result.table
         return result
 
+    def with_signals(self, names: Collection[str]) -> Values:
+        """Return these values for formulas in more signals: a system's do not know of a flat output."""
+        (result := copy(self))._signals = names
+        return result
+
     def open_names(self, roots: Sequence[Node]) -> set[str]:
         """Return the names of the parameters and arbitrary functions in some formulas."""
         names = {name_of(x) for x in walk(roots) if x.op in ("symbol", "applied")}
         return names - {self._time.datum, *self._signals}
 
     def _image(self, x: Node, trail: tuple[str, ...]) -> Node | None:
+        if x.op == "integral" and not variables(x.args[:2]):
+            self.tables.append((table := tabulated_integral(x)).datum)
+            return table
         if x.op not in ("symbol", "applied") or (name := name_of(x)) not in self.table:
             return None
         if name in trail:
