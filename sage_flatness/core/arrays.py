@@ -153,7 +153,9 @@ def as_rows(x: Any, what: str, ncols: int | None = None) -> tuple[list[list[Any]
     """Return the rows of a matrix, and their common length."""
     shape = shape_of(x) or ((len(x),) if isinstance(x, list | tuple) else ())
     MATRIX_SIDE.check(max(shape, default=0))
-    rows = unpacked(x.rows() if callable(getattr(type(x), "rows", None)) and not is_array(x) else x, what)
+    # A rational matrix is no table: its variable would pass for a parameter.
+    has_rows = callable(getattr(type(x), "rows", None)) and not (is_array(x) or hasattr(type(x), "variable"))
+    rows = unpacked(x.rows() if has_rows else x, what)
     if not (is_array(rows) and all(map(is_array, rows))):
         raise InputTypeError(f"{what} is given as a list of rows, such as [[1, 0]], not as {x!r:.200}")
     if len(shape) == 2 and (ncols is None or not shape[0]):

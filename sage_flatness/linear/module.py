@@ -16,11 +16,13 @@ from sage.categories.action import Action
 from sage.categories.category import Category
 from sage.categories.left_modules import LeftModules
 from sage.misc.latex import latex
+from sage.misc.prandom import randint
 from sage.rings.infinity import PlusInfinity
 from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
 from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.polynomial.polynomial_element import Polynomial
+from sage.structure.element import RingElement
 from sage.structure.parent import Parent
 from sage.symbolic.ring import SR
 
@@ -63,8 +65,8 @@ class SystemModule(Parent):
         True
         sage: M.system() is S, M.variable_names(), M.ngens(), M.gen(1), M.zero()
         (True, ('mach', 'vane', 'command'), 3, vane, 0)
-        sage: M.relations()[0]
-        [D + 1, -2*delta, 0]
+        sage: M.relations()[0], M.random_element() in M
+        ([D + 1, -2*delta, 0], True)
     """
 
     Element = SignalCombination
@@ -73,6 +75,7 @@ class SystemModule(Parent):
     def __init__(self, system: System) -> None:
         self._system, self._ring = system, system._matrix.base_ring()
         self._relations = system._matrix
+        self._order: int | None = None
         self._output: LinearFlatOutput | None = None
         base, category = self._base_and_category()
         Parent.__init__(self, base=base, category=category)
@@ -177,6 +180,13 @@ class SystemModule(Parent):
         """Return a few elements, for Sage's ``TestSuite``."""
         return [self.zero(), self.an_element(), *self.gens()[:2], *self.gens()[2:][-1:]]
 
+    def random_element(self) -> SignalCombination:
+        """Return a combination of the signals with small random operators."""
+        return reduce(operator.add, (self._random_operator() * x for x in self.gens()), self.zero())
+
+    def _random_operator(self) -> RingElement:
+        return sum(randint(-3, 3) * g for g in (self._ring.one(), *self._ring.gens()))
+
     def _test_relations(self, **options: object) -> None:
         """Check that each equation is zero here, and that a normal form is equal to its element."""
         tester = self._tester(**options)
@@ -258,10 +268,13 @@ class SystemModule(Parent):
             sage: M.is_torsion_free(), M.is_projective(), M.is_free()
             (True, True, True)
         """
-        seconds, system = checked_timeout(timeout), self._system
-        if system._is_costly and not system._indices:
-            return within(seconds, "the decision", system.is_flat)
-        return system.is_flat()
+        return not self._uncontrollable_dimension(timeout)
+
+    def _uncontrollable_dimension(self, timeout: float | None) -> int:
+        seconds = checked_timeout(timeout)
+        if self._order is None:
+            self._order = within(seconds, "the search for torsion", self._system.uncontrollable_dimension)
+        return self._order
 
     def is_projective(self, timeout: float | None = TIMEOUT) -> bool:
         """Return whether this module is a direct summand of a free one."""
@@ -272,11 +285,10 @@ class SystemModule(Parent):
         return self.is_projective(timeout)
 
     def _torsion_rows(self, timeout: float | None) -> list[OperatorMatrix]:
-        limit = timeout if self._system._is_costly else None
-        return [x.row() for x in self._system.autonomous_elements(limit)]
+        return [x.row() for x in self._system.autonomous_elements(timeout)]
 
     def _torsion_dimension(self, timeout: float | None) -> int | PlusInfinity:
-        return self._system.uncontrollable_dimension()
+        return self._uncontrollable_dimension(timeout)
 
     @cached_property
     def _torsion(self) -> TorsionSubmodule:
@@ -296,9 +308,7 @@ class SystemModule(Parent):
         return self._torsion
 
     def _find_output(self, timeout: float | None) -> LinearFlatOutput:
-        return self._system.flat_output(timeout=timeout if self._system._is_costly else None).expanded(
-            timeout
-        )
+        return self._system.flat_output(timeout=timeout).expanded(timeout)
 
     def flat_output(self, timeout: float | None = TIMEOUT) -> LinearFlatOutput:
         """Return the flat output that is the :meth:`basis`, or raise ``NotFlatError``."""
@@ -334,9 +344,7 @@ class SystemModule(Parent):
     def is_basis(self, elements: object, timeout: float | None = TIMEOUT) -> bool:
         """Return whether a list of elements is a basis."""
         rows, seconds = self._rows(elements), checked_timeout(timeout)
-        if self._system._is_costly:
-            return within(seconds, "the test of the basis", lambda: bool(self._system.is_flat_output(rows)))
-        return bool(self._system.is_flat_output(rows))
+        return within(seconds, "the test of the basis", lambda: bool(self._system.is_flat_output(rows)))
 
 
 @serial

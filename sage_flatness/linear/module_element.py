@@ -38,7 +38,8 @@ class OperatorAction(Action):
             raise InputTypeError(
                 f"an operator acts on what stands to its right: write ({scalar})*({element})"
             )
-        return module((~factor if self.operation() is operator.truediv else factor) * element.row())
+        row = element.row()
+        return module(row / factor[0, 0] if self.operation() is operator.truediv else factor * row)
 
 
 @serial

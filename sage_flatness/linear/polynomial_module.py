@@ -137,6 +137,8 @@ class PolynomialModule(SystemModule):
             sage: S.module(fractions=False).torsion_submodule().gens()
             (D*x1 - u1,)
         """
+        if not self._ring.delays():
+            return super().is_torsion_free(timeout)
         return self._presentation(deadline := _deadline(timeout)).is_torsion_free(deadline)
 
     def is_projective(self, timeout: float | None = TIMEOUT) -> bool:
@@ -153,6 +155,8 @@ class PolynomialModule(SystemModule):
             sage: N.is_projective(), N.basis()
             (True, [D^2*x1 + (-delta*D + 1)*u1])
         """
+        if not self._ring.delays():  # then the ring is the one with fractions, whose methods are far faster
+            return super().is_torsion_free(timeout)
         return self._presentation(deadline := _deadline(timeout)).is_projective(deadline)
 
     def pi_ideal(self, timeout: float | None = TIMEOUT) -> Ideal_generic:
@@ -173,13 +177,17 @@ class PolynomialModule(SystemModule):
             sage: S.flat_output().pi() in ideal
             True
         """
-        column = self._presentation(deadline := _deadline(timeout)).pi_generators(deadline)
         constants, delays = self.base_ring().base_ring(), self._ring.variable_names()[1:]
+        if not delays:
+            return self.base_ring().ideal(int(self.is_free(timeout)))
+        column = self._presentation(deadline := _deadline(timeout)).pi_generators(deadline)
         # Sage's ideals in several variables, unlike its principal ones, convert what they are asked about.
-        ring = PolynomialRing(constants, len(delays), delays) if delays else self.base_ring()
+        ring = PolynomialRing(constants, len(delays), delays)
         return ring.ideal([x._polynomial_(ring) for x in column.list()] or [0])
 
     def _torsion_rows(self, timeout: float | None) -> list[OperatorMatrix]:
+        if not self._ring.delays():
+            return super()._torsion_rows(timeout)
         if (equations := self._presentation(deadline := _deadline(timeout))).is_torsion_free(deadline):
             return []
         rows = [x.row() for x in self._elements(equations.torsion(deadline))]
@@ -189,18 +197,20 @@ class PolynomialModule(SystemModule):
         ]
 
     def _torsion_dimension(self, timeout: float | None) -> int | PlusInfinity:
+        if not self._ring.delays():
+            return super()._torsion_dimension(timeout)
         equations = self._presentation(deadline := _deadline(timeout))
         return 0 if equations.is_torsion_free(deadline) else equations.torsion_dimension(deadline)
 
     def _find_output(self, timeout: float | None) -> LinearFlatOutput:
         deadline = _deadline(timeout)
         if not self.is_free(timeout):
-            self._system.flat_output()  # where the system is not flat at all, this tells why
+            self._system.flat_output(timeout=timeout)  # if it is not flat at all, this tells why
             valid = ", ".join(map(str, self.pi_ideal(timeout).gens()))
             raise NotFlatError(
                 f"the module is not free without fractions: that needs a pi from the ideal ({valid})"
             )
-        found = self._system.flat_output().expanded()
+        found = super()._find_output(timeout)
         return found if has_no_fractions(found) else searched(self._system, self._relations, deadline)
 
     def is_basis(self, elements: object, timeout: float | None = TIMEOUT) -> bool:

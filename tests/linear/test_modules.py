@@ -113,6 +113,7 @@ TUNNEL, OTHER = models.wind_tunnel().module(), LinearSystem([[D, 1]], [[1]]).mod
         (lambda: TUNNEL(function("mach")(t) ** 2), "not linear"),
         (lambda: function("vane")(t) * TUNNEL.gen(), "signal vane"),
         (lambda: OTHER.gen() * D, "to its right"),
+        (lambda: OTHER.gen() / 0, "division by zero"),
         (lambda: OTHER.gen() / t, "to its right"),
         (lambda: delta * TUNNEL.gen(), "different ring"),
         (lambda: TUNNEL.torsion_submodule()(TUNNEL.gen()), "no torsion element"),

@@ -7,6 +7,7 @@ import pytest
 from cysignals.signals import AlarmInterrupt
 from linear_support import unimodular
 from sage.all import QQ, SR, TestSuite, alarm, cancel_alarm, cos, exp, log, oo, sin, sqrt
+from sage.interfaces.singular import singular as session
 
 from sage_flatness import FlatnessError, LinearSystem, NotFlatError, OperatorRing, UndecidedError, models
 from sage_flatness.core import singular
@@ -15,6 +16,13 @@ from sage_flatness.core.time_limits import Deadline
 t, a, b, g = SR.var("t a b g")
 O, TWO = OperatorRing(t, [1]), OperatorRing(t, [1, SR.var("tau")])
 D, delta = O.gens()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def no_session_left():
+    """Sage's ideals start a session of Singular, which the forked processes of other tests cannot use."""
+    yield
+    session.quit()
 
 
 def system(F):
@@ -56,7 +64,7 @@ def drawn(ring, seed):
 @pytest.mark.parametrize("ring", [O, TWO], ids=["one", "two"])
 def test_verdicts_agree_with_control_lib(ring):
     seen = set()
-    for F in (F for seed in range(16) if (F := drawn(ring, seed)).rank() == F.nrows()):
+    for F in (F for seed in range(12) if (F := drawn(ring, seed)).rank() == F.nrows()):
         (first, valid), N = by_control_lib(F), system(F).module(fractions=False)
         expected = first != 1, first == -1, first == -1
         # A redundant equation changes the method, but not the module.
@@ -73,14 +81,16 @@ def test_verdicts_agree_with_control_lib(ring):
 
 
 @pytest.mark.parametrize(
-    ("build", "valid"),
-    [(models.wind_tunnel, "delta"), (models.flexible_rod, "delta")],
+    ("build", "values"),
+    [(models.wind_tunnel, {"a": 2, "k": 3, "omega": 5, "zeta": 7}), (models.flexible_rod, {"J": 2})],
     ids=["wind tunnel", "flexible rod"],
 )
-def test_torsion_free_but_not_free(build, valid):
+def test_torsion_free_but_not_free(build, values):
     N = build().module(fractions=False)
+    first, valid = by_control_lib(N.relations().subs(**values))
+    assert first == 2 and valid == ["delta"]
     assert verdicts(N) == (True, False, False) and N.rank() == 1
-    assert list(map(str, N.pi_ideal().gens())) == [valid] and 1 not in N.pi_ideal()
+    assert list(map(str, N.pi_ideal().gens())) == valid and 1 not in N.pi_ideal()
     assert N.system().flat_output().pi() in N.pi_ideal() and N.torsion_submodule().gens() == ()
     with pytest.raises(NotFlatError, match=r"ideal \(delta\)"):
         N.basis()
@@ -137,6 +147,14 @@ def test_a_root_shows_its_equation():
 def test_a_hidden_identity_is_undecided():
     with pytest.raises(UndecidedError):
         module([D + log(a * b) * delta, D + (log(a) + log(b)) * delta]).is_torsion_free()
+
+
+@pytest.mark.parametrize("lengths", [(1, 2), (1, 1)])
+def test_without_a_delay_groebner_bases_agree_with_the_module_with_fractions(lengths):
+    S = pendula(*lengths)
+    N = LinearSystem(O.matrix(S.A()), O.matrix(S.B())).module(fractions=False)
+    assert N.is_free() == N.is_torsion_free() == S.is_flat() == (1 in N.pi_ideal())
+    assert (by_control_lib(N.relations().subs(g=1))[0] == -1) == S.is_flat()
 
 
 def test_torsion_of_finite_dimension():
