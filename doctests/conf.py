@@ -31,11 +31,9 @@ pygments_style = "friendly"
 #: Methods through which the parts hand raw values to each other. They are no part of the interface.
 INTERNAL = {
     "CoefficientField": {"assumptions", "is_constant", "shift_map", "text"},
-    "FormMatrix": {"holds_operators", "shape_text"},
-    "FormVector": {"shape_text"},
+    "FormMatrix": {"holds_operators"},
     "Form": {"covector"},
     "GradedParent": {"wrap"},
-    "Grid": {"from_raw", "lines"},
     "JetSpace": {
         "is_replaceable",
         "is_restriction_of",
@@ -44,13 +42,24 @@ INTERNAL = {
         "replacement",
         "require_same",
     },
-    "MatrixBase": {"from_lines", "identity", "line_ring", "scalars", "shape_text"},
+    "MatrixBase": {"from_lines", "from_raw", "line_ring", "scalars"},
+    "MatrixElement": {"lines", "shape_text"},
+    "MatrixSpace": {"diagonal", "over", "wrap"},
     "OperatorParent": {"read", "require_compatible", "wrap"},
     "Reduction": {"of"},
     "VectorFields": {"wrap"},
 }
 #: What Sage asks of every parent, and documents itself.
-PROTOCOL = {"characteristic", "is_commutative", "is_exact", "is_finite", "some_elements"}
+PROTOCOL = {
+    "characteristic",
+    "is_commutative",
+    "is_exact",
+    "is_field",
+    "is_finite",
+    "is_integral_domain",
+    "is_prime_field",
+    "some_elements",
+}
 
 
 def is_public(member):

@@ -29,6 +29,7 @@ def operators():
     yield ring.delay_field()((1 - t * delta) ** -1)
     yield ring.laurent_series_ring()((1 - t * delta) ** -1)
     yield from (ring.matrix([[D, f(t) * delta]]), reduction, reduction.steps()[0])
+    yield ring.matrix([[D, 1]]).parent()
 
 
 def linear():
@@ -42,6 +43,9 @@ def linear():
     yield (F := sf.LinearSystem(A, B).flat_output())
     yield "Trajectory-recursions", F.transition([0], [1], (0, 4), {tau: 1, f: 2 + cos(t) / 2})
     yield "LinearSystem-known", sf.LinearSystem([[D]], [[delta]], known=[f(t) - a], outputs=[[3, 2]])
+    yield from (system.module(), f(t) * D * system.module().gen())
+    module = sf.LinearSystem([[a * delta * D]], [[delta]]).module(fractions=False)
+    yield from (module, module.torsion_submodule())
 
 
 def nonlinear():
@@ -112,6 +116,7 @@ def responses():
 def rational():
     G = sf.RationalMatrix([[1 / (s + a), s]], variable=s)
     yield from (G, G.realization(), G.right_coprime_fraction(), G.laurent_series(at=oo))
+    yield "MatrixSpace-rational", G.parent()
     yield "RationalMatrix-algebraic", sf.RationalMatrix([[sqrt(2) / (s - I)]])
     yield sf.RationalMatrix([[s, s**2 + 1], [1, s + 1]]).column_reduction()
     yield sf.SingularMatrixError("singular", 1, matrix(QQ["s"], [[QQ["s"].gen(), -1]]).row(0))
