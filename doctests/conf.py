@@ -1,6 +1,7 @@
 """Sphinx settings of the manual."""
 
 import inspect
+import re
 import sys
 from pathlib import Path
 
@@ -86,7 +87,13 @@ def _hide_constructor(app, what, name, member, options, signature, returned):
     return ("", None) if what == "class" and not is_exported else None
 
 
+def _drop_test_marks(app, page, source):
+    """Drop what only the doctester needs."""
+    source[0] = re.sub(r"  # (abs|rel) tol \S+|doctest:warning\.\.\.", "", source[0])
+
+
 def setup(app):
+    app.connect("source-read", _drop_test_marks)
     app.add_lexer("sage", SageLexer)
     app.connect("autodoc-skip-member", _skip)
     app.connect("autodoc-process-signature", _hide_constructor)
