@@ -12,6 +12,7 @@ from sage.matrix.constructor import matrix
 from sage.misc.latex import latex
 from sage.structure.element import Element, Matrix, ModuleElement, RingElement, Vector, coercion_model, parent
 from sage.structure.parent import Parent
+from sage.structure.richcmp import op_EQ, op_NE
 
 from ..errors import InputError, InputTypeError
 from ..storage import Immutable
@@ -235,13 +236,9 @@ class MatrixElement(Immutable, ModuleElement, Generic[V]):
         if op is operator.truediv:
             own, read = (~own, read) if reflected else (own, read._reciprocal() if is_scalar else ~read)
         if not is_sum:
-            return (
-                own._scaled(read, reflected)
-                if is_scalar
-                else read._mul_(own)
-                if reflected
-                else own._mul_(read)
-            )
+            if is_scalar:
+                return own._scaled(read, reflected)
+            return read._mul_(own) if reflected else own._mul_(read)
         if is_scalar:
             if own.nrows() != own.ncols():
                 raise InputError(f"cannot add {other} to a {own.shape_text()}")
@@ -288,6 +285,9 @@ class MatrixElement(Immutable, ModuleElement, Generic[V]):
 
     def __ne__(self, other: object) -> bool:
         return not self == other
+
+    def _richcmp_(self, other: Self, op: int) -> bool:
+        return (self == other) == (op == op_EQ) if op in (op_EQ, op_NE) else NotImplemented
 
     def __hash__(self) -> int:
         return hash(tuple(map(tuple, self.rows())))

@@ -110,6 +110,8 @@ def test_what_does_not_mix(M):
             bad()
     with pytest.raises(FlatnessError):
         matrix(GF(5), 2, 2, 1) * M
+    with pytest.raises(TypeError):
+        sorted([M, -M])
     assert matrix([[abs(t), exp(s)], [1, 0]]) != M and matrix(GF(5), 2, 2, 1) != M**0
 
 
