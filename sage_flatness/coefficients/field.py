@@ -406,6 +406,10 @@ class CoefficientField(UniqueRepresentation, Parent):
             return source.time_atom is self.time_atom and source.rules in ({}, self.rules)
         return source is SR or is_symbolic(source)
 
+    def _coerce_(self, x: object) -> Coefficient:
+        """The name by which the polynomial rings of Sage 9.5 ask their base for a coercion."""
+        return self.coerce(x)
+
     def _repr_(self) -> str:
         rules = ", ".join(f"{self.text(generator(a))} == {self.text(x)}" for a, x in self.rules.items())
         return f"Field of coefficients in {self.time()}" + (f" with {rules}" if rules else "")

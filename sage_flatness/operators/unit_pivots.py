@@ -60,8 +60,7 @@ class UnitPivots:
         ring = self._ring = _ring(QQ if is_rational else scalars.field, 1 + len(scalars.gens), order)
         number = attrgetter("scale") if is_rational else scalars.field
         self._rows = [
-            {j: ring._element_constructor_({e: number(c) for e, c in x.items()}) for j, x in row.items()}
-            for row in entries
+            {j: ring({e: number(c) for e, c in x.items()}) for j, x in row.items()} for row in entries
         ]
         self.given_length = self.length()
         self._work = allowed = effort * (self.given_length + _SHORT)

@@ -118,7 +118,8 @@ def test_two_pendula_need_different_lengths():
     N = pendula(a, a).module(fractions=False)
     (x1, x2, _), torsion = N.gens(), N.torsion_submodule()
     assert verdicts(N) == (False, False, False) and 1 not in N.pi_ideal() and torsion.dimension() == 2
-    assert x1 - x2 in torsion and list(map(str, (x1 - x2).annihilator().gens())) == ["a*D^2 + g"]
+    ideal, D = (x1 - x2).annihilator(), N.system().base_ring().gen()
+    assert x1 - x2 in torsion and a * D**2 + g in ideal and D**2 + g not in ideal and D not in ideal
 
 
 @pytest.mark.parametrize(
