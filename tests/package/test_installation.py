@@ -9,6 +9,7 @@ import sys
 import tarfile
 import zipfile
 from importlib.metadata import distributions
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -28,7 +29,8 @@ LIBRARIES = [folder for folder in sys.path if Path(folder).name in ("site-packag
 @pytest.fixture
 def source(tmp_path):
     pytest.importorskip("pip")
-    pytest.importorskip("setuptools", reason="building offline needs the setuptools of the extra [test]")
+    if not find_spec("setuptools"):  # it refuses to be imported after pip
+        pytest.skip("building offline needs the setuptools of the extra [test]")
     ignored = shutil.ignore_patterns(".*", "build", "dist", "env", "venv", "*.egg-info", "__pycache__")
     return shutil.copytree(ROOT, tmp_path / "source", ignore=ignored)
 
