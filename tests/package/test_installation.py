@@ -90,7 +90,8 @@ def pip_of_python():
 
 def pip_of_sage():
     sage = Path(sys.executable).with_name("sage")
-    if not sage.exists() or subprocess.run([sage, "-pip", "--version"], capture_output=True).returncode:
+    asked = sage.exists() and subprocess.run([sage, "-pip", "--version"], capture_output=True, text=True)
+    if not (asked and asked.stdout.startswith("pip")):  # a sage without -pip prints its own version
         pytest.skip("there is no sage -pip beside this Python")
     return sage, "-pip"
 
