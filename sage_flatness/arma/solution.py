@@ -99,6 +99,21 @@ class ARMASolution(Immutable, SageObject):
     def _latex_(self) -> str:
         return stacked(r"&\vdots" if k is None else f"y({k}) &= {latex(self[k])}" for k in self._shown())
 
+    def inputs(self) -> list[Vector]:
+        r"""
+        Return the inputs from time 0 on, as far as the equations between these outputs hold them.
+
+        After a :meth:`~sage_flatness.arma.flatness.ARMAFlatness.transition`, they go on until time `N` or
+        beyond.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem([[x - 1]], [[1]]).transition([0], [1], 2).inputs()
+            [(1/2), (1/2), (0)]
+        """
+        return [float_vector(u) if self._floating else u.__copy__() for u in self._inputs]
+
     def array(self) -> np.ndarray:
         r"""
         Return the outputs as a read-only NumPy array of floats, with a row for each time.

@@ -1,5 +1,6 @@
 """An ARMA system, and its three boundary value problems."""
 
+import numpy as np
 from sage.matrix.special import identity_matrix
 from sage.misc.latex import latex
 from sage.structure.element import Expression, Matrix
@@ -9,7 +10,7 @@ from ..core.messages import warn
 from ..core.names import fresh_name
 from ..core.threads import serial
 from ..errors import InputError
-from ..interop.control_systems import is_system
+from ..interop.control_systems import is_system, read_system
 from ..rational import elimination
 from ..rational.arithmetic import common_time, sampling_time
 from ..rational.domain import Table, read_matrices
@@ -18,7 +19,7 @@ from ..rational.matrix import RationalMatrix
 from ..rational.scalars import ingredients
 from ..storage import Stored
 from .admissible import AdmissibleSet
-from .formulas import ARMAFormulas
+from .flatness import ARMAFlatness
 from .linear_forms import Model
 from .signals import TOLERANCE, pose, read_boundary
 from .solution import ARMASolution
@@ -44,7 +45,7 @@ def _tables(A: object, B: object) -> list[Table]:
 
 
 @serial
-class ARMASystem(ARMAFormulas):
+class ARMASystem(ARMAFlatness):
     r"""
     The discrete-time system `A(\sigma) y(k) = B(\sigma) u(k)`, where `\sigma y(k) = y(k + 1)`.
 
@@ -100,7 +101,9 @@ class ARMASystem(ARMAFormulas):
         elimination.require_regular(domain, elimination.clear_rows(domain, left)[0], "A is not regular")
 
     @classmethod
-    def from_state_space(cls, A: object, B: object = None, E: object = None) -> "ARMASystem":
+    def from_state_space(
+        cls, A: object, B: object = None, E: object = None, dt: object = None
+    ) -> "ARMASystem":
         r"""
         Return the system `E x(k + 1) = A x(k) + B u(k)`, whose outputs are the states.
 
@@ -120,7 +123,31 @@ class ARMASystem(ARMAFormulas):
             raise InputError(f"E must be {n} x {n} like A, but is {len(rows)} x {width}")
         names, _ = ingredients(x for rows, _ in [*tables, mass] for row in rows for x in row)
         domain, (state, gain, inertia) = read_matrices([*tables, mass], fresh_name("z", names))
-        return cls(domain.field.gen(0) * inertia - state, gain, domain.variable)
+        return cls(domain.field.gen(0) * inertia - state, gain, domain.variable, dt)
+
+    @classmethod
+    def from_control(cls, system: object) -> "ARMASystem":
+        r"""
+        Return the equations of a discrete-time model of python-control, SciPy or SymPy, with its period.
+
+        A transfer function goes to :meth:`from_transfer_matrix`. Of a state-space model, the signals `y` are
+        the states and then the outputs `C x + D u`, unless those are just the states.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: import control  # optional - control
+            sage: S = ARMASystem.from_control(control.ss(0.5r, 1r, 3r, 0r, dt=0.1r))  # optional - control
+            sage: S.dt(), S.transition([0, 0], [1, 3], 1).inputs()  # optional - control
+            (0.1, [(1), (1/2)])
+        """
+        if not (found := read_system(system)).matrices or found.dt == 0:
+            return cls.from_transfer_matrix(system)
+        A, B, C, D = found.matrices
+        if not (np.array_equal(C, np.eye(len(A))) and not D.any()):
+            A, B = np.block([[A, np.zeros(C.T.shape)], [C, -np.eye(len(C))]]), np.vstack([B, D])
+        states = np.arange(len(A)) < C.shape[1]
+        return cls.from_state_space(A, B, np.diag(states.astype(int)), found.dt)
 
     @classmethod
     def from_transfer_matrix(cls, G: object, variable: object = None) -> "ARMASystem":
@@ -188,6 +215,18 @@ class ARMASystem(ARMAFormulas):
             [x]
         """
         return self._model.polynomials[1].__copy__()
+
+    def dt(self) -> float | bool:
+        r"""
+        Return the sampling time, or ``True`` if it is not known.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: ARMASystem([[x]], [[1]], dt=0.25).dt(), ARMASystem([[x]], [[1]]).dt()
+            (0.25, True)
+        """
+        return self._dt or True
 
     def degree(self) -> int:
         r"""
