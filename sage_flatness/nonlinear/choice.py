@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
+from typing import Protocol
 
 from ..coefficients import elementary
 from ..coefficients.generic_point import GenericPoint
 from ..coefficients.points import OutsideDomain
 from ..coefficients.quotient import ONE, Quotient, generator
 from ..errors import UndecidedError
-from ..forms.fields import in_order
+from ..forms.fields import Components, in_order
 from .jets import Candidate, Trajectory, trajectory
 from .model import Model
 from .pfaffian import Pfaffian
@@ -23,29 +25,43 @@ def is_flat(model: Model, outputs: Sequence[Quotient]) -> bool:
     return Candidate.of(trajectory(model), outputs).is_flat()
 
 
-def assembled(model: Model, path: Sequence[Pfaffian], thorough: bool = True) -> Iterator[list[Quotient]]:
-    """Yield flat outputs made of first integrals of some integrable systems, taken from the last back."""
-    systems = [*reversed(path), Pfaffian.of_coordinates(model, [*model.states, *model.inputs])]
-    along, tests = trajectory(model), 0
+class Tested(Protocol):
+    """Some functions, and what their derivatives or their shifts determine."""
 
-    def extend(chosen: list[Quotient], level: int, start: int) -> Iterator[list[Quotient]]:
+    def is_free(self) -> bool: ...
+    def is_flat(self) -> bool: ...
+    def determines(self, form: Components) -> bool: ...
+
+
+def from_integrals(
+    systems: Sequence[Pfaffian], size: int, test: Callable[[list[Quotient]], Tested], thorough: bool
+) -> Iterator[list[Quotient]]:
+    """Yield flat outputs of some size that are made of first integrals of some systems, taken in turn."""
+    tests = 0
+
+    def extend(chosen: list[Quotient], known: Tested, level: int, start: int) -> Iterator[list[Quotient]]:
         nonlocal tests
-        known = Candidate.of(along, chosen)
-        if len(chosen) == len(model.inputs):
+        if len(chosen) == size:
             tests += 1
             yield from [chosen] * known.is_flat()
             return
         # The first system that holds something new must give the next component.
         for k in range(level, len(systems)):
-            if not all(known.determines(model.point.vector(row)) for row in systems[k].rows.values()):
+            if not all(map(known.determines, systems[k].rows.values())):
                 for i, h in enumerate(systems[k].integrals(thorough)):
-                    if (k > level or i >= start) and Candidate.of(along, [*chosen, h]).is_free():
-                        yield from extend([*chosen, h], k, i + 1)
+                    if (k > level or i >= start) and (more := test([*chosen, h])).is_free():
+                        yield from extend([*chosen, h], more, k, i + 1)
                     if tests >= _MAX_TESTS:
                         return
                 return
 
-    return extend([], 0, 0)
+    return extend([], test([]), 0, 0)
+
+
+def assembled(model: Model, path: Sequence[Pfaffian], thorough: bool = True) -> Iterator[list[Quotient]]:
+    """Yield flat outputs made of first integrals of some integrable systems, taken from the last back."""
+    systems = [*reversed(path), Pfaffian.of_coordinates(model, [*model.states, *model.inputs])]
+    return from_integrals(systems, len(model.inputs), partial(Candidate.of, trajectory(model)), thorough)
 
 
 def is_regular_at(model: Model, outputs: Sequence[Quotient]) -> bool:

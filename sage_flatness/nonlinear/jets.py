@@ -17,7 +17,7 @@ from sage.rings.real_arb import RealBall
 from ..coefficients.field import partial_derivation
 from ..coefficients.generic_point import Balls, ball_span
 from ..coefficients.points import RealPoint
-from ..coefficients.quotient import Atom, Quotient, generator
+from ..coefficients.quotient import ONE, Atom, Quotient, generator
 from ..core.builds import cached_property
 from ..core.elimination import Span
 from ..errors import UndecidedError
@@ -201,8 +201,8 @@ class Candidate:
             and len(self._rows) == len(self._model.inputs)
         )
 
-    def determines(self, form: Balls) -> bool:
-        return not self._outcome[0].remainder(form)
+    def determines(self, form: Components) -> bool:
+        return not self._outcome[0].remainder(self._model.point.vector(form))
 
     def failure(self) -> str:
         """Say why this is not a flat output."""
@@ -216,11 +216,7 @@ class Candidate:
                 f"{what} {dependent + 1} is a function of time, the other components and lower derivatives, "
                 "so it cannot be chosen freely"
             )
-        missing = [
-            model.text(generator(a))
-            for a in self._variables
-            if not self.determines({a: model.point.field(1)})
-        ]
+        missing = [model.text(generator(a)) for a in self._variables if not self.determines({a: ONE})]
         return f"it and its derivatives do not determine {', '.join(missing)}"
 
     def span(self, orders: Sequence[int]) -> Span[RealBall]:

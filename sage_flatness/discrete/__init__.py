@@ -1,0 +1,1 @@
+"""Flatness of nonlinear and time-varying systems in discrete time."""
