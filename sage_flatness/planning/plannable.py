@@ -4,8 +4,8 @@ Planning with a flat output
 These methods are the same for linear and nonlinear flat outputs, and each returns a
 :class:`~sage_flatness.planning.trajectory.Trajectory`. They share some arguments:
 
-- ``values`` -- a dictionary that gives numbers to parameters and delays, and expressions to arbitrary
-  functions
+- ``values`` -- a dictionary that gives numbers to parameters and delays, and to each arbitrary function
+  an expression, a spline of SciPy, or a Python function of one number
 - ``basis`` -- a polynomial, Bezier or B-spline basis, or a list with one for each output. By
   default, the polynomials of least degree, or B-splines of that degree if there is a cost or a bound.
 - ``cost`` -- the integrand to minimise: an expression in time and the signals, or a function of ``(x, u)``
@@ -26,7 +26,9 @@ from .control_export import as_flat_system
 from .errors import GrowthWarning, RequestError, SingularityError
 from .motion.flat_model import FlatModel
 from .motion.plan import Plan
+from .motion.tabulated import check_characteristics
 from .optimise import waypoints as planner
+from .optimise.delayed_ends import delayed_plan
 from .optimise.ends import read_ends
 from .optimise.linear_ends import linear_plan
 from .optimise.nonlinear_ends import NonlinearEnds
@@ -47,6 +49,7 @@ def _warn_of_unused(values: Values) -> None:
 def finished(goals: Goals | Request, plan: Plan) -> Trajectory:
     """Check a plan independently of how it was made, and say what the user should know of it."""
     goals.bounds.check(plan)
+    check_characteristics(plan.motion)
     _warn_of_unused(goals.values)
     if names := plan.motion.growing():
         warn(
@@ -163,10 +166,13 @@ class Plannable:
         request = Request(model, Goals.read(model, values, cost, bounds), basis)
         ends = read_ends(model, request.values, interval, (x0, xf), (u0, uf))
         try:
-            motion = linear_plan(request, ends) if model.is_linear else NonlinearEnds(request, ends).plan()
+            if model.is_explicit:
+                motion = (linear_plan if model.is_linear else delayed_plan)(request, ends)
+            else:
+                motion = NonlinearEnds(request, ends).plan()
         except PlanningError as error:
             if isinstance(error, SingularityError) or not (
-                model.is_linear or isinstance(error, RequestError)
+                model.is_explicit or isinstance(error, RequestError)
             ):
                 error.args = (f"{error}. {_ELSEWHERE}",)
             raise

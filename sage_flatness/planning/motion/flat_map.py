@@ -11,10 +11,10 @@ from ...core.arrays import Floats
 from ...core.builds import cached_property
 from ...errors import PlanningError
 from ...interop.casadi_library import ArrayFunction, ca
-from ..graph import ONE, ZERO, Node, derivatives, variables, walk
+from ..graph import ONE, ZERO, Node, borders, derivatives, variables, walk
 from ..plant import Plant
 from ..program import TURN
-from ..taylor import along
+from ..taylor import Taylor
 from ..to_casadi import in_casadi
 
 STEP_TOLERANCE = 1e-8  # Newton's method doubles the digits in the step after this
@@ -79,7 +79,7 @@ class FlatMap:
         self.time, self._rates = plant.time, plant.rates
         self.jets = [(i, k) for i, r in enumerate(orders) for k in range(r + 1)]
         self.orders = np.array([k for _, k in self.jets])
-        derivative = along(plant.time, dict(zip(plant.memory, plant.rates)))
+        derivative = Taylor(plant.time, dict(zip(plant.memory, plant.rates)))
         self.formulas = [derivative(outputs[i], k) for i, k in self.jets]
         named = [*plant.memory, *inputs]
         extras = [x for x in variables(self.formulas) if x is not self.time and x not in named]
@@ -97,6 +97,7 @@ class FlatMap:
         #: An output that is an angle is known only up to whole turns.
         self.periods = np.array([0.0 if k else _period(outputs[i]) for i, k in self.jets])
         self.has_kinks = any(x.op in ("abs", "sgn") for x in walk([*plant.rates, *outputs]))
+        self.has_kinks |= bool(borders(self.formulas))
         self.angles = np.flatnonzero(self.periods).tolist()
 
     @cached_property
