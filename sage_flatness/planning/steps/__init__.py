@@ -1,0 +1,1 @@
+"""Planning in discrete time: a plan is a table of the states and inputs at each step."""

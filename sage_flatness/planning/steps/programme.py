@@ -1,0 +1,150 @@
+"""The equations of all steps of a plan together, and their solution.
+
+IPOPT finds a good plan among the many. Newton's method then takes the equations down to rounding error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Floats, Indices
+from ...core.builds import cached_property
+from ...interop.casadi_library import ca
+from ..graph import Node
+from ..optimise import ipopt
+from ..optimise.effort import Effort
+from ..values import Values
+from .model import Stencil, StepModel, Table
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_matrix
+
+_ROUNDS = 80
+#: Relative to the terms of an equation: where Newton's method stops, and what counts as a solution.
+_ROUNDING, _SOLVED = 4e-16, 1e-12
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-5, 1e-15, 1e3
+
+
+class Target(NamedTuple):
+    """The values that a formula must have at some steps."""
+
+    formula: Node
+    steps: Indices
+    values: Floats
+
+
+class Range(NamedTuple):
+    """The least and the greatest value of a formula at some steps."""
+
+    formula: Node
+    steps: Indices
+    low: float
+    high: float
+
+
+def _damped_step(slopes: csc_matrix, gaps: Floats, damping: float) -> Floats:
+    """Solve Levenberg's equations without forming the product of the slopes, which would square their range."""
+    from scipy.sparse import bmat, identity
+    from scipy.sparse.linalg import splu
+
+    rows, columns = slopes.shape
+    matrix = bmat([[damping * identity(columns), slopes.T], [slopes, -damping * identity(rows)]], "csc")
+    try:
+        return splu(matrix).solve(np.concatenate([np.zeros(columns), -gaps]))[:columns]
+    except RuntimeError:  # singular to working precision
+        return np.full(columns, np.nan)
+
+
+class Programme:
+    """The unknowns are a table from step ``first`` to ``last``. It must obey the system and meet some targets."""
+
+    def __init__(
+        self, model: StepModel, values: Values, first: int, last: int, targets: Sequence[Target] = ()
+    ) -> None:
+        self._model, self._values, self.first, self.last = model, values, first, last
+        self._size = len(model.variables)
+        self._entries = ca.MX.sym("table", self._size * (last - first + 1))
+        #: The unknowns, with a row for each signal.
+        self.signals = ca.reshape(self._entries, self._size, last - first + 1)
+        self.defects = ca.vec(self.formulas(model.defects(values), np.arange(first, last)))
+        self.misses = [self.formulas([x.formula], x.steps).T - x.values for x in targets]
+        self._gaps = ca.vertcat(self.defects, *self.misses)
+
+    def formulas(self, formulas: Sequence[Node], steps: Indices) -> ca.MX:
+        stencil = Stencil(self._model, self._values, formulas)
+        return stencil.in_casadi(self._entries, stencil.places(self._size, self.first, steps), steps)
+
+    def fitting(self, formula: Node, first: int, last: int) -> Indices:
+        """Return the steps between two at which a formula reads nothing outside the table."""
+        steps = Stencil(self._model, self._values, [formula]).within(self.first, self.last)
+        return steps[(steps >= first) & (steps <= last)]
+
+    @cached_property
+    def _linearised(self) -> ca.Function:
+        return ca.Function("gaps", [self._entries], [self._gaps, ca.jacobian(self._gaps, self._entries)])
+
+    def _table(self, entries: Floats) -> Table:
+        return Table(self.first, entries.reshape(-1, self._size).T.copy())
+
+    def _at(self, entries: Floats) -> tuple[Floats, csc_matrix]:
+        gaps, slopes = self._linearised(entries)
+        return gaps.full().ravel(), slopes.sparse()
+
+    def projected(self, start: Floats, fixed: NDArray[np.bool_], effort: Effort) -> Table | None:
+        """Return a solution close to some rows, with the same ``fixed`` entries, if there is one."""
+        entries, free = start.T.ravel().copy(), np.flatnonzero(~fixed.T.ravel())
+        (gaps, slopes), damping = self._at(entries), _FIRST_DAMPING
+        least = 1e-3 * (np.abs(start[: len(self._model.states)]).max(initial=0) or 1)
+
+        def error() -> float:
+            terms = abs(slopes) @ np.abs(entries)
+            # Huge signals that cancel must not hide a gap.
+            return float(np.max(np.abs(gaps) / (least + np.minimum(terms, 1e9 * least)), initial=0))
+
+        for _ in range(_ROUNDS if len(free) and np.isfinite(gaps).all() else 0):
+            if error() <= _ROUNDING or damping > _MOST_DAMPING or not np.isfinite(slopes.data).all():
+                break
+            effort.note("solving the equations of all steps")
+            step, size = _damped_step(slopes[:, free], gaps, damping), np.linalg.norm(gaps)
+            for share in (1, 0.3, 0.05):
+                (trial := entries.copy())[free] += share * step
+                if np.linalg.norm((found := self._at(trial))[0]) < size:
+                    entries, (gaps, slopes) = trial, found
+                    damping = max(damping / 30, _LEAST_DAMPING) if share == 1 else damping
+                    break
+            else:
+                if error() <= _SOLVED:
+                    break
+                damping *= 100
+        return self._table(entries) if error() <= _SOLVED else None
+
+    def optimised(
+        self,
+        start: Floats,
+        fixed: NDArray[np.bool_],
+        cost: ca.MX,
+        effort: Effort,
+        ranges: Sequence[Range] = (),
+        meets_targets: bool = True,
+    ) -> tuple[Table, ipopt.Outcome]:
+        """Return the last iterate of IPOPT, and what it is worth."""
+        effort.note("optimising")
+        entries, is_fixed = start.T.ravel(), fixed.T.ravel()
+        equations = self._gaps if meets_targets else self.defects
+        rows = [equations, *(self.formulas([x.formula], x.steps).T for x in ranges)]
+        low, high = (
+            np.concatenate([np.zeros(equations.numel()), *(np.full(len(x.steps), x[side]) for x in ranges)])
+            for side in (2, 3)
+        )
+        outcome = ipopt.run(
+            {"x": self._entries, "f": cost, "g": ca.vertcat(*rows)},
+            {},
+            entries,
+            ((np.where(is_fixed, entries, -np.inf), np.where(is_fixed, entries, np.inf)), (low, high)),
+            {"max_wall_time": min(max(effort.seconds_left(), 0.01), 1e6), "mu_init": 0.1},
+        )
+        return self._table(outcome.variables), outcome
