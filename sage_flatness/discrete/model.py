@@ -13,6 +13,7 @@ from ..coefficients.quotient import Atom, Quotient, atom, generator, rational
 from ..core.builds import cached_property
 from ..forms.fields import Components
 from ..nonlinear.model import Model
+from ..nonlinear.regions import atoms_of_kind
 
 
 def step(a: Atom) -> int:
@@ -26,7 +27,10 @@ def moved(a: Atom, steps: int) -> Atom:
 
 
 class DiscreteModel(Model):
-    """Each state and input, at each step, is a coordinate: only an orbit ties the steps together."""
+    """Each state and input, at each step, is a coordinate: only an orbit ties the steps together.
+
+    It shares the points and the differentials of a continuous model, and has no use for its time derivative.
+    """
 
     def __init__(
         self, time: Expression, states: Sequence[Atom], inputs: Sequence[Atom], rhs: Sequence[Quotient]
@@ -50,6 +54,16 @@ class DiscreteModel(Model):
 
     def signal(self, name: str) -> Atom:
         return atom("applied", (name, (0,)), (generator(self.time),))
+
+    def rate(self, a: Atom) -> Quotient:
+        """Return the right-hand side of a state."""
+        return self.rhs[self.states.index(a)]
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether a coefficient such as sin(pi*k/2) obeys more equations at whole steps than elsewhere."""
+        angles = (a for kind in ("sin", "cos") for a in atoms_of_kind(kind, self.rhs) if a.leaves == {self.time})
+        return any(b.kind == "pi" for a in angles for b in a.args[0].atoms())
 
     def level(self, a: Atom) -> int:
         return int(a not in self.states)

@@ -21,9 +21,11 @@ from ..errors import UndecidedError
 from .model import DiscreteModel, step
 
 T = TypeVar("T")
+Fixed = Mapping[Atom, RealBall | Rational]
 
-_ATTEMPTS = 120
+_ATTEMPTS, _EXACT_ATTEMPTS = 120, 12
 _DRAWS = 6  # of the input of one step
+_DIGITS = 60  # of the first attempts, which also keep to one side of each kink
 _SMALL = QQ((1, 30))
 
 
@@ -36,7 +38,7 @@ class Recipe(NamedTuple):
     #: The binary digits by which a value may differ from 1.
     digits: int
     #: Values that are exact: those of the first state, of every input, of parameters and of the first step.
-    fixed: Mapping[Atom, RealBall | Rational] = {}
+    fixed: Fixed = {}
 
 
 class _Step(RealPoint[Quotient]):
@@ -94,8 +96,8 @@ class Orbit:
         return self.one * self.start(u) * factor
 
     def _is_moderate(self, x: RealBall) -> bool:
-        size = x.mid().abs()
-        return bool(abs(size.log2()) < self.recipe.digits if size else self.recipe.fixed)
+        size, limit = x.mid().abs(), 2**self.recipe.digits
+        return bool(size < limit and (self.recipe.fixed or size * limit > 1))
 
     def _extend(self) -> None:
         """Choose the input of the last step, which gives the next state."""
@@ -106,9 +108,10 @@ class Orbit:
             try:
                 values = list(map(point, model.rhs))
                 slopes = [{a: point(c) for a, c in row.items()} for row in model.jacobian.values()]
+                is_inside = self.recipe.digits > _DIGITS or all(point(x) > 0 for x in model.positive)
             except OutsideDomain:
                 continue
-            if all(map(self._is_moderate, values)):
+            if is_inside and all(map(self._is_moderate, values)):
                 break
         else:
             for u in model.inputs:
@@ -166,7 +169,7 @@ def _recipes(model: DiscreteModel, seed: int) -> Iterator[Recipe]:
         turn, place = divmod(number, len(choices))
         factors = dict.fromkeys(choices[place], _SMALL ** (1 + turn % 2))
         factors |= {a: -factors.get(a, 1) for a in signals if turn > 1 and draw(seed, number, a.name) % 2}
-        yield Recipe(1000 * seed + number, factors, 60 << min(number // 8, 5))
+        yield Recipe(1000 * seed + number, factors, _DIGITS << min(number // 8, 5))
 
 
 def along_orbit(
@@ -174,15 +177,15 @@ def along_orbit(
     task: Callable[[Orbit], T],
     functions: Sequence[Quotient] = (),
     seed: int = 0,
-    fixed: Mapping[Atom, RealBall | Rational] | None = None,
+    fixed: Fixed | None = None,
 ) -> T:
     """Do a task along the first orbit that stays real, finite and accurate for long enough."""
-    key = "orbit", seed, *(fixed or {}).items()
+    key = "orbit", seed, str(fixed)
     if key not in model.cache:
         model.cache[key] = 0, None
     first, known = model.cache[key]
     failure = UndecidedError("found no solution that stays real and finite for some steps: give near={...}")
-    for number, recipe in islice(enumerate(_recipes(model, seed)), first, first + _ATTEMPTS):
+    for number, recipe in islice(enumerate(_recipes(model, seed)), first, first + (_EXACT_ATTEMPTS if fixed else _ATTEMPTS)):
         try:
             is_known = known is not None and number == first
             orbit = known if is_known else Orbit(model, functions, recipe._replace(fixed=fixed or {}))
