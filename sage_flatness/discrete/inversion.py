@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from sage.rings.real_arb import RealBall
 
+from ..coefficients.field import partial_derivation
 from ..coefficients.generic_point import is_zero
+from ..coefficients.maps import Substitution
 from ..coefficients.points import OutsideDomain
-from ..coefficients.quotient import Atom, Quotient, generator
+from ..coefficients.quotient import ZERO, Atom, Quotient, generator
 from ..nonlinear.inversion import Expansion, Formula, Inverter, OffBranch, Solution
 from ..nonlinear.solving import Sample, Solver
 from .candidate import Window
+from .dependence import FAILURES
 from .model import DiscreteModel, moved, step
 from .shifts import Shifts
 
@@ -38,6 +43,22 @@ class _Inversion(Solver):
 
     def is_unknown(self, a: Atom) -> bool:
         return self._model.is_coordinate(a) and all(b.name != a.name for b in self.definitions)
+
+    def _cleaned(self, x: Quotient) -> Quotient:
+        """Drop the unknowns whose coefficients vanish by the relations between the signals that are known."""
+        for a in self.unknowns(x):
+            if self._vanishes(partial_derivation(a)(x)):
+                with suppress(*FAILURES):
+                    shorter = Substitution({a: ZERO}.get)(x)
+                    x = shorter if self._vanishes(shorter - x) else x
+        return x
+
+    def add(self, equation: Quotient) -> None:
+        super().add(self._cleaned(Substitution(self.pending.get)(equation).numerator()))
+
+    def _replace(self, a: Atom, value: Quotient) -> None:
+        super()._replace(a, value)
+        self.pending = {b: self._cleaned(x) for b, x in self.pending.items()}
 
     def _define(self, a: Atom, value: Quotient) -> None:
         if not is_zero(self._sample(value) - self._sample.value(a)):

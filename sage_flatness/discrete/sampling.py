@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from sage.structure.element import Expression
 
-from ..coefficients.maps import Substitution
+from ..coefficients.maps import Substitution, WholeAngles
 from ..coefficients.printing import expression
-from ..coefficients.quotient import ZERO, Atom, Quotient, atom, generator
+from ..coefficients.quotient import Atom, Quotient, atom, generator
 from ..coefficients.reading import read
 from ..core.expressions import as_symbol, is_relation
 from ..core.messages import warn
@@ -38,9 +38,7 @@ class Sampling:
         if name in taken:
             raise InputError(f"{name} occurs in the system, so it cannot count the steps")
         self._step, self._taken = generator(atom("symbol", name)), taken | {name}
-        self._renamed = Substitution(self._sample)
         self.states, self.inputs = ([self._signal(a) for a in group] for group in (model.states, model.inputs))
-        self._field = dict(zip(self.states, map(self._renamed, model.rhs)))
 
     def _signal(self, a: Atom) -> Atom:
         steps = lag(a, self._model.time) / self._period
@@ -58,18 +56,21 @@ class Sampling:
         return generator(self._signal(a)) if self._model.is_coordinate(a) else None
 
     def _by_euler(self) -> list[Expression]:
-        at_sample = Substitution({ELAPSED: ZERO}.get)
-        return [expression(generator(x) + self._period * at_sample(f)) for x, f in self._field.items()]
+        model, period = self._model, expression(self._period)
+        at_sample = WholeAngles(lambda a: self._step * self._period if a is model.time else self._sample(a))
+        rates = (expression(at_sample(model.short_rate(x))) for x in model.states)
+        return [expression(generator(x)) + period * rate for x, rate in zip(self.states, rates)]
 
     def _by_flow(self) -> tuple[list[Expression], bool]:
         model, moving = self._model, {*self.states, ELAPSED}
+        field = dict(zip(self.states, map(Substitution(self._sample), model.rhs)))
         try:
             for a in model.delayed:
                 if any((a.name, a.order) == (x.name, x.order) for x in model.states):
                     raise UndecidedError(f"{model.text(generator(a))} varies between the samples")
-            if any(a.leaves & moving for a in atoms_of_kind("sgn", self._field.values())):
+            if any(a.leaves & moving for a in atoms_of_kind("sgn", field.values())):
                 raise UndecidedError("a solution may cross a kink between the samples")
-            found = (flow := Flow(self._field, self._period)).states()
+            found = (flow := Flow(field, self._period)).states()
         except UndecidedError as error:
             raise UndecidedError(f'the flow needs a closed form, but {error}; method="euler" always serves') from None
         return list(map(expression, found)), flow.is_rounded

@@ -12,7 +12,7 @@ from functools import cache
 
 from sage.rings.real_arb import RealBall
 
-from ..coefficients.generic_point import GenericPoint, ball_span, is_zero
+from ..coefficients.generic_point import Balls, GenericPoint, ball_span, is_zero
 from ..coefficients.maps import Substitution
 from ..coefficients.quotient import ONE, ZERO, Atom, Quotient, generator
 from ..core.builds import cached_property
@@ -115,14 +115,43 @@ def _in_present(model: DiscreteModel, rows: Basis, images: Components, point: Ge
     )
 
 
+def _steady_part(
+    vectors: list[Components], constants: Sequence[Quotient], point: GenericPoint, evidence: list[RealBall]
+) -> list[Balls]:
+    """Return, at the point, the part of a span that first derivatives along some level sets keep in it."""
+    fixed, span, changes = ball_span().extended(map(point.gradient, constants)), ball_span(), ball_span()
+    independent = [(v, values) for v in vectors if span.add(values := point.vector(v))]
+    found = []
+    for j, (vector, _) in enumerate(independent):
+        rests = {x: fixed.remainder(point.gradient(c)) for x, c in vector.items()}
+        change = {
+            (a, x): c
+            for a in fields.in_order(a for rest in rests.values() for a in rest)
+            for x, c in span.remainder({x: rest[a] for x, rest in rests.items() if a in rest}).items()
+        }
+        evidence += change.values()
+        if weights := changes.relation(change, j):
+            sums: Balls = {}
+            for i, weight in weights.items():
+                sums |= {x: sums.get(x, 0) + weight * c for x, c in independent[i][1].items()}
+            found.append({x: c for x, c in sums.items() if not is_zero(c)})
+    return found
+
+
 def _next_forward(member: Member) -> Member | None:
     model, now = member.model, Substitution(member.state.get)
     jacobian = {x: {a: now(c) for a, c in row.items()} for x, row in model.jacobian.items()}
     directions = [*({u: ONE} for u in model.inputs), *member.annihilator()]
-    pushed = ({x: c for x, row in jacobian.items() if (c := fields.pair(row, v))} for v in directions)
-    rows, images = _kernel(pushed, model.states), dict(zip(model.states, map(now, model.rhs)))
-    point = model.point_for([*images.values(), *_entries(rows)])
-    closed = _closed(rows, list(images.values()), point, len(member), member.evidence)
+    pushed = [{x: c for x, row in jacobian.items() if (c := fields.pair(row, v))} for v in directions]
+    images = dict(zip(model.states, map(now, model.rhs)))
+    point = model.point_for([*images.values(), *(c for v in pushed for c in v.values())])
+    # Values alone show that the sequence ends, or that the next member is that of some of the states.
+    steady = _steady_part(pushed, list(images.values()), point, member.evidence)
+    if len(steady) + len(member) <= len(model.states):
+        return None
+    if len(moving := {x for v in steady for x in v}) == len(steady):
+        return Member(model, {x: {x: ONE} for x in model.states if x not in moving})
+    closed = _closed(_kernel(pushed, model.states), list(images.values()), point, len(member), member.evidence)
     return None if closed is None else _in_present(model, closed, images, point)
 
 

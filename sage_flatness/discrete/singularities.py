@@ -1,25 +1,32 @@
 """Where a flat output fails to determine the system: poles, and zeros of a Jacobian.
 
-The Jacobian is that of the equations of all the steps that are needed, with each signal at each step an unknown
-of its own. It is sparse, and nothing is substituted into anything, so its factors stay short.
+Its values often show that it is a product of factors of the model. Otherwise it is taken of the equations of
+all the steps that are needed, with each signal at each step an unknown of its own, so that it stays sparse.
 """
 
 from __future__ import annotations
 
 from collections import Counter
+from contextlib import suppress
 
 from sage.structure.element import Expression
 
 from ..coefficients.factoring import conditions, readable_factors
 from ..coefficients.generic_point import ball_span, is_zero
-from ..coefficients.maps import WholeAngles
-from ..coefficients.points import RealPoint
-from ..coefficients.quotient import Quotient, generator, rational
+from ..coefficients.maps import Substitution, WholeAngles
+from ..coefficients.points import OutsideDomain, RealPoint
+from ..coefficients.quotient import Atom, Quotient, generator, rational
+from ..core.time_limits import time_slice
 from ..forms import fields
 from ..forms.fields import Components
-from ..nonlinear.singularities import poles
-from .model import DiscreteModel, step
+from ..nonlinear.singularities import factors_in_product, poles_of
+from .candidate import window
+from .model import DiscreteModel, moved, step
 from .shifts import Shifts
+
+_SECONDS = 1.5
+_SHORT = 12
+_FACTORS_PER_SAMPLE = 20
 
 
 def _needed(shifts: Shifts, point: RealPoint[Quotient]) -> list[Components]:
@@ -33,33 +40,90 @@ def _needed(shifts: Shifts, point: RealPoint[Quotient]) -> list[Components]:
     return [rows[i] for i in sorted({i for found in weights for i, c in found.items() if not is_zero(c)})]
 
 
-def _minor(rows: list[Components], point: RealPoint[Quotient]) -> list[Quotient]:
-    """Return the factors of a largest minor, by elimination that fills in as little as it can."""
+def _minor(rows: list[Components], point: RealPoint[Quotient]) -> Counter[Quotient]:
+    """Return the factors of a largest minor with their powers, by elimination that fills in as little as it can."""
     exponents: Counter[Quotient] = Counter()
     while rows:
         rows = [{a: c for a, c in row.items() if not is_zero(point(c))} for row in rows]
         users = Counter(a for row in rows for a in row)
-        *_, i, a = min(
-            ((users[a] == 1 < len(row), (len(row) - 1) * (users[a] - 1), c.size(), a.key, i, a)
-             for i, row in enumerate(rows) for a, c in row.items()),
-            key=lambda option: option[:-1],
-        )
+        fills = {(i, a): (len(row) - 1) * (users[a] - 1) for i, row in enumerate(rows) for a in row}
+        i, a = min(fills, key=lambda at: (fills[at], rows[at[0]][at[1]].size(), at[1].key))
         exponents.update(readable_factors((chosen := rows.pop(i))[a].shortened()))
         pivot = fields.with_pivot({}, chosen, a)
         rows = [fields.remainder(row, pivot) if a in row else row for row in rows]
-    return list(+exponents)
+    return exponents
+
+
+def _uncancelled(model: DiscreteModel, exponents: Counter[Quotient]) -> list[Quotient]:
+    """Drop the factors that cancel once the later states in them are written in the earliest."""
+    first = window(model, exponents)[0]
+
+    def composed(a: Atom) -> Quotient | None:
+        if not model.is_coordinate(a) or step(a) == first or moved(a, -step(a)) not in model.states:
+            return None
+        return earliest(model.shifted(model.rate(moved(a, -step(a))), step(a) - 1))
+
+    earliest, total, zeros = Substitution(composed), Counter[Quotient](), list(+exponents)
+    if not model.signals_in(-exponents):
+        return zeros
+    with time_slice(_SECONDS):
+        # A shift there and back takes the sines of sums apart.
+        parts = {f: dict(earliest(model.shifted(model.shifted(f, 1), -1)).factors()) for f in exponents}
+        for f, power in exponents.items():
+            total.update({g: k * power for g, k in parts[f].items()})
+        zeros = [f for f in zeros if not parts[f] or any(total[g] > 0 for g in parts[f])]
+    return zeros
 
 
 def _earliest(model: DiscreteModel, f: Quotient) -> Quotient:
     """Shift a factor so that it begins at the present step. Its sines of sums stay in one piece."""
     first = min(map(step, model.signals_in([f])), default=0)
-    moved = WholeAngles({model.time: generator(model.time) - rational(first)}.get)(f) if first else f
-    return moved.scaled(~moved.scale)
+    early = WholeAngles({model.time: generator(model.time) - rational(first)}.get)(f) if first else f
+    return early.scaled(~early.scale)
+
+
+def _evident_factors(shifts: Shifts) -> list[Quotient]:
+    """Return the factors of the changes of the states and of their slopes, and the atoms in all of these."""
+    model = shifts.model
+    changes = [f - generator(x) for x, f in zip(model.states, model.rhs)]
+    slopes = {c for row in model.jacobian.values() for c in row.values() if c.size() <= _SHORT}
+    atoms = {a for x in (*changes, *shifts.outputs) for a in x.atoms()}
+    atoms |= {a.partner() for a in atoms if a.kind in ("sin", "cos")}
+    found = [f for x in (*changes, *sorted(slopes, key=Quotient.label)) for f in readable_factors(x)]
+    return list(dict.fromkeys([*map(generator, sorted(atoms, key=lambda a: a.key)), *found]))
+
+
+def _by_relation(shifts: Shifts) -> list[Quotient] | None:
+    """Return the factors of a largest minor, if it is a product of evident ones at various steps."""
+    model, (first, last) = shifts.model, shifts.span
+    factors = [
+        (f, j)
+        for f in _evident_factors(shifts)
+        for low, high in [window(model, [f])]
+        for j in (range(-low, last - first - high + 1) if model.time in f.leaves() else [0] * bool(f.leaves()))
+    ]
+    forms, inputs, samples = list(map(model.differential, shifts.needed().values())), model.inputs, []
+    for seed in range(1, 4 + len(factors) // _FACTORS_PER_SAMPLE):
+        orbit = shifts.elsewhere(seed).orbit(last - first)
+        span = ball_span(order=lambda key: (key[1], any(u.name == key[0] for u in inputs), key[0]))
+        minor = orbit.one
+        for form in forms:
+            if not span.add(rest := span.remainder(orbit.form(form, -first))):
+                return None
+            minor *= rest[span.pivots()[-1]]
+        samples.append([minor, *(orbit.at(j)(f) for f, j in factors)])
+    found = factors_in_product(samples)
+    if found is None:
+        return None
+    return [f if model.signals_in([f]) else model.shifted(f, first + j) for f, j in map(factors.__getitem__, found)]
 
 
 def singularities(shifts: Shifts) -> list[Expression]:
     """Return the factors that must not vanish at any step."""
-    first, last = shifts.span
-    point = shifts.orbit(last - first).at(-first)
-    factors = [*poles(shifts.model, shifts.outputs), *_minor(_needed(shifts, point), point)]
-    return conditions(_earliest(shifts.model, f) for f in factors)
+    model, (first, last), zeros = shifts.model, shifts.span, None
+    with suppress(OutsideDomain):
+        zeros = _by_relation(shifts)
+    if zeros is None:
+        point = shifts.orbit(last - first).at(-first)
+        zeros = _uncancelled(model, _minor(_needed(shifts, point), point))
+    return conditions(_earliest(model, f) for f in (*poles_of(model, shifts.outputs), *zeros))

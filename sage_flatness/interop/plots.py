@@ -24,7 +24,7 @@ _STYLES: dict[str, dict[str, object]] = {
 }
 _FRAME = {"frame": True, "axes": False, "gridlines": True}
 _GRID = {"gridlinesstyle": {"color": "#dddddd", "linestyle": "-"}}
-_LEGEND_ROWS, _MOST_POINTS = 6, 20_000
+_LEGEND_ROWS, _MOST_POINTS, _MOST_STEMS = 6, 20_000, 300
 
 
 class Curve(NamedTuple):
@@ -35,7 +35,7 @@ class Curve(NamedTuple):
     label: str = ""
     #: A place in the palette, or a colour of Matplotlib.
     colour: int | str = 0
-    #: "solid", "dashed", "faint", "marked" for a line with its samples, or "dots" for samples alone.
+    #: "solid", "dashed", "faint", "marked" for a line with its samples, "dots" for samples alone, or "stems".
     style: str = "solid"
 
     def ink(self) -> str:
@@ -50,6 +50,10 @@ class Curve(NamedTuple):
         points = list(zip(self.x[chosen].tolist(), self.y[chosen].tolist()))
         if self.style == "dots":
             return point2d(points, **{"color": self.ink(), "size": 24 if len(points) < 300 else 4} | options)
+        if self.style == "stems":
+            stems = [p for x, y in points for p in ((x, 0), (x, y), (x, 0))] * (len(points) <= _MOST_STEMS)
+            lines = line2d(stems, color=self.ink(), thickness=0.7, alpha=0.6) if stems else Graphics()
+            return lines + point2d(points, **{"color": self.ink(), "size": 14 if stems else 4, "zorder": 3} | options)
         return line2d(points, **{"color": self.ink()} | _STYLES[self.style] | options)
 
 
@@ -75,6 +79,8 @@ def _panel(curves: Sequence[Curve]) -> Graphics:
     if curves:
         x, y = (np.concatenate(part) for part in zip(*(curve[:2] for curve in curves)))
         low, high = y[np.isfinite(y)].min(), y[np.isfinite(y)].max()
+        if any(curve.style == "stems" for curve in curves) and len(curves[0].x) <= _MOST_STEMS:
+            low, high = min(low, 0), max(high, 0)
         # A constant signal would otherwise be drawn as its rounding errors.
         margin = 0.05 * (high - low) if high - low > 1e-9 * max(abs(high), 1e-3) else 0.1 * max(abs(high), 1)
         plot.set_axes_range(x.min(), x.max(), low - margin, high + margin)

@@ -63,8 +63,8 @@ class StepMotion(Motion):
     def between(self, first: float, last: float, samples: int) -> Floats:
         return np.arange(math.ceil(first), math.floor(last) + 1, dtype=float)
 
-    def evenly(self, count: int) -> Floats:
-        return np.unique(super().evenly(count).round())
+    def evenly(self, first: float, last: float, count: int | None) -> Floats:
+        return np.unique(np.linspace(first, last, count or int(last - first) + 1).round())
 
     def sampler(self, formulas: Sequence[Node]) -> Sampling:
         stencil = Stencil(self.model, self.values, formulas)

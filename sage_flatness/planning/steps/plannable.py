@@ -125,7 +125,7 @@ class DiscretePlannable(DiscreteMovable):
         [[3.0, 4.0, 3.0, 0.0]]
     """
 
-    def _near(self, goals: Goals, x0: object) -> Floats | None:
+    def _state_near(self, goals: Goals, x0: object) -> Floats | None:
         return None if x0 is None else np.array(goals.values.floats(x0, self._model.state_labels, "x0"))
 
     def _values_of(self, formula: Node, label: str, steps: Indices) -> Floats:
@@ -153,7 +153,7 @@ class DiscretePlannable(DiscreteMovable):
         components = [partial(self._values_of, *pair) for pair in zip(formulas, labels)]
         span = read_span(goals.values, interval)
         with goals.effort, np.errstate(all="ignore"):
-            return _finished(following(model, goals, components, span, self._near(goals, x0)))
+            return _finished(following(model, goals, components, span, self._state_near(goals, x0)))
 
     def transition(
         self,
@@ -187,4 +187,4 @@ class DiscretePlannable(DiscreteMovable):
         ends = [np.array(goals.values.floats(y, labels, name)) for y, name in ((y0, "y0"), (y1, "y1"))]
         span = read_span(goals.values, interval)
         with goals.effort, np.errstate(all="ignore"):
-            return _finished(transition(model, goals, ends, span, self._near(goals, x0)))
+            return _finished(transition(model, goals, ends, span, self._state_near(goals, x0)))

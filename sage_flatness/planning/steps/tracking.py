@@ -5,7 +5,9 @@ The input makes each error `e_i = y_i - y_{i,\text{plan}}` of the flat output ob
 equation with the given poles. With all poles at zero, the errors are gone after as many steps as their orders.
 
 The errors at neighbouring steps determine the state. Where there are more of them than states, the controller
-keeps them as its own state, and corrects them at each step by as little as the measured state demands.
+keeps them as its own state, and corrects them at each step by as little as the measured state demands. At
+steps where the plan is at a singularity of the flat output, as when a car stands still, the input is the
+planned one.
 """
 
 from __future__ import annotations
@@ -25,7 +27,8 @@ from .model import Stencil
 from .motion import StepMotion, whole_steps
 
 _ROUNDS = 60
-_NEGLIGIBLE = 1e-10  # of the largest singular value
+_ROUNDING, _NEGLIGIBLE = 1e-15, 1e-10  # of the largest singular value
+_SINGULAR = 1e-4  # of the regularity at the best step of the plan
 
 
 class _Law:
@@ -53,18 +56,33 @@ class _Law:
         ]
         slopes = [ca.densify(ca.jacobian(x, entries)).T for x in both]
         self._linearised = ArrayFunction(ca.Function("law", [k, entries], [*map(ca.densify, both), *slopes]))
-        self._planned = motion.sampler(model.variables)
+        self._planned, self._span = motion.sampler(model.variables), motion.span()
+        self._free = np.setdiff1d(np.arange(entries.numel()), self._state)
+        self._best = max(self._regularity(int(k)) for k in motion.evenly(motion.start, motion.end, 16))
+        if not self._best > _ROUNDING:
+            raise PlanningError("the flat output is singular all along this plan, so it gives no controller")
+
+    def _window(self, k: int) -> Floats:
+        return self._planned((k + self._shifts).astype(float)).T.ravel()
+
+    def _regularity(self, k: int) -> float:
+        """Return how well the input steers the errors on the plan: 0 where the flat output is singular."""
+        *_, dynamics, slopes = self._linearised(k, self._window(k))
+        if not np.isfinite(matrix := np.vstack([dynamics, self._loop @ slopes])[:, self._free]).all():
+            return 0
+        sizes = np.linalg.svd(matrix, compute_uv=False)
+        return sizes[-1] / (sizes[0] or 1)
 
     def _step(self, k: int, entries: Floats, reference: Floats, z: Floats) -> tuple[Floats, float, Floats]:
         """Return the change of the free entries, how far the equations are from holding, and the errors."""
         defects, outputs, dynamics, slopes = self._linearised(k, entries)
-        errors, free = outputs[0] - reference, np.setdiff1d(np.arange(len(entries)), self._state)
+        errors, free = outputs[0] - reference, self._free
         gaps, matrix = np.append(defects, self._loop @ errors), np.vstack([dynamics, self._loop @ slopes])[:, free]
         change = np.zeros(len(entries))
         if not (np.isfinite(gaps).all() and np.isfinite(matrix).all()):
             return change, np.inf, errors
         left, sizes, right = np.linalg.svd(matrix)
-        rank = int((sizes > 1e-15 * sizes[0]).sum())
+        rank = int((sizes > _ROUNDING * sizes[0]).sum())
         change[free] = -right[:rank].T @ (gaps @ left[:, :rank] / sizes[:rank])
         if self.size and len(kernel := right[rank:].T):
             lower = slopes[self._lower]
@@ -77,9 +95,11 @@ class _Law:
     def __call__(self, time: float, x: Floats, z: Floats) -> tuple[Floats, Floats]:
         """Return the input, and the controller's next state."""
         (k,) = whole_steps(np.array([time]))
-        entries = self._planned((k + self._shifts).astype(float)).T.ravel()
-        if not np.isfinite(entries).all():
-            raise RequestError(f"the plan does not reach far enough for the controller to act at step {k}")
+        if not self._span[0] <= k <= self._span[1]:
+            raise RequestError(f"the plan does not reach as far as step {k}")
+        entries = self._window(k)
+        if self._regularity(k) < _SINGULAR * self._best:
+            return entries[self._input], np.zeros(self.size)
         reference, tolerance = self._linearised(k, entries)[1][0].copy(), 1e-11 * (1 + np.abs(entries).max())
         entries[self._state] = x
         change, gap, errors = self._step(k, entries, reference, z)
@@ -95,7 +115,7 @@ class _Law:
         if not gap <= 1e3 * tolerance:
             raise PlanningError(
                 f"the controller finds no input at step {k}: the state is too far from the plan for these "
-                "poles, or the flat output is singular there"
+                "poles"
             )
         return entries[self._input], errors[[row + 1 for row in self._lower]][: self.size]
 
