@@ -3,8 +3,21 @@
 from . import core  # noqa: F401
 
 # isort: split
-from . import arma, estimation, forms, linear, models, nonlinear, operators, planning, rational, storage
+from . import (
+    arma,
+    discrete,
+    estimation,
+    forms,
+    linear,
+    models,
+    nonlinear,
+    operators,
+    planning,
+    rational,
+    storage,
+)
 from .arma import *
+from .discrete import *
 from .errors import (
     FlatnessError,
     InadmissibleError,
@@ -36,7 +49,7 @@ __all__ = [
     "UndecidedError",
     "models",
 ]
-for _part in (operators, linear, forms, nonlinear, planning, estimation, rational, arma):
+for _part in (operators, linear, forms, nonlinear, discrete, planning, estimation, rational, arma):
     __all__ += _part.__all__
 
 

@@ -29,7 +29,10 @@ def _written(member: Member) -> Written:
     used = model.signals_in(x for row in rows for x in (*map(generator, row), *row.values()))
     coordinates = fields.in_order(used) if member.state else model.states
     names = (f"{a.name}_prev{-step(a) if step(a) < -1 else ''}" for a in coordinates)
-    new = [model.signal(fresh_name(name, model.names_in_use())) if step(a) else a for a, name in zip(coordinates, names)]
+    new = [
+        model.signal(fresh_name(name, model.names_in_use())) if step(a) else a
+        for a, name in zip(coordinates, names)
+    ]
     renamed = Substitution(dict(zip(coordinates, map(generator, new))).get)
     forms = [[expression(renamed(row[a])) if a in row else 0 for a in coordinates] for row in rows]
     return [expression(generator(a)) for a in new], forms
@@ -39,7 +42,11 @@ def forward_test(model: DiscreteModel, nudged: Callable[[], DiscreteModel | None
     if model.is_periodic:
         raise UndecidedError(f"the forward test does not apply, as {PERIODIC}")
     members = forward_sequence(model)
-    if members[-1] and (twin := nudged()) and not is_stable(members[-1].evidence, forward_sequence(twin)[-1].evidence):
+    if (
+        members[-1]
+        and (twin := nudged())
+        and not is_stable(members[-1].evidence, forward_sequence(twin)[-1].evidence)
+    ):
         raise UndecidedError(f"the forward test fails, but {ROUNDING}")
     return list(map(_written, members))
 

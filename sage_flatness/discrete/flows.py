@@ -43,7 +43,9 @@ def _square_root(x: Quotient) -> tuple[Quotient, bool]:
     if not rest.leaves():
         signs = {rest.ball().mid().sign()}
     if len(signs) > 1:
-        raise UndecidedError(f"the flow oscillates or not with the sign of {rest}: give the parameters numbers")
+        raise UndecidedError(
+            f"the flow oscillates or not with the sign of {rest}: give the parameters numbers"
+        )
     return outer * elementary.root_power(rest.scaled(sign := signs.pop()), HALF), sign > 0
 
 
@@ -58,7 +60,9 @@ def _modes(polynomial: Quotient) -> Iterator[Quotient]:
         if len(parts) == 3:
             centre = -parts[1].scaled(HALF) / parts[2]
             root, is_real = _square_root(centre**2 - parts[0] / parts[2])
-            waves = [elementary.exp(x * s) for x in (root, -root)] if is_real else elementary.cos_sin(root * s)
+            waves = (
+                [elementary.exp(x * s) for x in (root, -root)] if is_real else elementary.cos_sin(root * s)
+            )
             modes = [elementary.exp(centre * s) * x for x in waves]
         yield from (mode * s**k for mode in modes for k in range(multiplicity))
 
@@ -89,14 +93,19 @@ class Flow:
 
     def __init__(self, field: Mapping[Atom, Quotient], duration: Quotient) -> None:
         self._field, self._duration, self._moving = field, duration, [*field, ELAPSED]
-        self._rate, self._at_start = Derivation({**field, ELAPSED: ONE}.get), Substitution({ELAPSED: ZERO}.get)
+        self._rate, self._at_start = (
+            Derivation({**field, ELAPSED: ONE}.get),
+            Substitution({ELAPSED: ZERO}.get),
+        )
         self.is_rounded = False
 
     def _equation(self, rate: Quotient) -> Quotient | None:
         """Return the characteristic polynomial of a function with this rate."""
         rates, z = [rate], generator(_ROOT)
         while len(rates) <= len(self._field) + _SPARE_ORDERS and rates[-1].size() < _LONGEST:
-            found = constant_combination(rates[-1:], [[x] for x in rates[:-1]], self._moving) if rates[-1] else {}
+            found = (
+                constant_combination(rates[-1:], [[x] for x in rates[:-1]], self._moving) if rates[-1] else {}
+            )
             if found is not None:
                 return z ** len(rates) - total(c * z ** (j + 1) for j, c in found.items())
             rates.append(self._rate(rates[-1]))
@@ -134,7 +143,10 @@ class Flow:
         largest = (max([1, *(abs(c) for x in column for c, _ in x.terms())]) for column in zip(*rates))
         weights = _rounded_weights(common, self._duration, [0, *(len(str(int(c))) - 1 for c in largest)])
         self.is_rounded = True
-        return [generator(a) + total(c * x for c, x in zip(weights[1:], row)) for a, row in zip(self._field, rates)]
+        return [
+            generator(a) + total(c * x for c, x in zip(weights[1:], row))
+            for a, row in zip(self._field, rates)
+        ]
 
     def states(self) -> list[Quotient]:
         """Raise ``UndecidedError`` if there is no closed form, but round that of a linear system in numbers."""

@@ -106,8 +106,13 @@ def _on_branch(model: DiscreteModel, known: Sample, definitions: Solution, signs
 
 
 def _is_solution(shifts: Shifts, definitions: Solution, signs: dict[Atom, int]) -> bool | None:
-    residuals = [*(generator(a) - y for a, y in zip(shifts.symbols, shifts.outputs)), *shifts.model.residuals()]
-    point = _on_branch(shifts.model, shifts.sample(*_reach(shifts, definitions, residuals)), definitions, signs)
+    residuals = [
+        *(generator(a) - y for a, y in zip(shifts.symbols, shifts.outputs)),
+        *shifts.model.residuals(),
+    ]
+    point = _on_branch(
+        shifts.model, shifts.sample(*_reach(shifts, definitions, residuals)), definitions, signs
+    )
     try:
         return all(is_zero(point(x)) for x in residuals)
     except OutsideDomain:

@@ -62,7 +62,9 @@ class DiscreteModel(Model):
     @property
     def is_periodic(self) -> bool:
         """Whether a coefficient such as sin(pi*k/2) obeys more equations at whole steps than elsewhere."""
-        angles = (a for kind in ("sin", "cos") for a in atoms_of_kind(kind, self.rhs) if a.leaves == {self.time})
+        angles = (
+            a for kind in ("sin", "cos") for a in atoms_of_kind(kind, self.rhs) if a.leaves == {self.time}
+        )
         return any(b.kind == "pi" for a in angles for b in a.args[0].atoms())
 
     def level(self, a: Atom) -> int:

@@ -185,7 +185,9 @@ def along_orbit(
         model.cache[key] = 0, None
     first, known = model.cache[key]
     failure = UndecidedError("found no solution that stays real and finite for some steps: give near={...}")
-    for number, recipe in islice(enumerate(_recipes(model, seed)), first, first + (_EXACT_ATTEMPTS if fixed else _ATTEMPTS)):
+    for number, recipe in islice(
+        enumerate(_recipes(model, seed)), first, first + (_EXACT_ATTEMPTS if fixed else _ATTEMPTS)
+    ):
         try:
             is_known = known is not None and number == first
             orbit = known if is_known else Orbit(model, functions, recipe._replace(fixed=fixed or {}))

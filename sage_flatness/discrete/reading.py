@@ -91,7 +91,9 @@ class FirstOrder:
         #: The states that an equation without shifts fixes, by name.
         self.eliminated: dict[str, Quotient] = {}
         pending = [(x, reader.read(x).numerator()) for x in equations]
-        pending = [pair for pair in sorted(pending, key=lambda p: self._order(p[1])) if not self._eliminates(pair[1])]
+        pending = [
+            pair for pair in sorted(pending, key=lambda p: self._order(p[1])) if not self._eliminates(pair[1])
+        ]
         pending = [(x, value) for x, given in pending if (value := self.reduced(given).numerator())]
         self._lead = max(min((self._latest(*pair) for pair in pending), default=1), 1)
         self._rules: dict[Atom, Quotient] = {}

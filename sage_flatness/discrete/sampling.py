@@ -31,14 +31,18 @@ class Sampling:
             raise InputError(f"the sampling time must be a positive number or a symbol, not {period}")
         self._model, self._period = model, read(unrounded(period))
         leaves = self._period.leaves()
-        if (not leaves and not self._period.ball() > 0) or any(a is model.time or a.name in model.names for a in leaves):
+        if (not leaves and not self._period.ball() > 0) or any(
+            a is model.time or a.name in model.names for a in leaves
+        ):
             raise InputError(f"the sampling time must be a positive constant, not {period}")
         taken = (model.names_in_use() | {a.name for a in leaves}) - {model.time.name}
         name = fresh_name("k", taken) if time is None else str(as_symbol(translate(time), "time"))
         if name in taken:
             raise InputError(f"{name} occurs in the system, so it cannot count the steps")
         self._step, self._taken = generator(atom("symbol", name)), taken | {name}
-        self.states, self.inputs = ([self._signal(a) for a in group] for group in (model.states, model.inputs))
+        self.states, self.inputs = (
+            [self._signal(a) for a in group] for group in (model.states, model.inputs)
+        )
 
     def _signal(self, a: Atom) -> Atom:
         steps = lag(a, self._model.time) / self._period
@@ -72,7 +76,9 @@ class Sampling:
                 raise UndecidedError("a solution may cross a kink between the samples")
             found = (flow := Flow(field, self._period)).states()
         except UndecidedError as error:
-            raise UndecidedError(f'the flow needs a closed form, but {error}; method="euler" always serves') from None
+            raise UndecidedError(
+                f'the flow needs a closed form, but {error}; method="euler" always serves'
+            ) from None
         return list(map(expression, found)), flow.is_rounded
 
     def rhs(self, method: object, seconds: float) -> list[Expression]:

@@ -151,7 +151,9 @@ def _next_forward(member: Member) -> Member | None:
         return None
     if len(moving := {x for v in steady for x in v}) == len(steady):
         return Member(model, {x: {x: ONE} for x in model.states if x not in moving})
-    closed = _closed(_kernel(pushed, model.states), list(images.values()), point, len(member), member.evidence)
+    closed = _closed(
+        _kernel(pushed, model.states), list(images.values()), point, len(member), member.evidence
+    )
     return None if closed is None else _in_present(model, closed, images, point)
 
 

@@ -26,7 +26,7 @@ from .shifts import Shifts
 
 _SECONDS = 1.5
 _SHORT = 12
-_FACTORS_PER_SAMPLE = 20
+_FACTORS_PER_SAMPLE, _BITS = 25, 200
 
 
 def _needed(shifts: Shifts, point: RealPoint[Quotient]) -> list[Components]:
@@ -66,7 +66,7 @@ def _uncancelled(model: DiscreteModel, exponents: Counter[Quotient]) -> list[Quo
     earliest, total, zeros = Substitution(composed), Counter[Quotient](), list(+exponents)
     if not model.signals_in(-exponents):
         return zeros
-    with time_slice(_SECONDS):
+    with time_slice(_SECONDS / 2):
         # A shift there and back takes the sines of sums apart.
         parts = {f: dict(earliest(model.shifted(model.shifted(f, 1), -1)).factors()) for f in exponents}
         for f, power in exponents.items():
@@ -100,7 +100,9 @@ def _by_relation(shifts: Shifts) -> list[Quotient] | None:
         (f, j)
         for f in _evident_factors(shifts)
         for low, high in [window(model, [f])]
-        for j in (range(-low, last - first - high + 1) if model.time in f.leaves() else [0] * bool(f.leaves()))
+        for j in (
+            range(-low, last - first - high + 1) if model.time in f.leaves() else [0] * bool(f.leaves())
+        )
     ]
     forms, inputs, samples = list(map(model.differential, shifts.needed().values())), model.inputs, []
     for seed in range(1, 4 + len(factors) // _FACTORS_PER_SAMPLE):
@@ -112,18 +114,35 @@ def _by_relation(shifts: Shifts) -> list[Quotient] | None:
                 return None
             minor *= rest[span.pivots()[-1]]
         samples.append([minor, *(orbit.at(j)(f) for f, j in factors)])
-    found = factors_in_product(samples)
+    found = factors_in_product(samples, _BITS)
     if found is None:
         return None
-    return [f if model.signals_in([f]) else model.shifted(f, first + j) for f, j in map(factors.__getitem__, found)]
+    return [
+        f if model.signals_in([f]) else model.shifted(f, first + j)
+        for f, j in map(factors.__getitem__, found)
+    ]
+
+
+def _by_elimination(shifts: Shifts) -> list[Quotient]:
+    first, last = shifts.span
+    point = shifts.orbit(last - first).at(-first)
+    return _uncancelled(shifts.model, _minor(_needed(shifts, point), point))
+
+
+def _zeros(shifts: Shifts) -> list[Quotient]:
+    """Elimination is quick where the equations are triangular, and its factors are then short."""
+    eliminated = None
+    with time_slice(_SECONDS):
+        eliminated = _by_elimination(shifts)
+        if all(f.size() <= _SHORT for f in eliminated):
+            return eliminated
+    with time_slice(2 * _SECONDS if eliminated else 1e6), suppress(OutsideDomain):
+        if (found := _by_relation(shifts)) is not None:
+            return found
+    return eliminated or _by_elimination(shifts)
 
 
 def singularities(shifts: Shifts) -> list[Expression]:
     """Return the factors that must not vanish at any step."""
-    model, (first, last), zeros = shifts.model, shifts.span, None
-    with suppress(OutsideDomain):
-        zeros = _by_relation(shifts)
-    if zeros is None:
-        point = shifts.orbit(last - first).at(-first)
-        zeros = _uncancelled(model, _minor(_needed(shifts, point), point))
-    return conditions(_earliest(model, f) for f in (*poles_of(model, shifts.outputs), *zeros))
+    model = shifts.model
+    return conditions(_earliest(model, f) for f in (*poles_of(model, shifts.outputs), *_zeros(shifts)))

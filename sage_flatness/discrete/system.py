@@ -84,7 +84,9 @@ class DiscreteSystem(DiscreteMovable, Searchable[DiscreteFlatOutput]):
         self._for_moves: tuple[DiscreteFlatOutput | None, float] = None, 0
 
     @staticmethod
-    def from_equations(equations: object, states: object, inputs: object, time: object = None) -> DiscreteSystem:
+    def from_equations(
+        equations: object, states: object, inputs: object, time: object = None
+    ) -> DiscreteSystem:
         r"""
         Return the system of some difference equations of any order that are linear in their latest states.
 
@@ -101,11 +103,19 @@ class DiscreteSystem(DiscreteMovable, Searchable[DiscreteFlatOutput]):
               q_next(k + 1) == -sin(q(k)) + u_prev(k)
               u_prev(k + 1) == u(k)
         """
-        time, (equations, states, inputs) = read_typed(time, equations=equations, states=states, inputs=inputs)
+        time, (equations, states, inputs) = read_typed(
+            time, equations=equations, states=states, inputs=inputs
+        )
         reader = ShiftReader(time, states + inputs, equations)
-        solved, variables = FirstOrder(reader, equations, len(states)), DiscreteSystem._expressions(reader.atoms)
+        solved, variables = (
+            FirstOrder(reader, equations, len(states)),
+            DiscreteSystem._expressions(reader.atoms),
+        )
         system = DiscreteSystem(*solved.state_space(), reader.field.time())
-        system._source = DiscreteSystem.from_equations, (equations, variables[: len(states)], variables[len(states) :])
+        system._source = (
+            DiscreteSystem.from_equations,
+            (equations, variables[: len(states)], variables[len(states) :]),
+        )
         system._read_candidate = lambda y: system._reader.read(expression(solved.reduced(reader.read(y))))
         return system
 
@@ -164,7 +174,9 @@ class DiscreteSystem(DiscreteMovable, Searchable[DiscreteFlatOutput]):
         """
         self._require_smooth("the forward test")
         nudged = cast(Callable[[], DiscreteModel | None], partial(self._nudged, {}))
-        members = within(checked_timeout(timeout), "the forward test", partial(forward_test, self.model, nudged))
+        members = within(
+            checked_timeout(timeout), "the forward test", partial(forward_test, self.model, nudged)
+        )
         verdict = not members[-1][1]
         return (verdict, [codistribution(self.time(), x) for x in members]) if certificate else verdict
 
@@ -237,7 +249,11 @@ class DiscreteSystem(DiscreteMovable, Searchable[DiscreteFlatOutput]):
 
 @serial
 def sampled_v1(
-    system: LinearSystem | NonlinearSystem, period: object, method: str, time: object, timeout: float | None = None
+    system: LinearSystem | NonlinearSystem,
+    period: object,
+    method: str,
+    time: object,
+    timeout: float | None = None,
 ) -> DiscreteSystem:
     """Return the system of the samples. Stored files name this function: keep it."""
     if isinstance(system, LinearSystem):

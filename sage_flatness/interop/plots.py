@@ -53,7 +53,9 @@ class Curve(NamedTuple):
         if self.style == "stems":
             stems = [p for x, y in points for p in ((x, 0), (x, y), (x, 0))] * (len(points) <= _MOST_STEMS)
             lines = line2d(stems, color=self.ink(), thickness=0.7, alpha=0.6) if stems else Graphics()
-            return lines + point2d(points, **{"color": self.ink(), "size": 14 if stems else 4, "zorder": 3} | options)
+            return lines + point2d(
+                points, **{"color": self.ink(), "size": 14 if stems else 4, "zorder": 3} | options
+            )
         return line2d(points, **{"color": self.ink()} | _STYLES[self.style] | options)
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from types import ModuleType
+from typing import Protocol
 
 from sage.structure.element import Expression
 
@@ -20,7 +21,7 @@ from ..core.progress import Progress
 from ..core.time_limits import Send, messages, time_slice
 from ..errors import UndecidedError
 from .angles import Straightening
-from .choice import as_angle, in_users_order
+from .choice import as_angle, in_users_order, is_regular_at
 from .jets import Candidate, Trajectory
 from .model import Model
 from .regions import Piece, confined, pieces, regions
@@ -40,7 +41,7 @@ METHODS = {
     "levine": (".levine", "Levine's procedure", 0.2),
 }
 _STRAIGHTENING_SECONDS = 5
-_ROUNDING = (
+ROUNDING = (
     "its proof of 'not flat' rests on terms as small as the rounding of the model's decimals, so it proves "
     "nothing: write the constants as fractions or symbols, or give from_equations the equations unsolved"
 )
@@ -58,15 +59,27 @@ class Outcome:
     tried: list[str] = field(default_factory=list)
 
 
-def failure(model: Model, outputs: Sequence[Quotient]) -> str | None:
+class Test(Protocol):
+    def is_flat(self) -> bool: ...
+    def failure(self) -> str: ...
+
+
+def _tested(model: Model, outputs: Sequence[Quotient], seed: int) -> Test:
+    return Candidate.of(Trajectory(model, model.point_for(outputs, seed)), outputs)
+
+
+def failure(
+    model: Model,
+    outputs: Sequence[Quotient],
+    test: Callable[[Model, Sequence[Quotient], int], Test] = _tested,
+) -> str | None:
     """Test a candidate along two random trajectories in each region between kinks.
 
     Return ``None`` if it is flat in one of them, or else the reason.
     """
     reasons = []
     for region in regions(model, outputs):
-        paths = (Trajectory(region, region.point_for(outputs, seed)) for seed in (1, 2))
-        first, second = (Candidate.of(path, outputs) for path in paths)
+        first, second = (test(region, outputs, seed) for seed in (1, 2))
         if first.is_flat() != second.is_flat():
             raise UndecidedError("the candidate is a flat output at some points and not at others")
         if first.is_flat():
@@ -88,15 +101,11 @@ def _attempt(model: Model, module: ModuleType, seconds: float, note: Note) -> Ve
     return Passed(f"it did not finish in its {seconds:.3g} s")
 
 
-def _straightened(model: Model) -> Straightening:
-    change = Straightening(model)
-    with time_slice(_STRAIGHTENING_SECONDS), suppress(UndecidedError):
-        change.run()
-    return change
-
-
-class _Search:
+class Search:
     """The work of the forked process. ``nudged`` gives the model with its rounded decimals moved a little."""
+
+    methods, package = METHODS, __package__
+    is_regular_at = staticmethod(is_regular_at)
 
     def __init__(
         self,
@@ -107,6 +116,26 @@ class _Search:
         send: Send,
     ) -> None:
         self._model, self._nudged, self._steps, self._decide, self._send = model, nudged, steps, decide, send
+
+    @staticmethod
+    def failure(model: Model, outputs: Sequence[Quotient]) -> str | None:
+        return failure(model, outputs)
+
+    def _prepared(self, model: Model) -> Straightening:
+        change = Straightening(model)
+        with time_slice(_STRAIGHTENING_SECONDS), suppress(UndecidedError):
+            change.run()
+        return change
+
+    def _polished(self, model: Model, y: Quotient) -> Quotient:
+        return as_angle(model, y)
+
+    def _presented(self, outputs: list[Quotient], written: list[Expression]) -> list[Expression]:
+        return [sign * written[i] for i, sign in in_users_order(self._model, outputs)]
+
+    def _doubt(self, verdict: Refuted | Exists) -> str | None:
+        """Say why a proof for a smooth piece does not carry over to the model, if it does not."""
+        return None
 
     def run(self) -> None:
         gc.freeze()  # a collection in this forked process would otherwise walk, and so copy, all of Sage
@@ -132,7 +161,7 @@ class _Search:
 
     def _on_piece(self, number: int, piece: Piece) -> Verdict | None:
         """Return the verdict that ends the work on a piece, if there is one."""
-        change = _straightened(piece.model)
+        change = self._prepared(piece.model)
         for step in self._steps:
             module, title, seconds = step
             self._send(("note", title))
@@ -141,10 +170,12 @@ class _Search:
                 verdict = self._checked(verdict, piece, change)
             if isinstance(verdict, Found):
                 return verdict
+            if isinstance(verdict, Refuted | Exists) and (doubt := self._doubt(verdict)):
+                verdict = Passed(f"{verdict.why}; but that is no proof, as {doubt}")
             if isinstance(verdict, Refuted):
                 if piece.signs is None or self._survives_rounding(verdict, number, step):
                     return Refuted(change.explained(verdict.why))
-                self._send(("Passed", title, _ROUNDING))
+                self._send(("Passed", title, ROUNDING))
                 return None
             if isinstance(verdict, Exists) and not self._occurs(piece):
                 continue
@@ -160,9 +191,11 @@ class _Search:
 
     def _checked(self, found: Found, piece: Piece, change: Straightening) -> Found | Passed:
         """Send an output if it is flat for the user's own model."""
-        found = Found([as_angle(change.model, y) for y in found.outputs], found.how)
+        found = Found([self._polished(change.model, y) for y in found.outputs], found.how)
         try:
-            why = failure(self._model, outputs := [piece.restore(change.restore(y)) for y in found.outputs])
+            why = self.failure(
+                self._model, outputs := [piece.restore(change.restore(y)) for y in found.outputs]
+            )
         except UndecidedError as error:
             why = str(error)
         if why is not None:
@@ -170,14 +203,13 @@ class _Search:
         written = list(
             map(expression, outputs) if piece.signs is None else map(change.written, found.outputs)
         )
-        ordered = [sign * written[i] for i, sign in in_users_order(self._model, outputs)]
-        self._send(("found", ordered, _placed(change.explained(found.how), piece)))
+        self._send(("found", self._presented(outputs, written), _placed(change.explained(found.how), piece)))
         return found
 
     def _survives_rounding(self, proof: Refuted, number: int, step: Step) -> bool:
         if not proof.evidence or (model := self._nudged()) is None:
             return True
-        twins = (_straightened(piece.model).model for piece in islice(pieces(model), number, number + 1))
+        twins = (self._prepared(piece.model).model for piece in islice(pieces(model), number, number + 1))
         verdicts = (_attempt(twin, step[0], step[2], lambda text: None) for twin in twins)
         return any(isinstance(x, Refuted) and is_stable(proof.evidence, x.evidence) for x in verdicts)
 
@@ -196,18 +228,23 @@ def search(
     algorithm: str | None,
     seconds: float,
     decide: bool = False,
+    searcher: type[Search] = Search,
 ) -> Outcome:
     """Run the methods, or only the one named. With ``decide``, a proof of flatness is enough."""
     steps = [
-        (importlib.import_module(module, __package__), title, min(seconds * (1 if algorithm else share), 1e6))
-        for name, (module, title, share) in METHODS.items()
+        (
+            importlib.import_module(module, searcher.package),
+            title,
+            min(seconds * (1 if algorithm else share), 1e6),
+        )
+        for name, (module, title, share) in searcher.methods.items()
         if algorithm in (None, name)
     ]
     outcome, latest = Outcome(), [""]
     with Progress("searching") as progress:
         try:
             for kind, *parts in messages(
-                lambda send: _Search(model, nudged, steps, decide, send).run(),
+                lambda send: searcher(model, nudged, steps, decide, send).run(),
                 seconds,
                 lambda: progress(*latest),
             ):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from typing import Generic
 
 from sage.misc.latex import latex
 from sage.structure.element import Expression
@@ -29,8 +30,8 @@ from ..planning.plannable import Plannable
 from ..storage import Immutable, Stored, stored_as
 from .feedback import LinearizingFeedback, feedback_equations
 from .for_planning import NonlinearParametrisation
-from .inversion import Expansion, closed_form
-from .model import System
+from .inversion import INVERTER, C, Inverter, closed_form
+from .model import Formulas, System
 from .parametrization import Chains
 from .singularities import singularities
 from .verification import is_verified
@@ -74,11 +75,9 @@ class Branch(Immutable, SageObject):
         return aligned(zip(map(latex, variables), map(latex, self.states() + self.inputs())))
 
     @cached_property
-    def _expansion(self) -> Expansion:
+    def _expansion(self) -> Formulas:
         signed = Substitution({leaf(symbol): rational(sign) for symbol, sign in self._signs.items()}.get)
-        return Expansion(
-            self._system.model, [(leaf(a), signed(read(x, kinks=True))) for a, x in self._definitions]
-        )
+        return self._system._expansion([(leaf(a), signed(read(x, kinks=True))) for a, x in self._definitions])
 
     def definitions(self) -> list[Expression]:
         r"""
@@ -102,26 +101,11 @@ class Branch(Immutable, SageObject):
 
 
 @serial
-class NonlinearFlatOutput(Plannable, Immutable, SageObject):
-    r"""
-    A flat output of a :class:`~sage_flatness.nonlinear.system.NonlinearSystem`.
+class SolvedOutput(Immutable, Generic[C], SageObject):
+    """A flat output in continuous or in discrete time, with the states and inputs that follow from it."""
 
-    EXAMPLES::
-
-        sage: from sage_flatness import *
-        sage: S = models.unicycle(); F = S.flat_output(); F
-        Flat output, by a choice of states
-          y1(t) == x(t)
-          y2(t) == y(t)
-        sage: F.expressions(), F.outputs(), F.method(), F.system() is S
-        ([x(t), y(t)], [y1(t), y2(t)], 'a choice of states', True)
-        sage: F.states()
-        [y1(t), y2(t), arctan2(diff(y2(t), t), diff(y1(t), t))]
-        sage: F.inputs()[0]
-        sqrt(diff(y1(t), t)^2 + diff(y2(t), t)^2)
-        sage: F.orders(), F.assumptions(), F.verify()
-        ([2, 2], [v(t)], True)
-    """
+    _chains_type: Callable[..., C]
+    _inverter: Inverter[C]
 
     def __init__(
         self,
@@ -135,13 +119,13 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         outputs = [read(y, kinks=True) for y in expressions]
         taken = {a.name for y in outputs for a in y.leaves()}
         names = fresh_names("y", len(outputs), taken | system.model.names_in_use())
-        self._chains = Chains(system._located(dict(near) or None), outputs, names)
+        self._chains = self._chains_type(system._located(dict(near) or None), outputs, names)
         self._known: dict[str, Sequence[Expression]] = {}
         #: With the time that the search for them was given.
         self._branches: tuple[list[Branch], float] = [], 0
 
     def __reduce__(self) -> Stored:
-        return stored_as(NonlinearFlatOutput, self._system, self._expressions, self._method, self._near)
+        return stored_as(type(self), self._system, self._expressions, self._method, self._near)
 
     def _repr_(self) -> str:
         text, chains = self._system.model.text, self._chains
@@ -159,15 +143,8 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
             self._known[what] = within(checked_timeout(timeout), f"the search for {what}", function)
         return self._known[what]
 
-    def _for_planning(self) -> Parametrisation:
-        system = self._system
-        return NonlinearParametrisation(
-            Signals.of(system.time(), (self.outputs(), system.states(), system.inputs()), self.orders()),
-            system._rates(),
-            self._expressions,
-            lambda: self.assumptions(_SECONDS_FOR_PLANNING),
-            lambda: (branch.definitions for branch in self.branches(_SECONDS_FOR_PLANNING)),
-        )
+    def _singularities(self) -> list[Expression]:
+        raise NotImplementedError
 
     def system(self) -> System:
         """Return the system."""
@@ -178,7 +155,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         return self._method
 
     def expressions(self) -> list[Expression]:
-        """Return the flat output as expressions in the states, the inputs and their derivatives."""
+        """Return the flat output as expressions in the states, the inputs and their derivatives or shifts."""
         return list(self._expressions)
 
     def outputs(self) -> list[Expression]:
@@ -186,7 +163,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         return [expression(generator(a)) for a in self._chains.symbols]
 
     def orders(self) -> list[int]:
-        """Return the highest derivative of each component that the states and inputs need."""
+        """Return the highest derivative or shift of each component that the states and inputs need."""
         return list(self._chains.orders)
 
     def _written_out(self, branches: Sequence[Branch]) -> Iterator[dict[Atom, Quotient]]:
@@ -201,7 +178,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         r"""
         Check this output along random trajectories that the search did not use, in ball arithmetic.
 
-        Its derivatives must determine the states and inputs. The formulas for these, on each of the
+        Its derivatives or shifts must determine the states and inputs. The formulas for these, on each of the
         :meth:`branches` that a sixth of the time finds, must give the output back and satisfy the equations.
 
         EXAMPLES::
@@ -211,32 +188,20 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
             True
         """
         seconds, chains = checked_timeout(timeout), self._chains
-        if not within(seconds, "the verification", lambda: is_verified(chains, ())):
+        if not within(seconds, "the verification", lambda: is_verified(chains, self._inverter, ())):
             return False
         branches = self.branches(seconds / 6)
         steps = ({leaf(x.lhs()): read(x.rhs(), kinks=True) for x in b.definitions()} for b in branches)
-        if not within(seconds, "the verification", lambda: is_verified(chains, steps)):
+        if not within(seconds, "the verification", lambda: is_verified(chains, self._inverter, steps)):
             return False
         # This needs a process of its own: a time slice that ends while Sage prints would abort the process.
         with suppress(UndecidedError):
-            return within(_CHECKED_SECONDS, "it", lambda: is_verified(chains, self._written_out(branches)))
+            return within(
+                _CHECKED_SECONDS,
+                "it",
+                lambda: is_verified(chains, self._inverter, self._written_out(branches)),
+            )
         return True
-
-    def equations(self) -> list[Expression]:
-        r"""
-        Return the derivatives of the output, up to :meth:`orders`, in terms of the states and inputs.
-
-        They determine the states and inputs, whether or not there is a closed form. Derivatives of inputs
-        may occur as further unknowns.
-
-        EXAMPLES::
-
-            sage: from sage_flatness import *
-            sage: x1, x2, u = var("x1 x2 u")
-            sage: NonlinearSystem([x2^5 + x2, u], [x1, x2], [u]).flat_output().equations()[:2]
-            [y1(t) == x1(t), diff(y1(t), t) == x2(t)^5 + x2(t)]
-        """
-        return [expression(generator(a)) == expression(x) for a, x in self._chains.derivatives.items()]
 
     def assumptions(self, timeout: float | None = TIMEOUT) -> list[Expression]:
         r"""
@@ -249,7 +214,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
             sage: NonlinearSystem([k*sin(x2), u], [x1, x2], [u]).flat_output().assumptions()
             [k, cos(x2(t))]
         """
-        return list(self._computed("the singularities", lambda: singularities(self._chains), timeout))
+        return list(self._computed("the singularities", self._singularities, timeout))
 
     def branches(self, timeout: float | None = TIMEOUT) -> list[Branch]:
         r"""
@@ -268,7 +233,7 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
         known, spent = self._branches
         if not known and seconds > spent:
             try:
-                found = within(seconds, "it", lambda: closed_form(self._chains))
+                found = within(seconds, "it", lambda: closed_form(self._chains, self._inverter))
             except UndecidedError:
                 found = None
             definitions, choices = found or ([], [])
@@ -303,6 +268,60 @@ class NonlinearFlatOutput(Plannable, Immutable, SageObject):
     def inputs(self, branch: int = 0) -> list[Expression]:
         """Return the inputs in terms of the flat output, on one of the :meth:`branches`."""
         return self._branch(branch).inputs()
+
+
+@serial
+class NonlinearFlatOutput(Plannable, SolvedOutput[Chains]):
+    r"""
+    A flat output of a :class:`~sage_flatness.nonlinear.system.NonlinearSystem`.
+
+    EXAMPLES::
+
+        sage: from sage_flatness import *
+        sage: S = models.unicycle(); F = S.flat_output(); F
+        Flat output, by a choice of states
+          y1(t) == x(t)
+          y2(t) == y(t)
+        sage: F.expressions(), F.outputs(), F.method(), F.system() is S
+        ([x(t), y(t)], [y1(t), y2(t)], 'a choice of states', True)
+        sage: F.states()
+        [y1(t), y2(t), arctan2(diff(y2(t), t), diff(y1(t), t))]
+        sage: F.inputs()[0]
+        sqrt(diff(y1(t), t)^2 + diff(y2(t), t)^2)
+        sage: F.orders(), F.assumptions(), F.verify()
+        ([2, 2], [v(t)], True)
+    """
+
+    _chains_type, _inverter = Chains, INVERTER
+
+    def _singularities(self) -> list[Expression]:
+        return singularities(self._chains)
+
+    def _for_planning(self) -> Parametrisation:
+        system = self._system
+        return NonlinearParametrisation(
+            Signals.of(system.time(), (self.outputs(), system.states(), system.inputs()), self.orders()),
+            system._rates(),
+            self._expressions,
+            lambda: self.assumptions(_SECONDS_FOR_PLANNING),
+            lambda: (branch.definitions for branch in self.branches(_SECONDS_FOR_PLANNING)),
+        )
+
+    def equations(self) -> list[Expression]:
+        r"""
+        Return the derivatives of the output, up to :meth:`orders`, in terms of the states and inputs.
+
+        They determine the states and inputs, whether or not there is a closed form. Derivatives of inputs
+        may occur as further unknowns.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: x1, x2, u = var("x1 x2 u")
+            sage: NonlinearSystem([x2^5 + x2, u], [x1, x2], [u]).flat_output().equations()[:2]
+            [y1(t) == x1(t), diff(y1(t), t) == x2(t)^5 + x2(t)]
+        """
+        return [expression(generator(a)) == expression(x) for a, x in self._chains.derivatives.items()]
 
     def linearizing_feedback(self, timeout: float | None = TIMEOUT) -> LinearizingFeedback:
         r"""

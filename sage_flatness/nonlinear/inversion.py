@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import islice, product
-from typing import TypeAlias
+from typing import Generic, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 from sage.rings.real_arb import RealBall
 from sage.structure.element import Expression
@@ -17,8 +17,9 @@ from ..coefficients.points import OutsideDomain
 from ..coefficients.printing import expression
 from ..coefficients.quotient import ONE, Atom, Quotient, generator
 from ..errors import UndecidedError
+from .choice import Tested
 from .jets import Trajectory
-from .model import Model, jet, lag, next_jet, present
+from .model import Model, jet, next_jet
 from .parametrization import Chains
 from .solving import Sample, Solver
 
@@ -28,9 +29,36 @@ _NORMAL_FORM_SIZE = 200  # longer formulas are put together without being expand
 
 
 Formula: TypeAlias = Quotient | Expression
+#: Each variable in terms of the flat output and of earlier ones.
+Solution: TypeAlias = dict[Atom, Quotient]
 
 
-class _OffBranch(ArithmeticError):
+class Sampled(Protocol):
+    """A flat output with its derivatives or its shifts, along one random solution."""
+
+    outputs: Sequence[Quotient]
+    symbols: list[Atom]
+
+    @property
+    def orders(self) -> list[int]: ...
+    @property
+    def candidate(self) -> Tested: ...
+    def elsewhere(self, seed: int) -> Self: ...
+
+
+C = TypeVar("C", bound=Sampled)
+
+
+class Inverter(NamedTuple, Generic[C]):
+    """What differs between continuous and discrete time."""
+
+    solve: Callable[[C], Solver | None]
+    #: For a choice of signs: the test at the sample, and the values while the output creeps forward.
+    is_solution: Callable[[C, Solution, dict[Atom, int]], bool | None]
+    creeping: Callable[[C, Solution, dict[Atom, int]], Sample]
+
+
+class OffBranch(ArithmeticError):
     """The sample has an angle beyond the range of arctan2."""
 
 
@@ -58,7 +86,7 @@ class _Inversion(Solver):
 
     def _define(self, a: Atom, value: Quotient) -> None:
         if not is_zero(self._sample(value) - self._sample.value(a)):
-            raise _OffBranch
+            raise OffBranch
         super()._define(a, value)
 
     def _rate(self, a: Atom) -> Quotient | None:
@@ -88,9 +116,7 @@ class _Inversion(Solver):
         return True
 
 
-def _on_branch(
-    model: Model, known: Sample, definitions: dict[Atom, Quotient], signs: dict[Atom, int]
-) -> Sample:
+def _on_branch(model: Model, known: Sample, definitions: Solution, signs: dict[Atom, int]) -> Sample:
     """Return the states and inputs that a choice of signs gives for known values of the output."""
 
     def value(a: Atom) -> RealBall:
@@ -104,7 +130,7 @@ def _on_branch(
     return point
 
 
-def is_solution(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[Atom, int]) -> bool | None:
+def _is_solution(chains: Chains, definitions: Solution, signs: dict[Atom, int]) -> bool | None:
     """Test a choice of signs at the output's sample; ``None`` if its formulas are not real there.
 
     A variable that was taken from one equation, where two determine it, brings signs that solve nothing.
@@ -119,15 +145,25 @@ def is_solution(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[A
         return None
 
 
-def _turns(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[Atom, int]) -> int:
-    """Count the angles beyond a right angle while the output creeps forward: a hanging load has none."""
+def _creeping(chains: Chains, definitions: Solution, signs: dict[Atom, int]) -> Sample:
     sample, names = chains.sample(), [a.name for a in chains.symbols]
 
     def creeping(a: Atom) -> RealBall:
         moving = a.kind == "applied" and a.name in names and a.order
         return sample.field(1 + names.index(a.name)) / 1000**a.order if moving else sample.value(a)
 
-    point = _on_branch(chains.model, Sample(sample.field.precision(), creeping), definitions, signs)
+    return _on_branch(chains.model, Sample(sample.field.precision(), creeping), definitions, signs)
+
+
+def _solve(chains: Chains) -> Solver | None:
+    return solver if (solver := _Inversion(chains)).run(2 * max(chains.orders, default=0) + 2) else None
+
+
+INVERTER = Inverter(_solve, _is_solution, _creeping)
+
+
+def _turns(point: Sample, definitions: Solution) -> int:
+    """Count the angles beyond a right angle while the output creeps forward: a hanging load has none."""
     angles = [x for x in definitions.values() if any(a.kind == "arctan2" for a in x.atoms())]
     try:
         return sum(abs(float(point(x).mid())) > 1.6 for x in angles)
@@ -136,23 +172,25 @@ def _turns(chains: Chains, definitions: dict[Atom, Quotient], signs: dict[Atom, 
 
 
 def closed_form(
-    chains: Chains,
+    chains: C, inverter: Inverter[C]
 ) -> tuple[list[tuple[Expression, Expression]], list[dict[Expression, int]]] | None:
     """Return triangular definitions and the signs of each branch, as expressions, if some are found."""
     samples, branches = [chains, *(chains.elsewhere(seed) for seed in range(1, _SAMPLES))], []
     for sample in samples:
-        with suppress(_OffBranch):
-            if not (solver := _Inversion(sample)).run(2 * max(chains.orders, default=0) + 2):
+        with suppress(OffBranch):
+            if (solver := inverter.solve(sample)) is None:
                 return None
             break
     else:
         return None
     for choice in islice(product((1, -1), repeat=len(solver.signs)), _MAX_BRANCHES):
         signs = dict(zip(solver.signs, choice))
-        verdicts = (is_solution(sample, solver.definitions, signs) for sample in samples)
+        verdicts = (inverter.is_solution(sample, solver.definitions, signs) for sample in samples)
         if next((verdict for verdict in verdicts if verdict is not None), False):
             branches.append(signs)
-    branches.sort(key=lambda signs: _turns(chains, solver.definitions, signs))
+    branches.sort(
+        key=lambda signs: _turns(inverter.creeping(chains, solver.definitions, signs), solver.definitions)
+    )
     choices = [{expression(generator(a)): sign for a, sign in signs.items()} for signs in branches]
     return [(expression(generator(a)), expression(x)) for a, x in solver.definitions.items()], choices
 
@@ -168,24 +206,23 @@ class Expansion:
     def _value(self, a: Atom) -> Formula:
         """Return a ``Quotient`` while formulas are short, and an expression after that."""
         if a not in self._values:
-            if a in self._definitions:
-                self._values[a] = self._substituted(self._definitions[a])
-            elif delay := lag(a, self._model.time):
-                now, t = self._value(present(a, self._model.time)), self._field.time()
-                self._values[a] = (
-                    self._field.shift_map(delay)(now)
-                    if isinstance(now, Quotient)
-                    else now.subs({t: t - expression(delay)})
-                )
-            elif _is_short(lower := self._value(jet(a, a.order - 1))):
-                self._values[a] = self._field.derivation(lower)
-            elif len(str(lower)) > _MAX_LENGTH:
-                raise UndecidedError(
-                    "the formulas are too long to write out: definitions() gives them in steps"
-                )
-            else:
-                self._values[a] = _symbolic(lower).diff(self._field.time())
+            is_defined = a in self._definitions
+            self._values[a] = (
+                self._substituted(self._definitions[a]) if is_defined else self._from_definitions(a)
+            )
         return self._values[a]
+
+    def _from_definitions(self, a: Atom) -> Formula:
+        """Return a derivative of what is defined."""
+        if _is_short(lower := self._value(jet(a, a.order - 1))):
+            return self._field.derivation(lower)
+        self._check_length(lower)
+        return _symbolic(lower).diff(self._field.time())
+
+    @staticmethod
+    def _check_length(x: Formula) -> None:
+        if len(str(x)) > _MAX_LENGTH:
+            raise UndecidedError("the formulas are too long to write out: definitions() gives them in steps")
 
     def _substituted(self, x: Quotient) -> Formula:
         values = {a: self._value(a) for a in x.leaves() if self._model.is_coordinate(a)}

@@ -204,7 +204,9 @@ class Searchable(Immutable, Generic[F], SageObject):
         known = self._outcomes.get(key := (algorithm, *model.near.items()))
         if known is None or (known.flat and known.outputs is None and not decide):
             nudged = partial(self._nudged, model.near)
-            known = cascade.search(model, nudged, algorithm, seconds, decide and not model.near, self._searcher)
+            known = cascade.search(
+                model, nudged, algorithm, seconds, decide and not model.near, self._searcher
+            )
             if model.near and known.flat:
                 known = self._regular(model, known, seconds)
             elif known.flat is False and not self._holds_for_parameters(model, seconds):
@@ -213,8 +215,11 @@ class Searchable(Immutable, Generic[F], SageObject):
             self._outcomes[key] = known
         return known
 
-    def _answer(self, algorithm: str | None, seconds: float, decide: bool, near: object) -> Outcome | F:
+    def _answer(self, algorithm: str | None, seconds: float, decide: bool, near: object) -> Outcome:
         return self._search(algorithm, seconds, decide, near)
+
+    def _found(self, outcome: Outcome, near: Near) -> F:
+        return self._output(outcome.outputs or [], outcome.why, near)
 
     def _holds_for_parameters(self, model: Model, seconds: float) -> bool:
         """A proof is for generic parameters, and those of an operating point may be the exception."""
@@ -244,8 +249,7 @@ class Searchable(Immutable, Generic[F], SageObject):
         )
 
     def _is_flat(self, timeout: float | None, near: object) -> bool | UnknownClass:
-        found = self._answer(None, checked_timeout(timeout), True, near)
-        verdict = found.flat if isinstance(found, Outcome) else True
+        verdict = self._answer(None, checked_timeout(timeout), True, near).flat
         return Unknown if verdict is None else verdict
 
     def _candidate(self, candidate: object) -> list[Quotient]:
@@ -272,14 +276,15 @@ class Searchable(Immutable, Generic[F], SageObject):
             raise NotFlatError(f"the candidate is not a flat output: {why}")
         return self._output(list(map(expression, outputs)), "candidate", list(point.items()))
 
-    def _flat_output(self, candidate: object, algorithm: str | None, timeout: float | None, near: object) -> F:
+    def _flat_output(
+        self, candidate: object, algorithm: str | None, timeout: float | None, near: object
+    ) -> F:
         seconds, point = checked_timeout(timeout), self._point(near)
         if candidate is not None:
             return self._accepted(self._candidate(candidate), seconds, near)
-        if not isinstance(outcome := self._answer(algorithm, seconds * (1 - _HINT_SHARE), False, near), Outcome):
-            return outcome
+        outcome = self._answer(algorithm, seconds * (1 - _HINT_SHARE), False, near)
         if outcome.outputs is not None:
-            return self._output(outcome.outputs, outcome.why, list(point.items()))
+            return self._found(outcome, list(point.items()))
         if outcome.flat is False:
             raise NotFlatError(f"the system is not flat: {outcome.why}")
         head = (

@@ -31,10 +31,10 @@ _SLICES = (0, 1, 3)  # seconds of elimination before each search for a relation
 _NEWTON_STEPS = 40
 
 
-def _poles(chains: Chains) -> list[Quotient]:
-    model = chains.model
-    given = (*map(model.short_rate, model.states), *chains.outputs)
-    slopes = (x for y in chains.outputs for x in model.differential(y).values())
+def poles_of(model: Model, outputs: Sequence[Quotient]) -> list[Quotient]:
+    """Return the factors at whose zeros the model or some functions are not smooth."""
+    given = (*map(model.short_rate, model.states), *outputs)
+    slopes = (x for y in outputs for x in model.differential(y).values())
     poles = [x.shortened().denominator() for x in (*given, *slopes)]
     poles += [a.args[0] for x in given for a in x.atoms() if a.kind in ("root", "log")]
     return [f for x in dict.fromkeys(poles) for f in readable_factors(x)]
@@ -48,23 +48,29 @@ def _evident_factors(chains: Chains) -> list[Quotient]:
     return [*map(generator, sorted(atoms, key=lambda a: a.key)), *(f for x in rates for f, _ in x.factors())]
 
 
-def _by_relation(samples: Sequence[Chains], factors: Iterable[Quotient]) -> list[Quotient] | None:
-    """Return the factors of a largest minor of the Jacobian, if it is a product of powers of those given.
+def factors_in_product(samples: Sequence[Sequence[RealBall]], bits: int = _RELATION_BITS) -> list[int] | None:
+    """If each sample is a product of powers followed by its bases, return the places of the positive powers.
 
     The exponents are then an integer relation between logarithms, the same at each sample.
     """
-    known = [f for f in dict.fromkeys(factors) if f.leaves()]
-    base, *others = ([x.abs().log() for x in (s.minor, *map(s.point, known))] for s in samples)
+    base, *others = ([x.abs().log() for x in sample] for sample in samples)
     changes = [[x - y for x, y in zip(logarithms, base)] for logarithms in others]
     if not all(x.is_finite() and x.rad() < _RADIUS for change in changes for x in change):
         return None
-    digits = matrix(ZZ, [[(x.mid() << _RELATION_BITS).round() for x in change] for change in changes])
+    digits = matrix(ZZ, [[(x.mid() << bits).round() for x in change] for change in changes])
     for row in matrix.identity(ZZ, len(base)).augment(digits.transpose()).LLL():
         residuals: list[RealBall] = [sum(k * x for k, x in zip(row, change)) for change in changes]
         if row[0] and all(x.contains_zero() for x in residuals):
             small = max(map(abs, row)) < _LARGEST_EXPONENT
-            return [f for f, k in zip(known, row[1:]) if k * row[0] < 0] if small else None
+            return [i for i, k in enumerate(row[1 : len(base)]) if k * row[0] < 0] if small else None
     return None
+
+
+def _by_relation(samples: Sequence[Chains], factors: Iterable[Quotient]) -> list[Quotient] | None:
+    """Return the factors of a largest minor of the Jacobian, if it is a product of powers of those given."""
+    known = [f for f in dict.fromkeys(factors) if f.leaves()]
+    found = factors_in_product([[s.minor, *map(s.point, known)] for s in samples])
+    return None if found is None else [known[i] for i in found]
 
 
 def _reaches(model: Model, form: fields.Components, pivot: Atom) -> bool:
@@ -162,7 +168,7 @@ def _is_harmless(chains: Chains, f: Quotient) -> bool:
 
 def singularities(chains: Chains) -> list[Expression]:
     """Return the factors that must not vanish."""
-    poles, zeros = _poles(chains), _factors_of_minor(chains)
+    poles, zeros = poles_of(chains.model, chains.outputs), _factors_of_minor(chains)
     if chains.candidate.has_other_minors(chains.orders):
         zeros = [f for f in zeros if f not in poles and not _is_harmless(chains, f)]
     if atoms_of_kind("sgn", [*chains.model.rhs, *chains.outputs]):

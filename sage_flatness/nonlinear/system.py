@@ -9,65 +9,48 @@ Answers hold near a generic real point, for generic parameters.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
-from itertools import zip_longest
+from collections.abc import Iterator, Sequence
 from typing import cast
 
-from sage.misc.latex import latex
-from sage.misc.unknown import Unknown, UnknownClass
+from sage.misc.unknown import UnknownClass
 from sage.structure.element import Expression
-from sage.structure.sage_object import SageObject
-from sage.symbolic.ring import SR
 
 from ..coefficients.field import partial_derivation
-from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient, generator
 from ..core.arrays import as_vector
 from ..core.builds import cached_property
 from ..core.expressions import is_relation
-from ..core.latex import aligned
 from ..core.names import fresh_names
 from ..core.threads import serial
-from ..core.time_limits import checked_timeout, within
+from ..core.time_limits import within
 from ..errors import InputError, NotFlatError, UndecidedError
 from ..linear import LinearSystem
-from ..linear.equations import find_time, read_lists
+from ..linear.equations import find_time
 from ..linear.signals import functions_in, written_text
+from ..planning.discretizable import Discretizable
 from ..planning.movable import Movable
 from ..planning.parametrisation import Dynamics, Signals
-from ..storage import Immutable, Stored, stored_as
+from ..storage import Stored
 from . import cascade
 from .alternatives import SOURCES, other_outputs
-from .choice import is_regular_at
 from .delays import DelayedOutcome, Delays
 from .equations import is_inequality, solved
 from .flat_output import NonlinearFlatOutput
 from .for_planning import NonlinearDynamics
+from .inversion import Expansion
 from .lagrange import lagrange_equations
 from .levine import LevineProcedure
-from .model import Model, jet, next_jet, present
-from .operating_points import deviations, linearized, read_near
+from .model import Model, next_jet, present
+from .operating_points import deviations, linearized
 from .reading import Reader, explicit_model
-from .regions import atoms_of_kind
-from .rounding import is_rounded, unrounded
+from .searchable import TIMEOUT, Near, Searchable, read_typed
 from .solving import eliminated
 from .typed import Translator
 
-_TIMEOUT = 50
-_TANGENT_SHARE = 0.1
-
-
-def _read(time: object, **given: object) -> tuple[object, list[list[object]]]:
-    """Return the time and some lists of expressions, Sage's or SymPy's, in Sage."""
-    translate = Translator()
-    lists = read_lists(**{what: translate.each(items) for what, items in given.items()})
-    return translate(time), [list(map(translate, items)) for items in lists]
-
 
 @serial
-class NonlinearSystem(Movable, Immutable, SageObject):
+class NonlinearSystem(Movable, Discretizable, Searchable[NonlinearFlatOutput]):
     r"""
     The system `x' = f(x, u)`.
 
@@ -99,21 +82,16 @@ class NonlinearSystem(Movable, Immutable, SageObject):
         (omega(t), diff(theta(t), t) == omega(t))
     """
 
+    _title, _searcher = "Nonlinear system", cascade.Search
+
     def __init__(self, rhs: object, states: object, inputs: object, time: object = None) -> None:
-        time, (rhs, states, inputs) = _read(time, rhs=rhs, states=states, inputs=inputs)
+        time, (rhs, states, inputs) = read_typed(time, rhs=rhs, states=states, inputs=inputs)
         reader = Reader(find_time(states + inputs, time), states + inputs, rhs)
         self._adopt(reader, explicit_model(reader, rhs, len(states)), None)
         self._typed = rhs
 
     def _adopt(self, reader: Reader, model: Model, source: Stored | None) -> None:
-        """``source`` is the call that builds the system, unless that is given by its right-hand sides."""
-        self._reader, self.model, self._source = reader, model, source
-        self._typed = []
-        written = list(reader.arguments.values())
-        model.arguments = sorted(
-            dict.fromkeys(model.field.restrict(reader.read(x)) for x in written), key=Quotient.size
-        )
-        self._outcomes: dict[tuple[object, ...], cascade.Outcome] = {}
+        super()._adopt(reader, model, source)
         #: The flat outputs for moves, by where they come from, and the time that the first search was given.
         self._for_moves: list[list[NonlinearFlatOutput]] = []
         self._seconds_for_moves = 0.0
@@ -140,7 +118,9 @@ class NonlinearSystem(Movable, Immutable, SageObject):
             sage: S.states(), S.flat_output().inputs()
             ([q(t), diff(q(t), t)], [m*sin(y1(t)) + J*diff(y1(t), t, t)])
         """
-        time, (equations, states, inputs) = _read(time, equations=equations, states=states, inputs=inputs)
+        time, (equations, states, inputs) = read_typed(
+            time, equations=equations, states=states, inputs=inputs
+        )
         reader = Reader(find_time(states + inputs, time), states + inputs, equations)
         proper = [x for x in equations if not is_inequality(x)]
         sides = list(filter(is_inequality, equations))
@@ -182,7 +162,7 @@ class NonlinearSystem(Movable, Immutable, SageObject):
             sage: NonlinearSystem.from_lagrangian(L, [q], [u - d*diff(q, t)], [u]).flat_output().inputs()
             [k*sin(y1(t)) + d*diff(y1(t), t) + J*diff(y1(t), t, t)]
         """
-        time, lists = _read(
+        time, lists = read_typed(
             time, L=[L], coordinates=coordinates, forces=forces, inputs=inputs, constraints=constraints
         )
         energy, coordinates, forces, inputs, constraints = lists
@@ -223,7 +203,7 @@ class NonlinearSystem(Movable, Immutable, SageObject):
             sage: S.flat_output().expressions(), S.inputs()
             ([x(t), y(t)], [diff(x(t), t), theta(t)])
         """
-        time, (equations, states) = _read(time, equations=equations, states=states)
+        time, (equations, states) = read_typed(time, equations=equations, states=states)
         reader = Reader(find_time(states, time), states, equations)
         rules = solved(reader, [(x, reader.read(x)) for x in equations], reader.atoms)
         source = NonlinearSystem.implicit, (equations, NonlinearSystem._expressions(reader.atoms))
@@ -238,69 +218,14 @@ class NonlinearSystem(Movable, Immutable, SageObject):
         system.model.short_rates = reader.short_rates(system.model, equations)
         return system
 
-    def _call(self) -> Stored:
-        """The call that builds this system, with its decimals as they were typed if they are rounded."""
-        if self._source is None:
-            rhs = self._typed if any(map(is_rounded, self._typed)) else self._as_typed
-            return NonlinearSystem, (rhs, self.states(), self.inputs(), self.time())
-        return self._source[0], (*self._source[1], self.time())
-
-    def __reduce__(self) -> Stored:
-        constructor, arguments = self._call()
-        return stored_as(constructor, *arguments)
-
-    def _nudged(self, near: Mapping[Atom, Quotient]) -> Model | None:
-        """Return the model with its rounded decimals moved a little, if it has any."""
-        given = self._source[1] if self._source else [self._typed]
-        if not any(is_rounded(x) for part in given for x in (part if isinstance(part, list) else [part])):
-            return None
-        constructor, arguments = self._call()
-        moved = (
-            [unrounded(x, True) for x in p] if isinstance(p, list) else unrounded(p, True) for p in arguments
-        )
-        return cast(NonlinearSystem, constructor(*moved)).model.located(near)
-
-    def _located(self, near: object) -> Model:
-        return self.model if near is None else self.model.located(read_near(self._reader, self.model, near))
-
     @cached_property
     def _delays(self) -> Delays | None:
-        return Delays(self, NonlinearSystem, self._nudged({}) is not None) if self.model.delayed else None
+        return Delays(self, NonlinearSystem, self._is_rounded()) if self.model.delayed else None
 
     def _without_delays(self) -> tuple[Movable, dict[str, Expression]] | None:
         for retiming, plain, is_whole in self._delays.choices[:1] if self._delays else ():
             return (cast(Movable, plain), retiming.leads) if is_whole else None
         return None
-
-    def _require_smooth(self, what: str) -> None:
-        for a in self.model.delayed:
-            raise InputError(
-                f"{what} needs a model without delays, but this one holds {self.model.text(generator(a))}"
-            )
-        for a in atoms_of_kind("sgn", self.model.rhs):
-            border = self.model.text(a.args[0])
-            raise InputError(f"{what} needs a smooth model, but this one has a kink where {border} == 0")
-
-    @cached_property
-    def _as_typed(self) -> list[Expression]:
-        """Each right-hand side as the user wrote it, where that is exact and shorter than its normal form."""
-        functions = {SR.symbol(a.name): expression(generator(jet(a, 0))) for a in self._reader.atoms}
-        result = [expression(self.model.short_rate(x)) for x in self.model.states]
-        for k, f in enumerate(self._typed):
-            if isinstance(f, Expression) and atoms_of_kind("sgn", [self.model.rhs[k]]):
-                result[k] = SR(unrounded(f)).subs(functions)  # abs and max read better than their signs
-            elif (
-                isinstance(f, Expression)
-                and "." not in str(f)
-                and 1.5 * len(str(f := f.subs(functions))) < len(str(result[k]))
-            ):
-                result[k] = f
-        return result
-
-    def _rates(self) -> list[Expression]:
-        """The right-hand sides for evaluation. The normal form can be long, and it overflows sooner."""
-        pairs = zip_longest(self._typed, self.model.states)
-        return [f if isinstance(f, Expression) else expression(self.model.short_rate(x)) for f, x in pairs]
 
     def _dynamics(self) -> Dynamics:
         return NonlinearDynamics(
@@ -322,56 +247,13 @@ class NonlinearSystem(Movable, Immutable, SageObject):
                 groups.append([NonlinearFlatOutput(self, y, "the choice for a move") for y in found])
             yield from groups[k]
 
-    def _key(self) -> tuple[object, ...]:
-        return self.model.field, tuple(self.model.states), tuple(self.model.inputs)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, NonlinearSystem) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
-
-    def _repr_(self) -> str:
-        model, text = self.model, self.model.text
-        inputs = ", ".join(text(generator(u)) for u in model.inputs) or "none"
-        pairs = zip(self._rules(), self.equations())
-        lines = [f"  {text(generator(a))} == {model.shorter_text(f, typed.rhs())}" for (a, f), typed in pairs]
-        return "\n".join([f"Nonlinear system with inputs {inputs}", *lines])
-
-    def _latex_(self) -> str:
-        return aligned((latex(equation.lhs()), latex(equation.rhs())) for equation in self.equations())
-
     def _rules(self) -> list[tuple[Atom, Quotient]]:
         rules = self.model.field.rules
         keys = [a for a in map(next_jet, self.model.states) if a in rules]
         return [(a, rules[a]) for a in keys + [a for a in rules if a not in keys]]
 
-    @staticmethod
-    def _expressions(atoms: Sequence[Atom]) -> list[Expression]:
-        return [expression(generator(a)) for a in atoms]
-
-    def time(self) -> Expression:
-        """Return the symbol for time."""
-        return self.model.field.time()
-
-    def states(self) -> list[Expression]:
-        """Return the states of the first-order form, as functions of time or their derivatives."""
-        return self._expressions(self.model.states)
-
-    def inputs(self) -> list[Expression]:
-        """Return the inputs of the first-order form."""
-        return self._expressions(self.model.inputs)
-
-    def rhs(self) -> list[Expression]:
-        """Return the derivative of each state."""
-        return list(self._as_typed)
-
-    def equations(self) -> list[Expression]:
-        """Return the equations, solved for their highest derivatives."""
-        typed = dict(zip(map(next_jet, self.model.states), self._as_typed))
-        return [
-            expression(generator(a)) == (typed[a] if a in typed else expression(f)) for a, f in self._rules()
-        ]
+    def _left_side(self, state: Atom) -> Atom:
+        return next_jet(state)
 
     def implicit_equations(self) -> list[Expression]:
         r"""
@@ -452,56 +334,31 @@ class NonlinearSystem(Movable, Immutable, SageObject):
         self._require_smooth("Levine's procedure")
         return LevineProcedure(self)
 
-    def _search(
-        self, algorithm: str | None, seconds: float, decide: bool, near: object = None
-    ) -> cascade.Outcome:
-        if algorithm is not None and str(algorithm) not in cascade.METHODS:
-            raise InputError(f"algorithm must be None or one of {list(cascade.METHODS)}, not {algorithm!r}")
-        model = self._located(near)
-        known = self._outcomes.get(key := (algorithm, *model.near.items()))
-        if known is None or (known.flat and known.outputs is None and not decide):
-            nudged = partial(self._nudged, model.near)
-            known = cascade.search(model, nudged, algorithm, seconds, decide and not model.near)
-            if model.near and known.flat:
-                known = self._regular(model, known, seconds)
-            elif known.flat is False and not self._holds_for_parameters(model, seconds):
-                known = cascade.Outcome(tried=["it is not flat for generic parameters: put in their values"])
-        if known.flat is not None:
-            self._outcomes[key] = known
-        return known
+    def _answer(self, algorithm: str | None, seconds: float, decide: bool, near: object) -> cascade.Outcome:
+        return (self._delays.search if self._delays else self._search)(algorithm, seconds, decide, near)
 
-    @staticmethod
-    def _holds_for_parameters(model: Model, seconds: float) -> bool:
-        """A proof is for generic parameters, and those of an operating point may be the exception."""
-        given = {a: x for a, x in model.near.items() if not model.is_coordinate(a) and a is not model.time}
-        if not given:
-            return True
-        return (
-            cascade.search(model.mapped(Substitution(given.get)), lambda: None, None, seconds, True).flat
-            is False
-        )
+    def _found(self, outcome: cascade.Outcome, near: Near) -> NonlinearFlatOutput:
+        return outcome.output if isinstance(outcome, DelayedOutcome) else super()._found(outcome, near)
 
-    def _regular(self, model: Model, outcome: cascade.Outcome, seconds: float) -> cascade.Outcome:
-        """Return an outcome whose output is regular at the operating point, or an undecided one."""
+    def _accepted(self, outputs: list[Quotient], seconds: float, near: object) -> NonlinearFlatOutput:
+        return (self._delays.candidate if self._delays else super()._accepted)(outputs, seconds, near)
 
-        def is_regular(written: Sequence[Expression]) -> bool:
-            outputs = self._candidate(written)
-            return within(seconds, "the test at the operating point", lambda: is_regular_at(model, outputs))
+    def _output(self, expressions: Sequence[Expression], method: str, near: Near = ()) -> NonlinearFlatOutput:
+        return NonlinearFlatOutput(self, expressions, method, near)
 
-        if outcome.outputs is None:
-            return cascade.Outcome(tried=[*outcome.tried, f"close to the point, {outcome.why}"])
-        if is_regular(outcome.outputs):
-            return outcome
-        for source in SOURCES:
-            for other in filter(is_regular, other_outputs(model, [self._candidate(outcome.outputs)], source)):
-                return cascade.Outcome(True, other, "the choice for an operating point")
-        return cascade.Outcome(
-            tried=[
-                f"{outcome.outputs} is flat close to the point but singular at it, as are the others found"
-            ]
-        )
+    def _other_outputs(self, model: Model, known: list[Quotient]) -> Iterator[list[Expression]]:
+        return (y for source in SOURCES for y in other_outputs(model, [known], source))
 
-    def is_flat(self, timeout: float | None = _TIMEOUT, near: object = None) -> bool | UnknownClass:
+    def _expansion(self, definitions: Sequence[tuple[Atom, Quotient]]) -> Expansion:
+        return Expansion(self.model, definitions)
+
+    def _read_output(self, y: object) -> Quotient:
+        found = self._reader.reduced(self.model.field, self._reader.read(y))
+        if not self.model.delayed and self._reader.signals(found) != self._reader.jets(found):
+            raise InputError(f"the candidate {self.model.text(found)} holds a delay, but the system has none")
+        return found
+
+    def is_flat(self, timeout: float | None = TIMEOUT, near: object = None) -> bool | UnknownClass:
         r"""
         Return ``True``, ``False`` or ``Unknown``. :meth:`flat_output` gives the reason.
 
@@ -514,50 +371,30 @@ class NonlinearSystem(Movable, Immutable, SageObject):
             sage: NonlinearSystem([x2, u, u^2], [x1, x2, x3], [u]).is_flat()
             False
         """
-        search = self._delays.search if self._delays else self._search
-        verdict = search(None, checked_timeout(timeout), True, near).flat
-        return Unknown if verdict is None else verdict
+        return self._is_flat(timeout, near)
 
-    def _undecided(self, outcome: cascade.Outcome, seconds: float) -> UndecidedError:
+    def _hint(self, seconds: float) -> str:
         def tangent() -> str:
             output = self.tangent_system().flat_output()
             ring, names = output.P().base_ring(), output.system()._names
             return f"[{', '.join(written_text(ring, line, names) for line in output.P().lines())}]"
 
         try:
-            hint = f"The tangent system has the flat output {within(seconds, 'it', tangent)[:2000]}."
+            return f"The tangent system has the flat output {within(seconds, 'it', tangent)[:2000]}."
         except InputError:
-            hint = (
+            return (
                 "The linearization() at an equilibrium is a linear system, whose flatness is always decided."
                 if self._delays
                 else "With near=, the search keeps to the region of one operating point."
             )
         except (UndecidedError, NotFlatError):
-            hint = "For a flat output of the tangent system, run tangent_system().flat_output()."
-        head = (
-            f"the system is flat, as {outcome.why}, but no formula was found"
-            if outcome.flat
-            else "flatness is undecided"
-        )
-        return UndecidedError("\n".join([f"{head}. Tried:", *(f"  {line}" for line in outcome.tried), hint]))
-
-    def _candidate(self, candidate: object) -> list[Quotient]:
-        translate = Translator()
-        outputs = list(map(translate, as_vector(translate.each(candidate), "the candidate")))
-        for y in outputs:
-            if is_relation(y):
-                raise InputError(f"a candidate is a list of expressions, but {y} is an equation")
-        found = [self._reader.reduced(self.model.field, self._reader.read(y)) for y in outputs]
-        for y in [] if self.model.delayed else found:
-            if self._reader.signals(y) != self._reader.jets(y):
-                raise InputError(f"the candidate {self.model.text(y)} holds a delay, but the system has none")
-        return found
+            return "For a flat output of the tangent system, run tangent_system().flat_output()."
 
     def flat_output(
         self,
         candidate: object = None,
         algorithm: str | None = None,
-        timeout: float | None = _TIMEOUT,
+        timeout: float | None = TIMEOUT,
         near: object = None,
     ) -> NonlinearFlatOutput:
         r"""
@@ -587,32 +424,7 @@ class NonlinearSystem(Movable, Immutable, SageObject):
             (Rouchon; Sluis), but these hold no line, as their second derivative in the inputs has the
             definite part [[1, 0], [0, 1]]
         """
-        seconds = checked_timeout(timeout)
-        model = self._located(near)
-        point = {expression(generator(a)): expression(x) for a, x in model.near.items()}
-        stored = list(point.items())
-        if candidate is not None:
-            outputs = self._candidate(candidate)
-            if self._delays:
-                return self._delays.candidate(outputs, seconds, near)
-
-            def failure() -> str | None:
-                why = cascade.failure(model, outputs)
-                is_singular = not why and model.near and not is_regular_at(model, outputs)
-                return f"it is singular at {point}" if is_singular else why
-
-            if why := within(seconds, "the test of the candidate", failure):
-                raise NotFlatError(f"the candidate is not a flat output: {why}")
-            return NonlinearFlatOutput(self, list(map(expression, outputs)), "candidate", stored)
-        search = self._delays.search if self._delays else self._search
-        outcome = search(algorithm, seconds * (1 - _TANGENT_SHARE), False, near)
-        if isinstance(outcome, DelayedOutcome):
-            return outcome.output
-        if outcome.outputs is not None:
-            return NonlinearFlatOutput(self, outcome.outputs, outcome.why, stored)
-        if outcome.flat is False:
-            raise NotFlatError(f"the system is not flat: {outcome.why}")
-        raise self._undecided(outcome, min(seconds, _TIMEOUT) * _TANGENT_SHARE)
+        return self._flat_output(candidate, algorithm, timeout, near)
 
     def is_flat_output(self, candidate: object, certificate: bool = False) -> bool | tuple[bool, str | None]:
         r"""
@@ -630,7 +442,7 @@ class NonlinearSystem(Movable, Immutable, SageObject):
         outputs, why = self._candidate(candidate), None
         if self._delays:
             try:
-                self._delays.candidate(outputs, _TIMEOUT, None)
+                self._delays.candidate(outputs, TIMEOUT, None)
             except NotFlatError as error:
                 why = str(error).partition(": ")[2]
         else:

@@ -30,6 +30,7 @@ from .motion.series import Series
 from .motion.timed import TimedMotion
 from .pieces import Pieces
 from .program import INSTRUCTIONS, Program
+from .steps.motion import StepMotion
 
 _MOST_PIECES = 500  # beyond this, a table of the signals is shorter than that of a characteristic
 #: The name of a C function, and the times between which it holds.
@@ -173,7 +174,25 @@ class _Writer(Source):
         lines = [f"if (t < {literal(t)}) {name}(t, r); else" for t, (name, *_) in zip(motion.joints, parts)]
         return self._signals([*lines, f"{parts[-1][0]}(t, r);"]), parts[0][1], parts[-1][2]
 
+    def _stepped(self, motion: StepMotion, signals: Sequence[Node]) -> _Function:
+        """Where the plan rests, one row beyond the motion's own table serves for all further steps."""
+        (first, last), count = motion.span(), len(signals)
+        reach = motion.table.last - motion.table.first
+        low, high = max(first, motion.start - reach), min(last, motion.end + reach)
+        rows = motion.sampler(signals)(motion.between(low, high, 0)).T
+        changes = np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1))
+        a, b = (changes[0], changes[-1] + 1) if len(changes) else (0, 0)
+        lines = [
+            f"const long row = (long) fmin(fmax(t - {literal(low + a)}, 0), {b - a});",
+            "int i;",
+            f"for (i = 0; i < {count}; i++)",
+            f"    r[i] = t == floor(t) ? {self.table(rows[a : b + 1].ravel())}[row * {count} + i] : NAN;",
+        ]
+        return self._signals(lines), first, last
+
     def motion(self, motion: Motion, signals: Sequence[Node]) -> _Function:
+        if isinstance(motion, StepMotion):
+            return self._stepped(motion, signals)
         if isinstance(motion, JoinedMotion):
             return self._joined(motion, signals)
         if isinstance(motion, TimedMotion):
@@ -213,9 +232,10 @@ def source(motion: Motion, name: str, end: float) -> str:
             used.add(member)
             members.append(member)
         enumerations.append(f"enum {{ {', '.join([*members, f'@_n{letter}'])} }};")
+    when = "step" if motion.is_stepped else "time"
     head = (
         "/* A trajectory from sage_flatness. The function below fills those of y (flat outputs), x (states)\n"
-        f"   and u (inputs) that are not null. It returns 0, or 1 if it has no value at the time t.\n"
+        f"   and u (inputs) that are not null. It returns 0, or 1 if it has no value at the {when} t.\n"
         f"   The input must act from t = {motion.start:.9g}. Link with -lm. */\n#include <math.h>"
     )
     body = "\n".join(

@@ -148,11 +148,6 @@ class Movable:
         """
         goals = Goals.read(self._model, values, cost, bounds, waypoints, checked_timeout(timeout))
         ends = read_ends(self._model, goals.values, interval, (x0, xf), (u0, uf))
-        for x in goals.bounds.waypoints:
-            if not float(ends[0].time) < x.time < float(ends[1].time):
-                raise RequestError(f"the waypoint at time {x.time:.6g} is not inside the interval")
-        for time, state, given in ends if goals.bounds.limits else ():
-            leaves = [self._model.time, *self._model.states, *(self._model.inputs if given else ())]
-            goals.bounds.check_point(leaves, [float(x) for x in (time, *state, *(given or ()))])
+        goals.bounds.check_ends(self._model, ends)
         with goals.effort, np.errstate(all="ignore"):
             return finished(goals, Plan(self._motion(goals, ends), [end.time for end in ends]))

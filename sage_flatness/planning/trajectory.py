@@ -462,7 +462,11 @@ class Trajectory(Immutable, SageObject):
             0.5,0.5,0.5,1.5
         """
         model = self._model
-        at = np.linspace(self.start(), self.end(), 1001) if times is None else floats(times, "times").ravel()
+        at = (
+            self._motion.evenly(self.start(), self.end(), None)
+            if times is None
+            else floats(times, "times").ravel()
+        )
         names = [model.time.datum, *model.labels(model.signals)]
         write_csv(path, names, np.vstack([at, self.plan.sample(model.signals, at)]))
 

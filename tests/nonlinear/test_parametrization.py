@@ -5,7 +5,7 @@ from nonlinear_support import TEXTBOOK, system
 from sage.all import QQ, SR, RealField, diff, latex
 
 from sage_flatness import InputError, UndecidedError, models
-from sage_flatness.nonlinear.inversion import closed_form
+from sage_flatness.nonlinear.inversion import INVERTER, closed_form
 
 t = SR.var("t")
 SYSTEMS = {
@@ -117,7 +117,7 @@ def test_on_the_first_branch_a_load_hangs_down(g):
 
 
 def test_equations_without_a_closed_form_are_given_up():
-    assert closed_form(system("x2^5 + x2; u1 + sin(u1)/2", 1).flat_output()._chains) is None
+    assert closed_form(system("x2^5 + x2; u1 + sin(u1)/2", 1).flat_output()._chains, INVERTER) is None
 
 
 def test_branches_are_numbered_and_stored():

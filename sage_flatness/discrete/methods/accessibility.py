@@ -8,9 +8,9 @@ from ...core.time_limits import time_slice
 from ...forms import fields
 from ...nonlinear.pfaffian import vector_text
 from ...nonlinear.verdict import Note, Passed, Refuted, Verdict
+from ..dependence import written_in
 from ..model import DiscreteModel, moved
 from ..orbit import along_orbit
-from ..dependence import written_in
 from ..sequences import autonomous_forms
 
 _WITNESS_SECONDS = 8

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from sage.structure.element import Expression
 
 from ...core.arrays import Floats
@@ -22,7 +23,7 @@ Sampling = Callable[[Floats], Floats]
 class Motion:
     """The signals of a model over time. ``start`` and ``end`` bound the time in which inputs act."""
 
-    is_exact = True
+    is_exact, is_stepped = True, False
 
     def __init__(self, model: Model, values: Values, start: float, end: float) -> None:
         self.model, self.values, self.start, self.end = model, values, start, end
@@ -53,5 +54,13 @@ class Motion:
         """Name the signals that grow without bound after the end."""
         return []
 
+    def between(self, first: float, last: float, samples: int) -> Floats:
+        """Return times that show all that happens between two."""
+        return grid(first, last, self.breaks(), samples)
+
     def grid(self, samples: int = 1000) -> Floats:
-        return grid(self.start, self.end, self.breaks(), samples)
+        return self.between(self.start, self.end, samples)
+
+    def evenly(self, first: float, last: float, count: int | None) -> Floats:
+        """Return equally spaced times, by default enough for a table."""
+        return np.linspace(first, last, count or 1001)

@@ -72,7 +72,8 @@ class Scene:
         return self._plan.sample(self._formulas, times).reshape(-1, 2, len(times))
 
     def poses(self, count: object) -> Floats:
-        return self._points(np.linspace(self._plan.start, self._plan.end, counted(count, 2, _POSES))).T
+        plan = self._plan
+        return self._points(plan.motion.evenly(plan.start, plan.end, counted(count, 2, _POSES))).T
 
     def drawn(self, poses: Floats, frame: Floats) -> Graphics:
         """Return the tracks with some poses, in a frame that holds others."""

@@ -6,7 +6,6 @@ from typing import Protocol
 from sage.plot.graphics import Graphics
 
 from ...core.arrays import Floats
-from ..curves.scanning import grid
 from ..graph import Node
 from ..values import entries
 from .plan import Plan
@@ -22,7 +21,7 @@ class Recording(Protocol):
 
 def _times(plan: Plan, run: Recording | None, span: object = None) -> Floats:
     first, last = ((run or plan).start, (run or plan).end) if span is None else plan.values.interval(span)
-    return grid(float(first), float(last), plan.motion.breaks(), 600)
+    return plan.motion.between(float(first), float(last), 600)
 
 
 def panels(
@@ -33,24 +32,24 @@ def panels(
     model, times = plan.model, _times(plan, run, span)
     keys = [] if signals is None else entries(signals, "the signals")
     named = [(model.label(model.quantity(key)), plan.quantities(key)) for key in keys]
-    groups = []
+    groups, style = [], "stems" if plan.motion.is_stepped else "solid"
     for name, group in named or zip(
         ("flat outputs", "states", "inputs"), (model.outputs, model.states, model.inputs)
     ):
         curves = []
         for k, x in enumerate(group):
             label = "" if named else literal(model.label(x))
-            curves.append(Curve(times, plan.sample([x], times)[0], label, k))
+            curves.append(Curve(times, plan.sample([x], times)[0], label, k, style))
             if run and run.knows([x]):
                 curves[-1:] = (
                     curves[-1]._replace(style="faint"),
                     Curve(times, run.sample([x], times)[0], "", k, "dashed"),
                 )
         groups += [(literal(name), curves)] if curves else []
-    for label, colour, style in (
+    for label, colour, line in (
         (("planned", "#aaaaaa", "solid"), ("simulated", "black", "dashed")) if run else ()
     ):
-        groups[0][1].append(Curve(times[:0], times[:0], label, colour, style))
+        groups[0][1].append(Curve(times[:0], times[:0], label, colour, line))
     return Panels(groups, literal(model.time.datum), options)
 
 

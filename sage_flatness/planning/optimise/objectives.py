@@ -22,6 +22,7 @@ from ..motion.model import Model
 from ..motion.plan import Plan
 from ..program import Program
 from ..values import Values, check_arguments, entries, is_infinite, simplest
+from .ends import End
 from .programme import Outer
 
 _TOLERANCE = 1e-9  # of a limit, relative to its scale
@@ -170,6 +171,15 @@ class Bounds:
             found = Program([limit.quantity], leaves).at(point)
             if limit.sign * (found[0] - limit.value) > 1e-6 * limit.scale(found):
                 raise Violation(point[0], limit, found[0], 0).error("with these boundary values")
+
+    def check_ends(self, model: Model, ends: Sequence[End]) -> None:
+        """Refuse waypoints that are not between the ends of a move, and ends that break a bound."""
+        for x in self.waypoints:
+            if not float(ends[0].time) < x.time < float(ends[1].time):
+                raise RequestError(f"the waypoint at time {x.time:.6g} is not inside the interval")
+        for time, state, given in ends if self.limits else ():
+            leaves = [model.time, *model.states, *(model.inputs if given else ())]
+            self.check_point(leaves, [float(x) for x in (time, *state, *(given or ()))])
 
     def check(self, plan: Plan) -> None:
         """Test a finished plan on its exact curve, at more times than any optimiser saw, and at others."""

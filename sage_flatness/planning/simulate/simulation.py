@@ -23,8 +23,10 @@ from ..curves.scanning import grid, peaks
 from ..errors import RequestError
 from ..graph import Node, substitute, variables
 from ..motion.guards import require_finite
-from ..motion.pictures import against, panels
+from ..motion.model import Model
+from ..motion.pictures import Recording, against, panels
 from ..motion.plan import Plan, Planned
+from ..plant import Plant
 from ..program import Program
 from ..values import check_arguments, floats
 from .integration import Feedback, Integration, OutOfReach
@@ -51,6 +53,18 @@ class _FunctionFeedback(Feedback):
         return inputs, np.zeros(0)
 
 
+def read_controller(controller: object, model: Model, plant: Plant) -> Feedback | None:
+    if isinstance(controller, TrackingController):
+        return controller._feedback(model, plant)
+    if callable(controller):
+        return _FunctionFeedback(controller, model.input_labels)
+    if controller is not None:
+        raise InputTypeError(
+            f"a controller is a tracking_controller() or a function of (t, x), not {controller!r}"
+        )
+    return None
+
+
 def simulate(
     trajectory: Planned,
     x0: object,
@@ -68,15 +82,7 @@ def simulate(
     if last <= plan.start:
         raise RequestError(f"the simulation starts at {plan.start:.6g}, so it cannot end at {until}")
     plant = model.plant(values)
-    feedback: Feedback | None = None
-    if isinstance(controller, TrackingController):
-        feedback = controller._feedback(model, plant)
-    elif callable(controller):
-        feedback = _FunctionFeedback(controller, model.input_labels)
-    elif controller is not None:
-        raise InputTypeError(
-            f"a controller is a tracking_controller() or a function of (t, x), not {controller!r}"
-        )
+    feedback = read_controller(controller, model, plant)
     start = None if x0 is None else [float(x) for x in values.vector(x0, model.state_labels, "x0")]
     integration = Integration(plan, plant, feedback, last)
     record = integration.run(integration.initial(start), options)
@@ -135,11 +141,12 @@ class Simulation(Immutable, SageObject):
 
     def __init__(self, trajectory: Planned, breaks: Sequence[float], series: Sequence[Floats]) -> None:
         self._trajectory, self._plan, self._model = trajectory, trajectory.plan, trajectory.plan.model
-        self._run = _Recording(self._plan, Table(breaks, series))
+        self._fitted = Table(breaks, series)
+        self._run: Recording = _Recording(self._plan, self._fitted)
 
     def __reduce__(self) -> Stored:
         constructor, arguments = stored_as(Simulation, self._trajectory)
-        return constructor, (*arguments, self._run.table.breaks, [x.tolist() for x in self._run.table.series])
+        return constructor, (*arguments, self._fitted.breaks, [x.tolist() for x in self._fitted.series])
 
     def _repr_(self) -> str:
         size, time, row = self._worst
@@ -181,7 +188,7 @@ class Simulation(Immutable, SageObject):
 
     @cached_property
     def _times(self) -> Floats:
-        return grid(self.start(), self.end(), self._run.table.breaks)
+        return grid(self.start(), self.end(), self._fitted.breaks)
 
     @cached_property
     def _worst(self) -> tuple[float, float, int]:

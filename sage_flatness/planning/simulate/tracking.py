@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 from sage.structure.element import Expression
@@ -34,8 +35,16 @@ from .integration import Feedback
 from .riccati_law import RiccatiLaw
 
 
+class Law(Protocol):
+    """From a time, a state and ``size`` states of its own to the input, and to what becomes of those."""
+
+    size: int
+
+    def __call__(self, time: float, x: Floats, z: Floats) -> tuple[Floats, Floats]: ...
+
+
 @reading_request()
-def _read_poles(poles: object, orders: list[int]) -> list[list[complex]]:
+def read_poles(poles: object, orders: list[int], is_stepped: bool = False) -> list[list[complex]]:
     given = as_list(poles, "poles")
     if not is_array(poles):
         groups = [given * r for r in orders]
@@ -52,8 +61,9 @@ def _read_poles(poles: object, orders: list[int]) -> list[list[complex]]:
     except (TypeError, ValueError):
         raise InputTypeError(f"poles must be numbers, not {poles}") from None
     for group in found:
-        if not all(p.real < 0 and np.isfinite(p) for p in group):
-            raise RequestError(f"poles must have negative real parts, unlike some of {poles}")
+        if not all(np.isfinite(p) and (abs(p) < 1 if is_stepped else p.real < 0) for p in group):
+            rule = "lie inside the unit circle" if is_stepped else "have negative real parts"
+            raise RequestError(f"poles must {rule}, unlike some of {poles}")
         if np.abs(np.imag(np.poly(group))).max() > 1e-9 * np.abs(np.poly(group)).max():
             raise RequestError(
                 f"the complex poles of each output must come in conjugate pairs, unlike {poles}"
@@ -86,9 +96,9 @@ class TrackingController(Immutable, SageObject):
             )
         self._trajectory, self._model, self._plant = trajectory, model, model.plant(motion.values)
         require_state_space(self._plant, model.inputs, "a tracking controller")
-        self._poles = _read_poles(poles, model.orders or [len(self._plant.memory)])
+        self._poles = read_poles(poles, model.orders or [len(self._plant.memory)])
         self._joints = [x.start for x in flat_pieces(motion)[1:]] if model.outputs else []
-        self._laws: list[FlatLaw | RiccatiLaw] = (
+        self._laws: list[Law] = (
             [FlatLaw(piece, self.gains()) for piece in flat_pieces(motion)]
             if model.outputs
             else [RiccatiLaw(motion, -max(p.real for p in self._poles[0]))]

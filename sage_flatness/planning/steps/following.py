@@ -18,6 +18,12 @@ from .programme import Programme, Target
 
 _ATTEMPTS = 6
 _SMOOTHING = 1e-4
+_STRETCH, _MOST_STRETCHES = 5, 150
+_NO_SOLUTION = (
+    "found no states and inputs that give this flat output: it may be singular on the way, where one of its "
+    "assumptions() vanishes, or x0= may be needed to say where the states are. point_to_point() goes between "
+    "states instead"
+)
 
 #: The values of one component of the flat output at some steps.
 Component = Callable[[Indices], Floats]
@@ -34,7 +40,9 @@ def rise(first: int, last: int, order: int) -> Component:
     return lambda steps: (levels / levels[-1])[(steps - first).clip(0, last - first)]
 
 
-def _guess(model: StepModel, goals: Goals, targets: Sequence[Target], table: Table, near: Floats | None) -> Floats:
+def _guess(
+    model: StepModel, goals: Goals, targets: Sequence[Target], table: Table, near: Floats | None
+) -> Floats:
     """Hold a state with its calmest input, but move the signals that are components of the output."""
     state, rows = np.zeros(len(model.states)) if near is None else near, table.rows
     calm = model.plant(goals.values).calmest(model.inputs, table.first, state, state)
@@ -46,18 +54,28 @@ def _guess(model: StepModel, goals: Goals, targets: Sequence[Target], table: Tab
     return rows
 
 
-def following(
-    model: StepModel, goals: Goals, components: Sequence[Component], span: tuple[int, int], near: Floats | None
+def _posed(
+    model: StepModel, goals: Goals, components: Sequence[Component], span: tuple[int, int]
+) -> tuple[Programme, list[Target]]:
+    (before, after), (first, last) = margins(model, goals), span
+    steps = [np.arange(first + low - 1, last + high + 1) for low, high in model.windows]
+    targets = [Target(y, at, values(at)) for y, at, values in zip(model.outputs, steps, components)]
+    return Programme(model, goals.values, first + before - 1, last + after, targets), targets
+
+
+def _at_once(
+    model: StepModel,
+    goals: Goals,
+    components: Sequence[Component],
+    span: tuple[int, int],
+    near: Floats | None,
 ) -> StepMotion:
     """Return the motion with this flat output. ``near`` is a state near its start.
 
     The equations have many solutions, which may change the branch at any step. So a smooth table that nearly
     has this output comes first, and Newton's method goes on from there.
     """
-    (before, after), (first, last) = margins(model, goals), span
-    steps = [np.arange(first + low - 1, last + high + 1) for low, high in model.windows]
-    targets = [Target(y, at, values(at)) for y, at, values in zip(model.outputs, steps, components)]
-    programme = Programme(model, goals.values, first + before - 1, last + after, targets)
+    programme, targets = _posed(model, goals, components, span)
     table = Table(programme.first, np.zeros(programme.signals.shape))
     guess, fixed = _guess(model, goals, targets, table, near), np.zeros(table.rows.shape, bool)
     scale = max(np.ptp(x.values) for x in targets) or 1
@@ -69,13 +87,31 @@ def following(
         smooth, _ = programme.optimised(start, fixed, cost, goals.effort, meets_targets=False)
         for rows in (smooth.rows, start):
             if found := programme.projected(rows, fixed, goals.effort):
-                # The outermost steps are not determined by the output, and so need not be at rest.
-                return StepMotion(model, goals.values, found, first, last)
-    raise PlanningError(
-        "found no states and inputs that give this flat output: it may be singular on the way, where one of its "
-        "assumptions() vanishes, or x0= may be needed to say where the states are. point_to_point() goes "
-        "between states instead"
-    )
+                return StepMotion(model, goals.values, found, *span)
+    raise PlanningError(_NO_SOLUTION)
+
+
+def following(
+    model: StepModel,
+    goals: Goals,
+    components: Sequence[Component],
+    span: tuple[int, int],
+    near: Floats | None,
+) -> StepMotion:
+    """Do the same a few steps at a time, each from where the last ended, as angles may turn many times."""
+    programme, _ = _posed(model, goals, components, span)
+    rows, (first, last) = np.zeros(programme.signals.shape), span
+    length = max(_STRETCH, (last - first) // _MOST_STRETCHES)
+    for start in range(first, last, length):
+        table = _at_once(model, goals, components, (start, end := min(start + length, last)), near).table
+        kept = table.first if start == first else start
+        rows[:, kept - programme.first : table.last + 1 - programme.first] = table.rows[
+            :, kept - table.first :
+        ]
+        near = table.rows[: len(model.states), end - table.first]
+    if found := programme.projected(rows, np.zeros(rows.shape, bool), goals.effort):
+        return StepMotion(model, goals.values, found, *span)
+    raise PlanningError(_NO_SOLUTION)
 
 
 def transition(
@@ -84,14 +120,16 @@ def transition(
     """Return the motion between two rests of the flat output."""
     (first, last), least = span, max(high - low for low, high in model.windows)
     if last - first < least:
-        raise PlanningError(f"a transition of this flat output needs at least {least} steps, not {last - first}")
+        raise PlanningError(
+            f"a transition of this flat output needs at least {least} steps, not {last - first}"
+        )
 
     def component(y0: float, y1: float, low: int, high: int) -> Component:
         shape = rise(first + high - 1, last + low, high - low)
         return lambda steps: (1 - shape(steps)) * y0 + shape(steps) * y1
 
     components = [component(y0, y1, *window) for y0, y1, window in zip(*ends, model.windows)]
-    motion = following(model, goals, components, span, near)
+    motion = _at_once(model, goals, components, span, near)
     violation = worst_violation(motion, goals.bounds)
     if not (goals.cost or violation):
         return motion

@@ -42,8 +42,13 @@ def margins(model: StepModel, goals: Goals) -> tuple[int, int]:
 
 
 def improved(
-    model: StepModel, goals: Goals, programme: Programme, span: tuple[int, int], start: Floats,
-    fixed: NDArray[np.bool_], earlier: Floats,
+    model: StepModel,
+    goals: Goals,
+    programme: Programme,
+    span: tuple[int, int],
+    start: Floats,
+    fixed: NDArray[np.bool_],
+    earlier: Floats,
 ) -> Table | None:
     """Return the table of least cost within the bounds. By default, its inputs change least.
 
@@ -56,7 +61,9 @@ def improved(
         (formula,) = goals.cost.formulas
         steps = programme.fitting(formula, span[0], span[1] - 1)
         cost = ca.sum2(programme.formulas([formula], steps)) + 1e-9 * cost / inputs.shape[1]
-    table, outcome = programme.optimised(start, fixed, cost, goals.effort, ranges(programme, goals.bounds, *span))
+    table, outcome = programme.optimised(
+        start, fixed, cost, goals.effort, ranges(programme, goals.bounds, *span)
+    )
     if (goals.cost and not outcome.is_optimal) or (goals.bounds.limits and not outcome.is_feasible):
         return None
     rows, resting = table.rows, fixed.copy()
@@ -82,7 +89,9 @@ class Move:
 
     def _may_hold(self) -> bool:
         with suppress(PlanningError):
-            self._goals.bounds.check_point([self._model.time, *self._model.variables], [self._last, *self._points[1]])
+            self._goals.bounds.check_point(
+                [self._model.time, *self._model.variables], [self._last, *self._points[1]]
+            )
             return True
         return False
 
@@ -91,23 +100,32 @@ class Move:
         model, values, n = self._model, self._goals.values, self._n
         (before, after), columns = margins(model, self._goals), list(table.rows.T)
         following = Program(model.plant(values).rates, [model.time, *model.variables])
-        for k in range(table.last, table.last + (0 if is_fixed_point(model, values, columns[-1]) else after + 1)):
+        for k in range(
+            table.last, table.last + (0 if is_fixed_point(model, values, columns[-1]) else after + 1)
+        ):
             columns.append(np.concatenate([following.at([k, *columns[-1]]), columns[-1][n:]]))
         past = np.tile(self._points[0][:, None], 1 - before + 1)
         if not is_fixed_point(model, values, past[:, 0]):
             past, fixed = past[:, 1:], np.zeros((len(past), 1 - before), bool)
             fixed[:, -1] = True
             programme = Programme(model, values, table.first + before, table.first)
-            tries = (programme.projected(x, fixed, self._goals.effort) for x in disturbed(past, fixed, 3 * (before < 0)))
+            tries = (
+                programme.projected(x, fixed, self._goals.effort)
+                for x in disturbed(past, fixed, 3 * (before < 0))
+            )
             past = next((x.rows for x in tries if x), past[:, -1:])
         return Table(table.first - past.shape[1] + 1, np.column_stack([*past.T[:-1], *columns]))
 
     def _attempt(self, steps: int, attempts: int) -> StepMotion | None:
         model, goals, n, first = self._model, self._goals, self._n, self._first
         waypoints = [
-            Target(x.quantity, whole_steps(np.array([x.time])), np.array([x.value])) for x in goals.bounds.waypoints
+            Target(x.quantity, whole_steps(np.array([x.time])), np.array([x.value]))
+            for x in goals.bounds.waypoints
         ]
-        if any(len(Stencil(model, goals.values, [x.formula]).within(first, first + steps)) <= steps for x in waypoints):
+        if any(
+            len(Stencil(model, goals.values, [x.formula]).within(first, first + steps)) <= steps
+            for x in waypoints
+        ):
             raise RequestError("a waypoint gives values to the states and inputs of one step")
         programme = Programme(model, goals.values, first, first + steps, waypoints)
         guess = np.linspace(*self._points, steps + 1).T
@@ -118,7 +136,9 @@ class Move:
         for start in disturbed(guess, fixed, attempts):
             table = None
             if has_room:
-                table = improved(model, goals, programme, (first, first + steps), start, fixed, self._points[0][n:])
+                table = improved(
+                    model, goals, programme, (first, first + steps), start, fixed, self._points[0][n:]
+                )
             if table is None and not (has_room and goals.cost):
                 table = programme.projected(start, fixed, goals.effort)
             if table is not None:
@@ -150,7 +170,9 @@ class Move:
             raise PlanningError(f"this move needs at least {least} steps, not {steps}")
         if motion := self._attempt(steps, _ATTEMPTS):
             return motion
-        failed = f"no plan was found in {steps} steps" + " within the bounds" * bool(self._goals.bounds.limits)
+        failed = f"no plan was found in {steps} steps" + " within the bounds" * bool(
+            self._goals.bounds.limits
+        )
         if least is None:
             raise PlanningError(f"{failed}: the inputs do not reach every state, and flat_output() says why")
         if enough := self._enough(steps):

@@ -133,7 +133,12 @@ class DiscretePlannable(DiscreteMovable):
         return require_finite(Program([formula], [self._model.time])([times]), times, [label])[0]
 
     def follow(
-        self, y: object, interval: object, values: object = None, x0: object = None, timeout: float | None = _SECONDS
+        self,
+        y: object,
+        interval: object,
+        values: object = None,
+        x0: object = None,
+        timeout: float | None = _SECONDS,
     ) -> DiscreteTrajectory:
         r"""
         Return the trajectory on which the flat output is a list of expressions in the step.

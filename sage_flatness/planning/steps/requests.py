@@ -15,7 +15,9 @@ STEPS = Limit("the number of steps", 100_000)
 
 def read_step(values: Values, given: object) -> int:
     if (step := float(values.constant(given, "a step"))) % 1 or abs(step) > 2**40:
-        raise RequestError(f"steps are counted in whole numbers, unlike {given}: divide a time by the sampling time")
+        raise RequestError(
+            f"steps are counted in whole numbers, unlike {given}: divide a time by the sampling time"
+        )
     return int(step)
 
 

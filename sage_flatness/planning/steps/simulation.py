@@ -33,9 +33,20 @@ def simulate(trajectory: Planned, x0: object, changes: object, controller: objec
         raise RequestError(f"the simulation starts at {first}, so it cannot end at {until}")
     STEPS.check(last - first)
     plant, steps = model.plant(values), np.arange(first, last + 1)
-    feedback, following = read_controller(controller, model, plant), Program(plant.rates, [model.time, *model.states, *model.inputs])
-    state = plan.sample(model.states, first) if x0 is None else np.array(values.floats(x0, model.state_labels, "x0"))
-    planned, own, columns = None if feedback else plan.sample(model.inputs, steps), np.zeros(feedback.size if feedback else 0), []
+    feedback, following = (
+        read_controller(controller, model, plant),
+        Program(plant.rates, [model.time, *model.states, *model.inputs]),
+    )
+    state = (
+        plan.sample(model.states, first)
+        if x0 is None
+        else np.array(values.floats(x0, model.state_labels, "x0"))
+    )
+    planned, own, columns = (
+        None if feedback else plan.sample(model.inputs, steps),
+        np.zeros(feedback.size if feedback else 0),
+        [],
+    )
     with Progress("Simulating") as progress:
         for j, k in enumerate(steps.tolist()):
             progress(f"step {k}")

@@ -6,8 +6,8 @@ equation with the given poles. With all poles at zero, the errors are gone after
 
 The errors at neighbouring steps determine the state. Where there are more of them than states, the controller
 keeps them as its own state, and corrects them at each step by as little as the measured state demands. At
-steps where the plan is at a singularity of the flat output, as when a car stands still, the input is the
-planned one.
+steps where the plan comes to a singularity of the flat output, as when a car nearly stands still, the input
+is the planned one.
 """
 
 from __future__ import annotations
@@ -27,14 +27,15 @@ from .model import Stencil
 from .motion import StepMotion, whole_steps
 
 _ROUNDS = 60
+_FINEST = 0.1
 _ROUNDING, _NEGLIGIBLE = 1e-15, 1e-10  # of the largest singular value
-_SINGULAR = 1e-4  # of the regularity at the best step of the plan
+_SINGULAR, _NEARLY_SINGULAR = 1e-7, 1e-2  # of the regularity at the best step of the plan
 
 
 class _Law:
     """Newton's method on the signals of the steps around the present one."""
 
-    def __init__(self, motion: StepMotion, gains: list[list[float]]) -> None:
+    def __init__(self, motion: StepMotion, gains: list[list[float]], slowest: float) -> None:
         model, values = motion.model, motion.values
         errors = [
             (i, j - low, model.shifted([y], j)[0])
@@ -44,8 +45,14 @@ class _Law:
         outputs = Stencil(model, values, [y for *_, y in errors])
         self._shifts, size = np.arange(outputs.before, outputs.after + 1), len(model.variables)
         self._lower = [row for row, (i, j, _) in enumerate(errors) if j < len(gains[i])]
-        self._loop = np.array([[[*gains[i], 1][j] * (i == own) for i, j, _ in errors] for own in range(len(gains))])
+        self._loop = np.array(
+            [[[*gains[i], 1][j] * (i == own) for i, j, _ in errors] for own in range(len(gains))]
+        )
         self.size = len(self._lower) * (len(self._lower) > len(model.states))
+        # A correction is measured by its differences over the time that the errors take to decay.
+        self._measure = np.zeros((len(self._lower), len(self._lower)))
+        for row, (_, j, _) in enumerate(map(errors.__getitem__, self._lower)):
+            self._measure[row, row - j : row + 1] = np.poly(np.ones(j)) / max(1 - slowest, _FINEST) ** j
         now = -outputs.before * size
         self._state, self._input = np.split(now + np.arange(size), [len(model.states)])
         entries, k = ca.MX.sym("table", size * len(self._shifts)), ca.MX.sym("k")
@@ -58,9 +65,10 @@ class _Law:
         self._linearised = ArrayFunction(ca.Function("law", [k, entries], [*map(ca.densify, both), *slopes]))
         self._planned, self._span = motion.sampler(model.variables), motion.span()
         self._free = np.setdiff1d(np.arange(entries.numel()), self._state)
-        self._best = max(self._regularity(int(k)) for k in motion.evenly(motion.start, motion.end, 16))
-        if not self._best > _ROUNDING:
+        along = [self._regularity(int(k)) for k in motion.evenly(motion.start, motion.end, 32)]
+        if not max(along) > _ROUNDING:
             raise PlanningError("the flat output is singular all along this plan, so it gives no controller")
+        self._least = max(along) * (_NEARLY_SINGULAR if min(along) < _SINGULAR * max(along) else _SINGULAR)
 
     def _window(self, k: int) -> Floats:
         return self._planned((k + self._shifts).astype(float)).T.ravel()
@@ -77,7 +85,10 @@ class _Law:
         """Return the change of the free entries, how far the equations are from holding, and the errors."""
         defects, outputs, dynamics, slopes = self._linearised(k, entries)
         errors, free = outputs[0] - reference, self._free
-        gaps, matrix = np.append(defects, self._loop @ errors), np.vstack([dynamics, self._loop @ slopes])[:, free]
+        gaps, matrix = (
+            np.append(defects, self._loop @ errors),
+            np.vstack([dynamics, self._loop @ slopes])[:, free],
+        )
         change = np.zeros(len(entries))
         if not (np.isfinite(gaps).all() and np.isfinite(matrix).all()):
             return change, np.inf, errors
@@ -85,10 +96,10 @@ class _Law:
         rank = int((sizes > _ROUNDING * sizes[0]).sum())
         change[free] = -right[:rank].T @ (gaps @ left[:, :rank] / sizes[:rank])
         if self.size and len(kernel := right[rank:].T):
-            lower = slopes[self._lower]
+            lower = self._measure @ slopes[self._lower]
             outer, sizes, inner = np.linalg.svd(lower[:, free] @ kernel, full_matrices=False)
             kept = sizes > _NEGLIGIBLE * np.abs(lower).max()
-            misses = z - errors[self._lower] - lower @ change
+            misses = self._measure @ (z - errors[self._lower]) - lower @ change
             change[free] += kernel @ inner[kept].T @ (misses @ outer[:, kept] / sizes[kept])
         return change, float(np.abs(gaps).max()), errors
 
@@ -98,7 +109,7 @@ class _Law:
         if not self._span[0] <= k <= self._span[1]:
             raise RequestError(f"the plan does not reach as far as step {k}")
         entries = self._window(k)
-        if self._regularity(k) < _SINGULAR * self._best:
+        if self._regularity(k) < self._least:
             return entries[self._input], np.zeros(self.size)
         reference, tolerance = self._linearised(k, entries)[1][0].copy(), 1e-11 * (1 + np.abs(entries).max())
         entries[self._state] = x
@@ -140,10 +151,19 @@ class DiscreteTrackingController(TrackingController):
         motion = trajectory.plan.motion
         assert isinstance(motion, StepMotion)
         if not motion.model.outputs:
-            raise PlanningError("a tracking controller needs a flat output, and flat_output() says why none was found")
-        self._trajectory, self._model, self._plant = trajectory, motion.model, motion.model.plant(motion.values)
+            raise PlanningError(
+                "a tracking controller needs a flat output, and flat_output() says why none was found"
+            )
+        self._trajectory, self._model, self._plant = (
+            trajectory,
+            motion.model,
+            motion.model.plant(motion.values),
+        )
         self._poles = read_poles(poles, [high - low for low, high in motion.model.windows], is_stepped=True)
-        self._joints, self._laws = [], [_Law(motion, self.gains())]
+        self._joints, self._laws = (
+            [],
+            [_Law(motion, self.gains(), max(abs(p) for x in self._poles for p in [0, *x]))],
+        )
 
     def __reduce__(self) -> Stored:
         return stored_as(DiscreteTrackingController, self._trajectory, self._poles)

@@ -56,7 +56,12 @@ class DiscreteTrajectory(Trajectory):
     def __reduce__(self) -> Stored:
         motion = self._motion
         constructor, arguments = stored_as(stepped_v1, self._model.owner, motion.values.stored())
-        return constructor, (*arguments, (motion.start, motion.end), motion.table.first, motion.table.rows.tolist())
+        return constructor, (
+            *arguments,
+            (motion.start, motion.end),
+            motion.table.first,
+            motion.table.rows.tolist(),
+        )
 
     def _repr_(self) -> str:
         signals = super()._repr_().partition(" with ")[2]
