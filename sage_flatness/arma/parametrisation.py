@@ -1,8 +1,8 @@
 r"""
 The solutions of an ARMA system as `(y, u) = N(\sigma) z`, with `z` free.
 
-`N` stacks the two parts of a right coprime fraction of the transfer matrix. It gives every solution, on all of
-time, exactly if what the fraction cancels from `\det A` is a power of `\sigma`.
+`N` stacks the two parts of a right coprime fraction of the transfer matrix. It gives every solution, on
+all of time, exactly if what the fraction cancels from `\det A` is a power of `\sigma`.
 """
 
 from contextlib import suppress
@@ -28,8 +28,8 @@ def determinant(model: Model, M: Matrix) -> Polynomial:
     if not M.nrows():
         return domain.ring.one()
     rows, below = elimination.clear_rows(domain, domain.join(M))
-    return (
-        domain.nested(elimination.polynomial_determinant(domain, rows)) / prod(map(domain.nested, below))[0]
+    return domain.nested(elimination.polynomial_determinant(domain, rows)) / prod(
+        domain.nested(x)[0] for x in below
     )
 
 

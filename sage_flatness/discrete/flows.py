@@ -135,7 +135,7 @@ class Flow:
         raise UndecidedError(f"none was found for {a.name}")
 
     def _rounded(self) -> list[Quotient]:
-        """One polynomial in the system's own matrix stands for its exponential, so the same modes stay hidden."""
+        """One polynomial in the system's matrix stands for its exponential, so hidden modes stay so."""
         z, polynomials = generator(_ROOT), [self._equation(f) or ZERO for f in self._field.values()]
         common = reduce(lambda p, q: p * (q / p).numerator(), polynomials, z)
         count = len(common.coefficients_in(_ROOT)) - 1
@@ -149,7 +149,7 @@ class Flow:
         ]
 
     def states(self) -> list[Quotient]:
-        """Raise ``UndecidedError`` if there is no closed form, but round that of a linear system in numbers."""
+        """Raise ``UndecidedError`` without a closed form, but round that of a linear system in numbers."""
         try:
             return [self._later(a) for a in self._field]
         except _NoRadicals:

@@ -164,7 +164,7 @@ def _recipes(model: DiscreteModel, seed: int) -> Iterator[Recipe]:
     free = [a for a in leaves if a.kind == "symbol" and a is not model.time and a not in model.near]
     signals = [a for a in model.variables if a not in model.near]
     steps = [a for a in free if sum(a in f.leaves() for f in model.rhs) == len(model.rhs)]
-    choices = [[], *([a] for a in steps), signals, *(signals + [a] for a in steps), *([a] for a in free)]
+    choices = [[], *([a] for a in steps), signals, *([*signals, a] for a in steps), *([a] for a in free)]
     for number in count():
         turn, place = divmod(number, len(choices))
         factors = dict.fromkeys(choices[place], _SMALL ** (1 + turn % 2))

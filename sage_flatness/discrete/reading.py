@@ -47,8 +47,8 @@ class ShiftReader(Reader):
         shift = a.args[0] - generator(self.field.time_atom)
         if len(a.args) > 1 or not (shift.is_rational() and shift.scale.is_integer()):
             raise InputError(
-                f"shifts must be integers, but that of {term} is not: let {time} count steps so short that every "
-                f"signal is taken at {time} plus a whole number"
+                f"shifts must be integers, but that of {term} is not: let {time} count steps so short "
+                f"that every signal is taken at {time} plus a whole number"
             )
         STATES.check(abs(step(a)))
 
@@ -65,7 +65,8 @@ def require_submersion(model: DiscreteModel) -> None:
             detail = "".join(f", as {model.text(x)} == 0" for x in eliminated(equations, model.variables)[:1])
         raise InputError(
             f"the right-hand side is not a submersion: whatever the state and the input, {names} "
-            f"{'are tied to each other' if len(relations[0]) > 1 else 'is fixed'}{detail}. Use that to eliminate a state"
+            f"{'are tied to each other' if len(relations[0]) > 1 else 'is fixed'}{detail}. "
+            "Use that to eliminate a state"
         )
 
 
@@ -77,7 +78,8 @@ def explicit_model(reader: ShiftReader, rhs: Sequence[object], count: int) -> Di
     values = list(map(reader.read, rhs))
     for a in (a for f in values for a in reader.signals(f) if step(a)):
         raise InputError(
-            f"the right-hand side holds the shifted signal {reader.field.text(generator(a))}: use from_equations"
+            f"the right-hand side holds the shifted signal {reader.field.text(generator(a))}: "
+            "use from_equations"
         )
     return DiscreteModel(reader.field.time(), reader.atoms[:count], reader.atoms[count:], values)
 
@@ -153,8 +155,8 @@ class FirstOrder:
                 pending.append((equation, x))
             else:
                 raise UndecidedError(
-                    f"cannot solve {equation} for the latest value of a state, as it is linear in none: solve it "
-                    "by hand on the branch that you mean"
+                    f"cannot solve {equation} for the latest value of a state, as it is linear in none: "
+                    "solve it by hand on the branch that you mean"
                 )
 
     def state_space(self) -> tuple[list[Expression], list[Expression], list[Expression]]:

@@ -48,8 +48,8 @@ class Sampling:
         steps = lag(a, self._model.time) / self._period
         if not (steps.is_rational() and steps.scale.is_integer()):
             raise InputError(
-                f"shifts must be integers, but {self._model.text(generator(a))} lies {steps} steps back: take a "
-                "sampling time that divides the delay"
+                f"shifts must be integers, but {self._model.text(generator(a))} lies {steps} steps back: "
+                "take a sampling time that divides the delay"
             )
         name = fresh_name(f"{a.name}_{'d' * a.order}ot", self._taken) if a.order else a.name
         return atom("applied", (name, (0,)), ((self._step - steps).trimmed(),))

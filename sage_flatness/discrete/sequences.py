@@ -24,7 +24,7 @@ from .model import DiscreteModel, moved
 
 
 class Member:
-    """Forms in dx. Their coefficients are in the state, or else in past signals that ``state`` gives it in."""
+    """Forms in dx. Their coefficients are in the state, or in the past signals that give its ``state``."""
 
     def __init__(self, model: DiscreteModel, rows: Basis, state: Components | None = None) -> None:
         self.model, self.rows, self.state = model, rows, state or {}

@@ -77,7 +77,7 @@ class Shifts:
         return along_orbit(self.region, lasting, self.outputs, self._seed or 1)
 
     def sample(self, first: int, last: int) -> Sample:
-        """Return the values along one solution, for the signals between two shifts and what they determine."""
+        """Return the values along one solution, for the signals between two shifts and the output in them."""
         orbit, functions = self.orbit(last - first), {a.name: y for a, y in zip(self.symbols, self.outputs)}
 
         def value(a: Atom) -> RealBall:

@@ -7,8 +7,11 @@ all the steps that are needed, with each signal at each step an unknown of its o
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
+from sage.rings.real_arb import RealBall
 from sage.structure.element import Expression
 
 from ..coefficients.factoring import conditions, readable_factors
@@ -17,16 +20,17 @@ from ..coefficients.maps import Substitution, WholeAngles
 from ..coefficients.points import OutsideDomain, RealPoint
 from ..coefficients.quotient import Atom, Quotient, generator, rational
 from ..core.time_limits import time_slice
+from ..errors import UndecidedError
 from ..forms import fields
 from ..forms.fields import Components
 from ..nonlinear.singularities import factors_in_product, poles_of
 from .candidate import window
 from .model import DiscreteModel, moved, step
+from .orbit import Orbit
 from .shifts import Shifts
 
 _SECONDS = 1.5
-_SHORT = 12
-_FACTORS_PER_SAMPLE, _BITS = 25, 200
+_MOST_FACTORS, _SAMPLES, _BITS = 75, 5, 200
 
 
 def _needed(shifts: Shifts, point: RealPoint[Quotient]) -> list[Components]:
@@ -41,7 +45,7 @@ def _needed(shifts: Shifts, point: RealPoint[Quotient]) -> list[Components]:
 
 
 def _minor(rows: list[Components], point: RealPoint[Quotient]) -> Counter[Quotient]:
-    """Return the factors of a largest minor with their powers, by elimination that fills in as little as it can."""
+    """Return the factors of a largest minor with their powers, by elimination with little fill."""
     exponents: Counter[Quotient] = Counter()
     while rows:
         rows = [{a: c for a, c in row.items() if not is_zero(point(c))} for row in rows]
@@ -66,7 +70,7 @@ def _uncancelled(model: DiscreteModel, exponents: Counter[Quotient]) -> list[Quo
     earliest, total, zeros = Substitution(composed), Counter[Quotient](), list(+exponents)
     if not model.signals_in(-exponents):
         return zeros
-    with time_slice(_SECONDS / 2):
+    with time_slice(_SECONDS):
         # A shift there and back takes the sines of sums apart.
         parts = {f: dict(earliest(model.shifted(model.shifted(f, 1), -1)).factors()) for f in exponents}
         for f, power in exponents.items():
@@ -82,40 +86,47 @@ def _earliest(model: DiscreteModel, f: Quotient) -> Quotient:
     return early.scaled(~early.scale)
 
 
-def _evident_factors(shifts: Shifts) -> list[Quotient]:
-    """Return the factors of the changes of the states and of their slopes, and the atoms in all of these."""
+def _evident_factors(shifts: Shifts) -> Iterator[list[Quotient]]:
+    """Yield the divisors and common factors of the changes of the states, then all factors and atoms."""
     model = shifts.model
     changes = [f - generator(x) for x, f in zip(model.states, model.rhs)]
-    slopes = {c for row in model.jacobian.values() for c in row.values() if c.size() <= _SHORT}
+    factors = [(f, k) for x in changes for f, k in readable_factors(x).items()]
+    uses = Counter(f for f, _ in factors)
+    yield list(dict.fromkeys(f for f, k in factors if k < 0 or uses[f] > 1))
     atoms = {a for x in (*changes, *shifts.outputs) for a in x.atoms()}
     atoms |= {a.partner() for a in atoms if a.kind in ("sin", "cos")}
-    found = [f for x in (*changes, *sorted(slopes, key=Quotient.label)) for f in readable_factors(x)]
-    return list(dict.fromkeys([*map(generator, sorted(atoms, key=lambda a: a.key)), *found]))
+    yield list(dict.fromkeys([*map(generator, sorted(atoms, key=lambda a: a.key)), *uses]))
 
 
-def _by_relation(shifts: Shifts) -> list[Quotient] | None:
-    """Return the factors of a largest minor, if it is a product of evident ones at various steps."""
-    model, (first, last) = shifts.model, shifts.span
-    factors = [
-        (f, j)
-        for f in _evident_factors(shifts)
-        for low, high in [window(model, [f])]
-        for j in (
-            range(-low, last - first - high + 1) if model.time in f.leaves() else [0] * bool(f.leaves())
-        )
-    ]
-    forms, inputs, samples = list(map(model.differential, shifts.needed().values())), model.inputs, []
-    for seed in range(1, 4 + len(factors) // _FACTORS_PER_SAMPLE):
-        orbit = shifts.elsewhere(seed).orbit(last - first)
-        span = ball_span(order=lambda key: (key[1], any(u.name == key[0] for u in inputs), key[0]))
-        minor = orbit.one
-        for form in forms:
-            if not span.add(rest := span.remainder(orbit.form(form, -first))):
-                return None
-            minor *= rest[span.pivots()[-1]]
-        samples.append([minor, *(orbit.at(j)(f) for f, j in factors)])
-    found = factors_in_product(samples, _BITS)
-    if found is None:
+def _minor_at(shifts: Shifts, orbit: Orbit) -> RealBall:
+    """Return a largest minor of the Jacobian of the shifts, in the latest signals and inputs first."""
+    model, minor = shifts.model, orbit.one
+    inputs = {u.name for u in model.inputs}
+
+    def lateness(free: Any) -> tuple[object, ...]:
+        name, number = free
+        return number, name in inputs, name
+
+    span = ball_span(order=lateness)
+    for y in shifts.needed().values():
+        if not span.add(rest := span.remainder(orbit.form(model.differential(y), -shifts.span[0]))):
+            raise UndecidedError("the candidate is a flat output at some points and not at others")
+        minor *= rest[span.pivots()[-1]]
+    return minor
+
+
+def _by_relation(shifts: Shifts, evident: list[Quotient]) -> list[Quotient] | None:
+    """Return the factors of that minor, if it is a product of some given ones at various steps."""
+    model, (first, last), factors = shifts.model, shifts.span, []
+    for f in evident:
+        low, high = window(model, [f])
+        steps = range(-low, last - first - high + 1) if model.time in f.leaves() else [0] * bool(f.leaves())
+        factors += [(f, j) for j in steps]
+    if len(factors) > _MOST_FACTORS:
+        return None
+    orbits = (shifts.elsewhere(seed).orbit(last - first) for seed in range(1, _SAMPLES + 1))
+    samples = [[_minor_at(shifts, orbit), *(orbit.at(j)(f) for f, j in factors)] for orbit in orbits]
+    if (found := factors_in_product(samples, _BITS)) is None:
         return None
     return [
         f if model.signals_in([f]) else model.shifted(f, first + j)
@@ -123,23 +134,14 @@ def _by_relation(shifts: Shifts) -> list[Quotient] | None:
     ]
 
 
-def _by_elimination(shifts: Shifts) -> list[Quotient]:
+def _zeros(shifts: Shifts) -> list[Quotient]:
+    for evident in _evident_factors(shifts):
+        with suppress(OutsideDomain, UndecidedError):
+            if (found := _by_relation(shifts, evident)) is not None:
+                return found
     first, last = shifts.span
     point = shifts.orbit(last - first).at(-first)
     return _uncancelled(shifts.model, _minor(_needed(shifts, point), point))
-
-
-def _zeros(shifts: Shifts) -> list[Quotient]:
-    """Elimination is quick where the equations are triangular, and its factors are then short."""
-    eliminated = None
-    with time_slice(_SECONDS):
-        eliminated = _by_elimination(shifts)
-        if all(f.size() <= _SHORT for f in eliminated):
-            return eliminated
-    with time_slice(2 * _SECONDS if eliminated else 1e6), suppress(OutsideDomain):
-        if (found := _by_relation(shifts)) is not None:
-            return found
-    return eliminated or _by_elimination(shifts)
 
 
 def singularities(shifts: Shifts) -> list[Expression]:

@@ -3,8 +3,9 @@ Systems in discrete time
 
 A system is `x(k + 1) = f(k, x(k), u(k))`. It is flat if some functions `y` of the states and inputs at
 finitely many steps can be chosen freely, and determine `x` and `u` through their own shifts. It is
-*forward-flat* if no backward shift is needed, and that is always decided. Beyond it there are three answers: a
-verified output, a proof that there is none, or "undecided". Answers hold near a generic real point.
+*forward-flat* if no backward shift is needed, and that is always decided. Beyond it there are three
+answers: a verified output, a proof that there is none, or "undecided".
+Answers hold near a generic real point.
 """
 
 from __future__ import annotations

@@ -38,6 +38,7 @@ def lag(a: Atom, time: Atom) -> Quotient:
 
 class Formulas(Protocol):
     def formula(self, a: Atom) -> Expression: ...
+    def written_out(self, x: Quotient) -> Expression: ...
 
 
 class System(Protocol):

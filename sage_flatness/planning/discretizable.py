@@ -37,7 +37,7 @@ class Discretizable:
         INPUT:
 
         - ``T`` -- the sampling time, a positive number or a symbol
-        - ``method`` -- ``"euler"``, or ``"exact"`` for the flow under inputs that are held between the samples.
+        - ``method`` -- ``"euler"``, or ``"exact"`` for the flow under inputs held between the samples.
           That raises :class:`UndecidedError` if no closed form is found.
         - ``time`` -- the symbol for the step, by default ``k``
         - ``timeout`` -- seconds for the exact flow, or ``None`` for no limit

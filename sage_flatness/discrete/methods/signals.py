@@ -10,10 +10,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
+from sage.rings.real_arb import RealBall
+
 from ...coefficients.atoms import nested_atoms
 from ...coefficients.generic_point import ball_span
 from ...coefficients.maps import Substitution
 from ...coefficients.quotient import ZERO, Atom, Quotient, generator
+from ...core.elimination import Span
 from ...core.names import fresh_names
 from ...core.time_limits import time_slice
 from ...errors import UndecidedError
@@ -76,7 +79,7 @@ def _parts(model: DiscreteModel) -> Iterator[Quotient]:
 
 def _guesses(model: DiscreteModel) -> Iterator[Quotient]:
     """Yield functions of the present signals, of which no two are functions of each other."""
-    degrees, seen = distances(model), []
+    degrees, seen = distances(model), list[Span[RealBall]]()
     plain = [*sorted(model.states, key=lambda x: -degrees[x]), *model.inputs]
     for g in chain(map(generator, plain), _parts(model)):
         if g.size() <= _LONGEST_GUESS and (signals := model.signals_in([g])) and signals <= set(plain):

@@ -12,6 +12,20 @@ from ..motion.base import Motion
 from ..to_casadi import in_casadi
 
 
+def signal_scales(planned: Floats) -> Floats:
+    ranges = np.maximum(np.ptp(planned, axis=1), 0.1 * np.abs(planned).max(axis=1))
+    return np.where(ranges > 1e-6 * ranges.max(), ranges, 1.0)
+
+
+def scaled_slopes(motion: Motion, times: Floats, planned: Floats, scales: Floats) -> Floats:
+    """Return (A, B) at each time, with each state and input in units of its scale."""
+    model, plant = motion.model, motion.model.plant(motion.values)
+    point, n = ca.SX.sym("point", 1 + len(scales)), len(plant.memory)
+    rates = in_casadi(plant.rates, [model.time, *plant.memory, *model.inputs], point)
+    slopes = ca.Function("slopes", [point], [ca.jacobian(rates, point[1:])])(np.vstack([times, planned]))
+    return slopes.full().reshape(n, len(times), -1).transpose(1, 0, 2) * scales / scales[:n, None]
+
+
 class RiccatiLaw:
     """The optimal gain for the linearisation with ``A + decay``, so that small errors shrink at that rate.
 
@@ -29,12 +43,8 @@ class RiccatiLaw:
         sampler = motion.sampler([*plant.definitions, *model.inputs])
         self._reference = Table.fitted(sampler, motion.start, motion.end, motion.breaks())
         planned = self._reference(times := motion.grid(400))
-        ranges = np.maximum(np.ptp(planned, axis=1), 0.1 * np.abs(planned).max(axis=1))
-        self._scales = scales = np.where(ranges > 1e-6 * ranges.max(), ranges, 1.0)
-        point = ca.SX.sym("point", 1 + len(scales))
-        rates = in_casadi(plant.rates, [model.time, *plant.memory, *model.inputs], point)
-        slopes = ca.Function("slopes", [point], [ca.jacobian(rates, point[1:])])(np.vstack([times, planned]))
-        matrices = slopes.full().reshape(n, len(times), -1).transpose(1, 0, 2) * scales / scales[:n, None]
+        self._scales = scales = signal_scales(planned)
+        matrices = scaled_slopes(motion, times, planned, scales)
         self._linearised = CubicSpline(times, matrices / decay + np.eye(n, len(scales)))
 
         def rate(time: float, entries: Floats) -> Floats:

@@ -17,8 +17,8 @@ from .moves import disturbed, improved, margins
 from .programme import Programme, Target
 
 _ATTEMPTS = 6
-_SMOOTHING = 1e-4
-_STRETCH, _MOST_STRETCHES = 5, 150
+_WEIGHTS = (1, 100, 1e4)  # of the output against smoothness, in turn
+_STRETCH, _MOST_STRETCHES = 8, 100
 _NO_SOLUTION = (
     "found no states and inputs that give this flat output: it may be singular on the way, where one of its "
     "assumptions() vanishes, or x0= may be needed to say where the states are. point_to_point() goes between "
@@ -79,13 +79,15 @@ def _at_once(
     table = Table(programme.first, np.zeros(programme.signals.shape))
     guess, fixed = _guess(model, goals, targets, table, near), np.zeros(table.rows.shape, bool)
     scale = max(np.ptp(x.values) for x in targets) or 1
-    cost = ca.sumsqr(ca.vertcat(*programme.misses) / scale) / _SMOOTHING
-    cost += _SMOOTHING * ca.sumsqr(ca.diff(programme.signals, 1, 1))
+    misses = ca.sumsqr(ca.vertcat(*programme.misses) / scale)
+    roughness = ca.sumsqr(ca.diff(programme.signals, 1, 1))
     for attempt, start in enumerate(disturbed(guess, fixed, _ATTEMPTS)):
         # Positive values lie in the domain of more models.
-        start = start if attempt % 3 < 2 or near is not None else np.abs(start) + 1
-        smooth, _ = programme.optimised(start, fixed, cost, goals.effort, meets_targets=False)
-        for rows in (smooth.rows, start):
+        smooth = start = start if attempt % 3 < 2 or near is not None else np.abs(start) + 1
+        for weight in _WEIGHTS:
+            cost = weight * misses + roughness / weight
+            smooth = programme.optimised(smooth, fixed, cost, goals.effort, meets_targets=False)[0].rows
+        for rows in (smooth, start):
             if found := programme.projected(rows, fixed, goals.effort):
                 return StepMotion(model, goals.values, found, *span)
     raise PlanningError(_NO_SOLUTION)

@@ -43,7 +43,7 @@ class Table(NamedTuple):
 
 
 class StepModel(Model):
-    """A signal may be taken whole steps earlier or later. Its derivative is the difference to the next step."""
+    """A signal may be taken whole steps earlier or later. Its derivative is its forward difference."""
 
     source: Recurrence
 
@@ -125,7 +125,7 @@ class Stencil:
         return self._program([steps.astype(float), *found])
 
     def places(self, size: int, first: int, steps: Indices) -> Indices:
-        """Return what each step reads, as positions in a table with ``size`` rows that is laid out by step."""
+        """Return what each step reads, as positions in a table that has ``size`` entries for each step."""
         return (steps[:, None] + self._shifts - first) * size + self._rows
 
     def in_casadi(self, entries: ca.MX, places: Indices, steps: ca.MX | Indices) -> ca.MX:

@@ -128,7 +128,7 @@ class Move:
         ):
             raise RequestError("a waypoint gives values to the states and inputs of one step")
         programme = Programme(model, goals.values, first, first + steps, waypoints)
-        guess = np.linspace(*self._points, steps + 1).T
+        guess = np.linspace(self._points[0], self._points[1], steps + 1).T
         fixed = np.zeros(guess.shape, bool)
         fixed[:n, [0, -1]], fixed[n:, 0] = True, self._ends[0].input is not None
         fixed[n:, -1] = self._ends[1].input is not None or self._may_hold()

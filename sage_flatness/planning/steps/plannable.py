@@ -3,10 +3,10 @@ Planning in discrete time
 
 The methods are those of continuous time, with steps in the place of times: ``interval`` is a number of steps
 from 0 on, or a pair of the first and the last step. Each returns a
-:class:`~sage_flatness.planning.steps.trajectory.DiscreteTrajectory`, which obeys the equations up to rounding.
+:class:`~sage_flatness.planning.steps.trajectory.DiscreteTrajectory`, which is exact up to rounding.
 
 - ``values`` -- a dictionary that gives numbers to parameters, and expressions to arbitrary functions
-- ``bounds`` -- a dictionary from signals, or expressions in them such as ``u(k + 1) - u(k)``, to ``(low, high)``
+- ``bounds`` -- a dictionary from signals, or expressions such as ``u(k + 1) - u(k)``, to ``(low, high)``
 - ``cost`` -- an expression in the signals, whose sum over the steps is to be least
 - ``timeout`` -- seconds, or ``None`` for no limit
 """
@@ -94,7 +94,8 @@ class DiscreteMovable:
 
             sage: from sage_flatness import *
             sage: p, v, u = var("p v u"); S = DiscreteSystem([p + v, v + u], [p, v], [u])
-            sage: S.point_to_point([0, 0], [4, 0], 4, bounds={u: (-1, 1)}).inputs([0, 1, 2, 3]).round(9).tolist()
+            sage: plan = S.point_to_point([0, 0], [4, 0], 4, bounds={u: (-1, 1)})
+            sage: plan.inputs([0, 1, 2, 3]).round(9).tolist()
             [[1.0, 1.0, -1.0, -1.0]]
             sage: S.point_to_point([0, 0], [4, 0], 1)
             Traceback (most recent call last):

@@ -47,7 +47,7 @@ class Range(NamedTuple):
 
 
 def _damped_step(slopes: csc_matrix, gaps: Floats, damping: float) -> Floats:
-    """Solve Levenberg's equations without forming the product of the slopes, which would square their range."""
+    """Solve Levenberg's equations without multiplying the slopes, which would square their range."""
     from scipy.sparse import bmat, identity
     from scipy.sparse.linalg import splu
 
@@ -60,7 +60,7 @@ def _damped_step(slopes: csc_matrix, gaps: Floats, damping: float) -> Floats:
 
 
 class Programme:
-    """The unknowns are a table from step ``first`` to ``last``. It must obey the system and meet some targets."""
+    """The unknowns are a table between two steps, which must obey the system and meet some targets."""
 
     def __init__(
         self, model: StepModel, values: Values, first: int, last: int, targets: Sequence[Target] = ()

@@ -32,21 +32,13 @@ def simulate(trajectory: Planned, x0: object, changes: object, controller: objec
     if (last := int(plan.end) if until is None else read_step(values, until)) <= first:
         raise RequestError(f"the simulation starts at {first}, so it cannot end at {until}")
     STEPS.check(last - first)
-    plant, steps = model.plant(values), np.arange(first, last + 1)
-    feedback, following = (
-        read_controller(controller, model, plant),
-        Program(plant.rates, [model.time, *model.states, *model.inputs]),
-    )
-    state = (
-        plan.sample(model.states, first)
-        if x0 is None
-        else np.array(values.floats(x0, model.state_labels, "x0"))
-    )
-    planned, own, columns = (
-        None if feedback else plan.sample(model.inputs, steps),
-        np.zeros(feedback.size if feedback else 0),
-        [],
-    )
+    plant, steps, columns = model.plant(values), np.arange(first, last + 1), []
+    following = Program(plant.rates, [model.time, *model.states, *model.inputs])
+    feedback = read_controller(controller, model, plant)
+    planned = plan.sample(model.inputs, steps[: 0 if feedback else None])
+    own, state = np.zeros(feedback.size if feedback else 0), plan.sample(model.states, first)
+    if x0 is not None:
+        state = np.array(values.floats(x0, model.state_labels, "x0"))
     with Progress("Simulating") as progress:
         for j, k in enumerate(steps.tolist()):
             progress(f"step {k}")
@@ -62,7 +54,9 @@ class _Recording:
     """The flat output of a run is known where it reads no step outside the run."""
 
     def __init__(self, planned: StepMotion, table: Table) -> None:
-        self._planned, self.table, self.start, self.end = planned, table, table.first, table.last
+        self._planned, self.table = planned, table
+        self.start: float = table.first
+        self.end: float = table.last
 
     def _stencil(self, formulas: Sequence[Node]) -> Stencil:
         return Stencil(self._planned.model, self._planned.values, formulas)
@@ -72,20 +66,20 @@ class _Recording:
 
     def sample(self, formulas: Sequence[Node], times: object) -> Floats:
         steps, stencil = whole_steps((given := floats(times, "times")).ravel()), self._stencil(formulas)
-        if not np.isin(steps, known := stencil.within(self.start, self.end)).all():
+        if not np.isin(steps, known := stencil.within(self.table.first, self.table.last)).all():
             raise RequestError(
                 f"the simulation knows this from step {known[0]} to {known[-1]} only"
                 if len(known)
                 else "the simulation is too short to know this"
             )
-        rows = require_finite(stencil(self.table, steps), steps, self._planned.model.labels(formulas))
+        rows = require_finite(stencil(self.table, steps), given.ravel(), self._planned.model.labels(formulas))
         return rows.reshape(len(rows), *given.shape)
 
 
 @serial
 class DiscreteSimulation(Simulation):
     r"""
-    The states and inputs that :meth:`~sage_flatness.planning.steps.trajectory.DiscreteTrajectory.simulate` found.
+    The result of :meth:`~sage_flatness.planning.steps.trajectory.DiscreteTrajectory.simulate`.
 
     EXAMPLES::
 

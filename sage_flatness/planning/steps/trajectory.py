@@ -76,7 +76,7 @@ class DiscreteTrajectory(Trajectory):
         return self._motion.defect()
 
     def cost(self, integrand: object) -> float:
-        """Return the sum of an expression in the signals, or of a function of ``(x, u)``, before the last step."""
+        """Return the sum of an expression, or of a function of ``(x, u)``, over all steps but the last."""
         cost = Cost(self._model, self._motion.values, integrand)
         return float(cost.integrand(self.plan.sample(cost.rows, self.steps()[:-1])).sum())
 
@@ -108,13 +108,15 @@ class DiscreteTrajectory(Trajectory):
         Return the feedback under which the error of the flat output decays with given poles.
 
         They lie inside the unit circle, and 0 is dead-beat. Each output needs as many as its order. Give one
-        pole for all, one list for every output, a list for each output, or all poles in one list.
+        pole for all, one list for every output, a list for each output, or all poles in one list. Without a
+        flat output, the feedback is linear, and small errors decay about as fast as the slowest pole.
 
         EXAMPLES::
 
             sage: from sage_flatness import *
             sage: p, v, u = var("p v u")
-            sage: plan = DiscreteSystem([p + v, v + u - sin(p)], [p, v], [u]).point_to_point([0, 0], [1, 0], 6)
+            sage: S = DiscreteSystem([p + v, v + u - sin(p)], [p, v], [u])
+            sage: plan = S.point_to_point([0, 0], [1, 0], 6)
             sage: run = plan.simulate(x0=[0.3, 0.1], controller=plan.tracking_controller(0))
             sage: bool(abs(run.states(2) - plan.states(2)).max() < 1e-12)
             True
