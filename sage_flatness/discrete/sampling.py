@@ -31,10 +31,10 @@ class Sampling:
             raise InputError(f"the sampling time must be a positive number or a symbol, not {period}")
         self._model, self._period = model, read(unrounded(period))
         leaves = self._period.leaves()
-        if (not leaves and not self._period.ball() > 0) or any(
-            a is model.time or a.name in model.names for a in leaves
-        ):
-            raise InputError(f"the sampling time must be a positive constant, not {period}")
+        for a in (a for a in leaves if a is model.time or a.name in model.names):
+            raise InputError(f"the sampling time must be constant, but {a.name} varies in this system")
+        if not leaves and not self._period.ball() > 0:
+            raise InputError(f"the sampling time must be positive, not {period}")
         taken = (model.names_in_use() | {a.name for a in leaves}) - {model.time.name}
         name = fresh_name("k", taken) if time is None else str(as_symbol(translate(time), "time"))
         if name in taken:

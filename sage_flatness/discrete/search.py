@@ -31,6 +31,7 @@ METHODS = {
     "backward": (".methods.backward", "the backward test", 0.2),
     "signals": (".methods.signals", "taking a signal as given", 0.9),
 }
+_LARGE = 1000
 _PHASES = range(101, 107)
 PERIODIC = "coefficients that repeat after some steps, as sin(pi*k/2) does, may vanish just at whole steps"
 
@@ -39,6 +40,12 @@ def _is_flat_at(model: DiscreteModel, outputs: Sequence[Quotient], fixed: Fixed)
     with suppress(UndecidedError):
         return along_orbit(model, partial(Candidate, outputs=outputs), outputs, fixed=fixed).is_flat()
     return False
+
+
+def _moderate(y: Quotient) -> Quotient:
+    """Scale down an output whose whole coefficients have grown far beyond the size of the states."""
+    largest = max((abs(c) for c, _ in y.terms()), default=0)
+    return y.scaled(~largest) if y.is_polynomial() and largest > _LARGE else y
 
 
 class DiscreteSearch(cascade.Search):
@@ -72,7 +79,7 @@ class DiscreteSearch(cascade.Search):
         tests = (tested(cast(DiscreteModel, region), outputs, 1) for region in regions(model, outputs))
         windows = next(x for x in tests if x.is_flat()).windows()
         return [
-            expression(model.shifted(outputs[i], windows[i][0]).scaled(sign))
+            expression(_moderate(model.shifted(outputs[i], windows[i][0])).scaled(sign))
             for i, sign in in_users_order(model, outputs)
         ]
 

@@ -21,6 +21,7 @@ from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient
 from ..core.threads import serial
 from ..core.time_limits import checked_timeout, within
+from ..errors import InputError
 from ..forms.distributions import Codistribution
 from ..linear import LinearSystem
 from ..nonlinear import NonlinearSystem
@@ -258,9 +259,12 @@ def sampled_v1(
 ) -> DiscreteSystem:
     """Return the system of the samples. Stored files name this function: keep it."""
     if isinstance(system, LinearSystem):
-        system = NonlinearSystem.from_equations(
-            system.equations(), system.states(), system.inputs(), system.base_ring().time()
-        )
+        try:
+            signals = system.states(), system.inputs(), system.base_ring().time()
+            system = NonlinearSystem.from_equations(system.equations(), *signals)
+        except InputError as error:
+            reason = str(error).partition(": ")[0]
+            raise InputError(f"sampling needs a state-space form, but there is none, as {reason}") from None
     sampling = Sampling(system.model, period, time)
     rhs, k = sampling.rhs(method, checked_timeout(timeout)), sampling.time()
     states, inputs = map(DiscreteSystem._expressions, (sampling.states, sampling.inputs))

@@ -16,7 +16,12 @@ SHARED = ROOT.parent / "shared"
 )
 @pytest.mark.parametrize(
     ("kind", "file"),
-    [("linear", "cases/linear.json"), ("plants", "data/plants.json"), ("nonlinear", "cases/nonlinear.json")],
+    [
+        ("linear", "cases/linear.json"),
+        ("plants", "data/plants.json"),
+        ("nonlinear", "cases/nonlinear.json"),
+        ("discrete", "cases/discrete.json"),
+    ],
 )
 def test_every_case_is_right(kind, file):
     command = [sys.executable, "-B", str(SHARED / "cases" / "check.py"), kind, str(SHARED / file)]

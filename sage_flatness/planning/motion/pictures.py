@@ -42,7 +42,7 @@ def panels(
             curves.append(Curve(times, plan.sample([x], times)[0], label, k, style))
             if run and run.knows([x]):
                 curves[-1:] = (
-                    curves[-1]._replace(style="faint"),
+                    curves[-1]._replace(style="faint" if style == "solid" else style),
                     Curve(times, run.sample([x], times)[0], "", k, "dashed"),
                 )
         groups += [(literal(name), curves)] if curves else []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from .motion import StepMotion
 from .moves import disturbed, improved, margins
 from .programme import Programme, Target
 
-_ATTEMPTS = 6
+_ATTEMPTS = 4
+_ANCHOR = 10  # the weight of a given state against one step of roughness
+_INERTIA = 1e-6  # keeps in place what a point of rest leaves open
 _WEIGHTS = (1, 100, 1e4)  # of the output against smoothness, in turn
 _STRETCH, _MOST_STRETCHES = 8, 100
 _NO_SOLUTION = (
@@ -41,26 +44,47 @@ def rise(first: int, last: int, order: int) -> Component:
 
 
 def _guess(
-    model: StepModel, goals: Goals, targets: Sequence[Target], table: Table, near: Floats | None
+    model: StepModel, goals: Goals, targets: Sequence[Target], steps: Indices, near: Floats | None
 ) -> Floats:
-    """Hold a state with its calmest input, but move the signals that are components of the output."""
-    state, rows = np.zeros(len(model.states)) if near is None else near, table.rows
-    calm = model.plant(goals.values).calmest(model.inputs, table.first, state, state)
-    rows[:] = np.concatenate([state, calm])[:, None]
-    for formula, target in zip(model.lowered(model.outputs, goals.values), targets):
-        if formula in model.variables:
-            steps = np.arange(table.first, table.last + 1)
-            rows[model.variables.index(formula)] = np.interp(steps, target.steps, target.values)
-    return rows
+    """Pass through the points of rest that have the output's values, each found from the one before."""
+    from scipy.optimize import least_squares
+
+    size, n = len(model.variables), len(model.states)
+    stencil = Stencil(model, goals.values, [*model.defects(goals.values), *model.outputs])
+    outputs = model.lowered(model.outputs, goals.values)
+
+    def rest(k: int, start: Floats) -> tuple[float, Floats]:
+        wanted, start = [np.interp(k, x.steps, x.values) for x in targets], start.copy()
+        for formula, y in zip(outputs, wanted):
+            if formula in model.variables:
+                start[model.variables.index(formula)] = y
+
+        def gaps(point: Floats) -> Floats:
+            found = stencil(Table(k, point[:, None]), np.array([k]), (True, True))[:, 0]
+            return np.append(found - [*[0] * n, *wanted], _INERTIA * (point - start))
+
+        with suppress(ValueError):  # the start is outside the domain
+            fit = least_squares(gaps, start, max_nfev=60, gtol=1e-14)
+            return float(np.abs(fit.fun[:-size]).max()), fit.x
+        return np.inf, start
+
+    states = [np.zeros(n), np.ones(n), np.full(n, 0.1), np.full(n, 10.0)] if near is None else [near]
+    fits = [rest(steps[0], np.append(x, np.full(size - n, u))) for x in states for u in (0, 1)]
+    best = min(gap for gap, _ in fits)
+    points = [next(point for gap, point in fits if gap <= max(2 * best, 1e-7))]
+    knots = np.unique(np.linspace(steps[0], steps[-1], min(9, 2 + len(steps) // 8)).astype(int))
+    for k in knots[1:]:
+        points.append(rest(k, points[-1])[1])
+    return np.array([np.interp(steps, knots, row) for row in np.transpose(points)])
 
 
 def _posed(
     model: StepModel, goals: Goals, components: Sequence[Component], span: tuple[int, int]
 ) -> tuple[Programme, list[Target]]:
     (before, after), (first, last) = margins(model, goals), span
-    steps = [np.arange(first + low - 1, last + high + 1) for low, high in model.windows]
+    steps = [np.arange(first + low, last + high + 1) for low, high in model.windows]
     targets = [Target(y, at, values(at)) for y, at, values in zip(model.outputs, steps, components)]
-    return Programme(model, goals.values, first + before - 1, last + after, targets), targets
+    return Programme(model, goals.values, first + before, last + after, targets), targets
 
 
 def _at_once(
@@ -69,27 +93,28 @@ def _at_once(
     components: Sequence[Component],
     span: tuple[int, int],
     near: Floats | None,
-) -> StepMotion:
-    """Return the motion with this flat output. ``near`` is a state near its start.
+) -> Table:
+    """Return a table with this flat output, which determines the span. ``near`` is a state there.
 
     The equations have many solutions, which may change the branch at any step. So a smooth table that nearly
     has this output comes first, and Newton's method goes on from there.
     """
     programme, targets = _posed(model, goals, components, span)
-    table = Table(programme.first, np.zeros(programme.signals.shape))
-    guess, fixed = _guess(model, goals, targets, table, near), np.zeros(table.rows.shape, bool)
+    guess = _guess(model, goals, targets, np.arange(programme.first, programme.last + 1), near)
+    fixed = np.zeros(guess.shape, bool)
     scale = max(np.ptp(x.values) for x in targets) or 1
     misses = ca.sumsqr(ca.vertcat(*programme.misses) / scale)
     roughness = ca.sumsqr(ca.diff(programme.signals, 1, 1))
-    for attempt, start in enumerate(disturbed(guess, fixed, _ATTEMPTS)):
-        # Positive values lie in the domain of more models.
-        smooth = start = start if attempt % 3 < 2 or near is not None else np.abs(start) + 1
+    if near is not None:
+        roughness += _ANCHOR * ca.sumsqr(programme.signals[: len(near), span[0] - programme.first] - near)
+    for start in disturbed(guess, fixed, _ATTEMPTS):
+        smooth = start
         for weight in _WEIGHTS:
             cost = weight * misses + roughness / weight
             smooth = programme.optimised(smooth, fixed, cost, goals.effort, meets_targets=False)[0].rows
         for rows in (smooth, start):
             if found := programme.projected(rows, fixed, goals.effort):
-                return StepMotion(model, goals.values, found, *span)
+                return found
     raise PlanningError(_NO_SOLUTION)
 
 
@@ -100,19 +125,20 @@ def following(
     span: tuple[int, int],
     near: Floats | None,
 ) -> StepMotion:
-    """Do the same a few steps at a time, each from where the last ended, as angles may turn many times."""
-    programme, _ = _posed(model, goals, components, span)
-    rows, (first, last) = np.zeros(programme.signals.shape), span
+    """Return the motion with this flat output. As angles may turn many times, it is found in stretches."""
+    first, last = span[0], span[1] + margins(model, goals)[1]
+    programme, _ = _posed(model, goals, components, (first, last))
+    rows = np.zeros(programme.signals.shape)
     length = max(_STRETCH, (last - first) // _MOST_STRETCHES)
     for start in range(first, last, length):
-        table = _at_once(model, goals, components, (start, end := min(start + length, last)), near).table
+        table = _at_once(model, goals, components, (start, end := min(start + length, last)), near)
         kept = table.first if start == first else start
         rows[:, kept - programme.first : table.last + 1 - programme.first] = table.rows[
             :, kept - table.first :
         ]
         near = table.rows[: len(model.states), end - table.first]
     if found := programme.projected(rows, np.zeros(rows.shape, bool), goals.effort):
-        return StepMotion(model, goals.values, found, *span)
+        return StepMotion(model, goals.values, found.between(found.first, last), *span)
     raise PlanningError(_NO_SOLUTION)
 
 
@@ -131,7 +157,11 @@ def transition(
         return lambda steps: (1 - shape(steps)) * y0 + shape(steps) * y1
 
     components = [component(y0, y1, *window) for y0, y1, window in zip(*ends, model.windows)]
-    motion = _at_once(model, goals, components, span, near)
+    before, after = margins(model, goals)
+    wide = first + before - 1, last + after
+    motion = StepMotion(
+        model, goals.values, _at_once(model, goals, components, wide, near).between(*wide), *span
+    )
     violation = worst_violation(motion, goals.bounds)
     if not (goals.cost or violation):
         return motion

@@ -41,6 +41,9 @@ class Table(NamedTuple):
     def last(self) -> int:
         return self.first + self.rows.shape[1] - 1
 
+    def between(self, first: int, last: int) -> Table:
+        return Table(first, self.rows[:, first - self.first : last + 1 - self.first])
+
 
 class StepModel(Model):
     """A signal may be taken whole steps earlier or later. Its derivative is its forward difference."""
