@@ -14,7 +14,17 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-PARTS = ("linear", "nonlinear", "moves", "planning", "rational", "arma", "estimation", "responses")
+PARTS = (
+    "linear",
+    "nonlinear",
+    "discrete",
+    "moves",
+    "planning",
+    "rational",
+    "arma",
+    "estimation",
+    "responses",
+)
 PAGE = Path(__file__).parents[1] / "doctests" / "performance.rst"
 HEADINGS = ("Workload (peer)", "Size", "Ours", "Peer", "Ratio")
 

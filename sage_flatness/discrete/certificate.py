@@ -15,8 +15,9 @@ from ..forms import JetSpace, fields
 from ..forms.distributions import Codistribution
 from ..nonlinear.cascade import ROUNDING
 from ..nonlinear.rounding import is_stable
+from .assembly import assembled
 from .model import DiscreteModel, step
-from .search import PERIODIC
+from .search import PERIODIC, DiscreteSearch
 from .sequences import Member, forward_sequence
 
 #: The coordinates of a codistribution, and the coefficients of each of its forms.
@@ -39,9 +40,11 @@ def _written(member: Member) -> Written:
 
 
 def forward_test(model: DiscreteModel, nudged: Callable[[], DiscreteModel | None]) -> list[Written]:
-    if model.is_periodic:
-        raise UndecidedError(f"the forward test does not apply, as {PERIODIC}")
     members = forward_sequence(model)
+    if model.is_periodic:  # then only an output that is tested at whole steps is a proof
+        outputs = None if members[-1] else assembled(model, members, False)
+        if outputs is None or DiscreteSearch.failure(model, outputs):
+            raise UndecidedError(f"the forward test is not conclusive, as {PERIODIC}")
     if (
         members[-1]
         and (twin := nudged())

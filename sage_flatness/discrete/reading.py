@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 
+from sage.functions.trig import cos
+from sage.rings.integer_ring import ZZ
 from sage.structure.element import Expression
+from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient, generator
-from ..core.expressions import is_relation
+from ..core.expressions import fold, head, is_relation, subexpressions
 from ..core.names import fresh_name, listed
 from ..core.sizes import STATES
 from ..errors import InputError, UndecidedError
@@ -27,6 +30,22 @@ def find_step(signals: Sequence[object], time: object) -> Expression:
     """Return the given symbol for the step, else the argument of the signals, else ``k``."""
     is_implied = any(isinstance(x, Expression) and x.operands() for x in signals)
     return find_time(signals, SR.symbol("k") if time is None and not is_implied else time)
+
+
+def _as_cosine(x: Expression, operands: list[Expression]) -> Expression:
+    if head(x) == "^" and operands[0].is_numeric() and operands[0] < 0 and len(operands[1].variables()) == 1:
+        (k,) = operands[1].variables()
+        if operands[1].is_polynomial(k) and all(c in ZZ for c in operands[1].list(k)):
+            return cos(pi * operands[1]) * (-operands[0]) ** operands[1]
+    return x.operator()(*operands) if operands else x
+
+
+def alternating(x: object) -> object:
+    """Write (-1)^k as cos(pi*k), which is real between the steps too."""
+    if not isinstance(x, Expression):
+        return x
+    bases = (part.operands()[0] for part in subexpressions(x) if head(part) == "^")
+    return fold(x, _as_cosine) if any(base.is_numeric() and base < 0 for base in bases) else x
 
 
 class ShiftReader(Reader):

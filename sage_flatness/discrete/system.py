@@ -36,7 +36,7 @@ from .flat_output import DiscreteFlatOutput
 from .for_planning import DiscreteRecurrence
 from .inversion import ShiftExpansion
 from .model import DiscreteModel, moved
-from .reading import FirstOrder, ShiftReader, explicit_model, require_submersion
+from .reading import FirstOrder, ShiftReader, alternating, explicit_model, require_submersion
 from .sampling import Sampling
 from .search import DiscreteSearch
 
@@ -76,6 +76,7 @@ class DiscreteSystem(DiscreteMovable, Searchable[DiscreteFlatOutput]):
 
     def __init__(self, rhs: object, states: object, inputs: object, time: object = None) -> None:
         time, (rhs, states, inputs) = read_typed(time, rhs=rhs, states=states, inputs=inputs)
+        rhs = list(map(alternating, rhs))
         reader = ShiftReader(time, states + inputs, rhs)
         self._adopt(reader, explicit_model(reader, rhs, len(states)), None)
         require_submersion(self.model)
@@ -108,6 +109,7 @@ class DiscreteSystem(DiscreteMovable, Searchable[DiscreteFlatOutput]):
         time, (equations, states, inputs) = read_typed(
             time, equations=equations, states=states, inputs=inputs
         )
+        equations = list(map(alternating, equations))
         reader = ShiftReader(time, states + inputs, equations)
         solved, variables = (
             FirstOrder(reader, equations, len(states)),

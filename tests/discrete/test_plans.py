@@ -108,6 +108,12 @@ def test_dead_beat_with_states_of_its_own():
     assert K.order() == 4 and np.allclose(run.states(range(2, 9)), plan.states(range(2, 9)), atol=1e-9)
 
 
+def test_tracking_stays_calm_where_a_robot_comes_to_rest():
+    plan = unicycle().point_to_point([0, 0, 0], [2, 1, 0], 25)
+    run = plan.simulate([0, 0.1, 0], controller=plan.tracking_controller(0.6), until=40)
+    assert np.abs(run.inputs(range(41))).max() < 20 and np.abs(run.states(40) - [2, 1, 0]).max() < 0.01
+
+
 def test_a_plan_with_no_flat_output_is_tracked_by_linear_feedback():
     cart = system("x1 + x2/10; x2 + u1/10; x3 + x4/10; x4 + (sin(x3) - u1*cos(x3))/10")
     plan = cart.point_to_point([0, 0, 0, 0], [1, 0, 0, 0], 80)

@@ -74,9 +74,12 @@ def test_a_map_with_no_elementary_inverse_is_decided():
     assert "x1_prev" in str(sequence[1]) and all(P.is_integrable() for P in sequence)
 
 
-def test_an_output_through_an_implicit_past():
-    S = system("x1 + x2^3 + x2; u1^3 + u1 + x1; x3 + cos(x1 + x2^3 + x2)*u2 + x4; u2", 2)
-    assert determines_the_state(S, S.flat_output().expressions(), 3)
+def test_an_output_that_needs_such_an_inverse_is_given_by_the_past():
+    S = system("x2 + cos(u1); x3; u1 + sin(u1)/2")
+    F = S.flat_output()
+    assert str(F.expressions()) == "[x3(k - 2)]" and F.shifts() == [(0, 3)] and F.verify()
+    assert [P.rank() for P in S.is_forward_flat(certificate=True)[1]] == [3, 2, 1, 0]
+    assert determines_the_state(S, F.expressions(), 3)
 
 
 def test_redundant_inputs_join_the_output():
@@ -140,6 +143,8 @@ def test_coefficients_that_vanish_at_whole_steps_prove_nothing():
     S = DiscreteSystem([x2 + sin(pi * k) * u1**2, x1 + u1], [x1, x2], [u1])
     assert S.is_flat() is Unknown
     assert DiscreteSystem([x2 * (2 + sin(pi * k / 2)), u1], [x1, x2], [u1]).is_flat() is True
+    S = DiscreteSystem([x1 + (-1) ** k * u1, x2 + u1], [x1, x2], [u1])
+    assert S.is_forward_flat() and determines_the_state(S, S.flat_output().expressions(), 2)
 
 
 def test_kinks_give_outputs_but_no_refutation():

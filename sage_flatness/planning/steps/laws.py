@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.builds import cached_property
+from ...core.messages import warn
 from ...errors import PlanningError
 from ...interop.casadi_library import ArrayFunction, ca
 from ..errors import RequestError
@@ -20,8 +21,10 @@ from .motion import StepMotion, whole_steps
 
 _ROUNDS, _SETTLING = 60, 50
 _FINEST = 0.1
+_WILD = 1  # times the range of an input in the plan
 _ROUNDING, _NEGLIGIBLE = 1e-15, 1e-10  # of the largest singular value
-_SINGULAR, _NEARLY_SINGULAR = 1e-7, 1e-2  # of the regularity at the best step of the plan
+#: Shares of the regularity at the best step. Near a singularity, only a modest correction is trusted.
+_SINGULAR, _NEARLY_SINGULAR, _SAFE = 1e-7, 1e-2, 0.25
 
 
 class RiccatiLaw:
@@ -36,7 +39,7 @@ class RiccatiLaw:
         model, n = motion.model, len(motion.model.states)
         self._planned, self._span, self._first = motion.sampler(model.variables), motion.span(), motion.start
         planned = self._planned(steps := motion.grid())
-        self._scales = scales = signal_scales(planned)
+        self.scales = scales = signal_scales(planned)
         matrices = scaled_slopes(motion, steps, planned, scales) / decay
         weights, gains = np.eye(n), []
         # The last step is repeated, so that its gain holds the plan after its end.
@@ -57,7 +60,7 @@ class RiccatiLaw:
             raise RequestError(f"the plan does not reach as far as step {k}")
         planned = self._planned(np.array([time]))[:, 0]
         gain = self._gains[min(max(k - self._first, 0), len(self._gains) - 1)]
-        return planned[n:] - self._scales[n:] * (gain @ ((x - planned[:n]) / self._scales[:n])), 0 * z
+        return planned[n:] - self.scales[n:] * (gain @ ((x - planned[:n]) / self.scales[:n])), 0 * z
 
 
 class FlatLaw:
@@ -93,10 +96,17 @@ class FlatLaw:
         self._linearised = ArrayFunction(ca.Function("law", [k, entries], [*map(ca.densify, both), *slopes]))
         self._planned, self._span = motion.sampler(model.variables), motion.span()
         self._free = np.setdiff1d(np.arange(entries.numel()), self._state)
-        along = [self._regularity(int(k)) for k in motion.evenly(motion.start, motion.end, 32)]
+        along = [
+            self._regularity(int(k), self._window(int(k)))
+            for k in motion.evenly(motion.start, motion.end, 32)
+        ]
         if not max(along) > _ROUNDING:
-            raise PlanningError("the flat output is singular all along this plan, so it gives no controller")
-        self._least = max(along) * (_NEARLY_SINGULAR if min(along) < _SINGULAR * max(along) else _SINGULAR)
+            warn("the flat output is singular all along this plan, so linear feedback takes its place")
+        self._meets_singularity = not min(along) > max(_SINGULAR * max(along), _ROUNDING)
+        self._safe = _SAFE * max(along)
+        self._least = max(
+            max(along) * (_NEARLY_SINGULAR if self._meets_singularity else _SINGULAR), _ROUNDING
+        )
 
     @cached_property
     def _linear(self) -> RiccatiLaw:
@@ -105,10 +115,10 @@ class FlatLaw:
     def _window(self, k: int) -> Floats:
         return self._planned((k + self._shifts).astype(float)).T.ravel()
 
-    def _regularity(self, k: int) -> float:
-        """Return how well the input steers the errors on the plan: 0 where the flat output is singular."""
-        *_, dynamics, slopes = self._linearised(k, self._window(k))
-        if not np.isfinite(matrix := np.vstack([dynamics, self._loop @ slopes])[:, self._free]).all():
+    def _regularity(self, k: int, entries: Floats) -> float:
+        """Return how freely the flat output can be moved: 0 where it is singular."""
+        *_, dynamics, slopes = self._linearised(k, entries)
+        if not np.isfinite(matrix := np.vstack([dynamics, slopes])).all():
             return 0
         sizes = np.linalg.svd(matrix, compute_uv=False)
         return sizes[-1] / (sizes[0] or 1)
@@ -135,12 +145,9 @@ class FlatLaw:
             change[free] += kernel @ inner[kept].T @ (misses @ outer[:, kept] / sizes[kept])
         return change, float(np.abs(gaps).max()), errors
 
-    def __call__(self, time: float, x: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """Return the input, and the controller's next state."""
-        (k,) = whole_steps(np.array([time]))
+    def _solved(self, k: int, x: Floats, z: Floats) -> tuple[Floats, Floats, float] | None:
+        """Return the input, the errors of the next step, and the regularity of the closed loop."""
         entries = self._window(k)
-        if not (self._span[0] <= k <= self._span[1] and self._regularity(k) >= self._least):
-            return self._linear(time, x, z)
         reference, tolerance = self._linearised(k, entries)[1][0].copy(), 1e-11 * (1 + np.abs(entries).max())
         entries[self._state] = x
         change, gap, errors = self._step(k, entries, reference, z)
@@ -153,9 +160,28 @@ class FlatLaw:
             change, gap, errors = found
             if is_last:
                 break
-        if not gap <= 1e3 * tolerance:
+        following = errors[[row + 1 for row in self._lower]][: self.size]
+        return (
+            (entries[self._input], following, self._regularity(k, entries))
+            if gap <= 1e3 * tolerance
+            else None
+        )
+
+    def __call__(self, time: float, x: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """Return the input, and the controller's next state."""
+        (k,) = whole_steps(np.array([time]))
+        if not (
+            self._span[0] <= k <= self._span[1]
+            and (planned := self._regularity(k, self._window(k))) >= self._least
+        ):
+            return self._linear(time, x, z)
+        found = self._solved(k, x, z)
+        if self._meets_singularity and not (found and min(planned, found[2]) > self._safe):
+            linear, scales = self._linear(time, x, z), self._linear.scales[len(x) :]
+            return found[:2] if found and (np.abs(found[0] - linear[0]) < _WILD * scales).all() else linear
+        if found is None:
             raise PlanningError(
-                f"the controller finds no input at step {k}: the state is too far from the plan for these "
-                "poles"
+                f"the controller finds no input at step {k}: the state is too far from the plan for "
+                "these poles"
             )
-        return entries[self._input], errors[[row + 1 for row in self._lower]][: self.size]
+        return found[:2]
