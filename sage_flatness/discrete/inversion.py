@@ -11,7 +11,7 @@ from ..coefficients.generic_point import is_zero
 from ..coefficients.maps import Substitution
 from ..coefficients.points import OutsideDomain
 from ..coefficients.quotient import ZERO, Atom, Quotient, generator
-from ..nonlinear.inversion import Expansion, Formula, Inverter, OffBranch, Solution
+from ..nonlinear.inversion import Inverter, OffBranch, Solution
 from ..nonlinear.solving import Sample, Solver
 from .candidate import Window
 from .dependence import FAILURES
@@ -132,15 +132,3 @@ def _creeping(shifts: Shifts, definitions: Solution, signs: dict[Atom, int]) -> 
 
 
 INVERTER = Inverter(_solve, _is_solution, _creeping)
-
-
-class ShiftExpansion(Expansion):
-    """Triangular definitions, written out in the shifts of the flat output alone."""
-
-    _model: DiscreteModel
-
-    def _from_definitions(self, a: Atom) -> Formula:
-        if isinstance(present := self._value(moved(a, -step(a))), Quotient):
-            return self._model.shifted(present, step(a))
-        self._check_length(present)
-        return present.subs({(k := self._field.time()): k + step(a)})

@@ -25,7 +25,6 @@ from ..errors import InputError
 from ..forms.distributions import Codistribution
 from ..linear import LinearSystem
 from ..nonlinear import NonlinearSystem
-from ..nonlinear.inversion import Expansion
 from ..nonlinear.searchable import TIMEOUT, Near, Searchable, read_typed
 from ..planning.discretizable import Discretizable
 from ..planning.parametrisation import Signals
@@ -34,7 +33,6 @@ from ..planning.steps.plannable import DiscreteMovable
 from .certificate import codistribution, forward_test
 from .flat_output import DiscreteFlatOutput
 from .for_planning import DiscreteRecurrence
-from .inversion import ShiftExpansion
 from .model import DiscreteModel, moved
 from .reading import FirstOrder, ShiftReader, alternating, explicit_model, require_submersion
 from .sampling import Sampling
@@ -64,7 +62,7 @@ class DiscreteSystem(DiscreteMovable, Searchable[DiscreteFlatOutput]):
           x1(k + 1) == u(k) + x1(k)
           x2(k + 1) == k*u(k) + x2(k)
         sage: S.flat_output().expressions()
-        [k*x1(k) - x1(k) - x2(k)]
+        [-k*x1(k) + x1(k) + x2(k)]
         sage: S.states(), S.inputs(), S.time()
         ([x1(k), x2(k)], [u(k)], k)
         sage: S.rhs()[0], S.equations()[0]
@@ -137,9 +135,6 @@ class DiscreteSystem(DiscreteMovable, Searchable[DiscreteFlatOutput]):
 
     def _output(self, expressions: Sequence[Expression], method: str, near: Near = ()) -> DiscreteFlatOutput:
         return DiscreteFlatOutput(self, expressions, method, near)
-
-    def _expansion(self, definitions: Sequence[tuple[Atom, Quotient]]) -> Expansion:
-        return ShiftExpansion(self.model, definitions)
 
     def _hint(self, seconds: float) -> str:
         return "An output with backward shifts may exist: flat_output(candidate) tests one."
@@ -228,7 +223,7 @@ class DiscreteSystem(DiscreteMovable, Searchable[DiscreteFlatOutput]):
             sage: DiscreteSystem([x1 + u1, x2 + u2, x3 + u1*u2], [x1, x2, x3], [u1, u2]).flat_output()
             Flat output, by taking x1(k) as given
               y1(k) == x1(k - 1)
-              y2(k) == x1(k - 1)*x2(k) - x1(k)*x2(k) + x3(k)
+              y2(k) == -x1(k - 1)*x2(k) + x1(k)*x2(k) - x3(k)
             sage: DiscreteSystem([x1 + u1, 2*x2 + x1 + u1], [x1, x2], [u1]).flat_output().expressions()
             [x1(k) - x2(k)]
         """

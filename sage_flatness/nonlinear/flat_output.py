@@ -30,8 +30,8 @@ from ..planning.plannable import Plannable
 from ..storage import Immutable, Stored, stored_as
 from .feedback import LinearizingFeedback, feedback_equations
 from .for_planning import NonlinearParametrisation
-from .inversion import INVERTER, C, Inverter, closed_form
-from .model import Formulas, System
+from .inversion import INVERTER, C, Expansion, Inverter, closed_form
+from .model import System
 from .parametrization import Chains
 from .singularities import singularities
 from .verification import is_verified
@@ -75,9 +75,11 @@ class Branch(Immutable, SageObject):
         return aligned(zip(map(latex, variables), map(latex, self.states() + self.inputs())))
 
     @cached_property
-    def _expansion(self) -> Formulas:
+    def _expansion(self) -> Expansion:
         signed = Substitution({leaf(symbol): rational(sign) for symbol, sign in self._signs.items()}.get)
-        return self._system._expansion([(leaf(a), signed(read(x, kinks=True))) for a, x in self._definitions])
+        return Expansion(
+            self._system.model, [(leaf(a), signed(read(x, kinks=True))) for a, x in self._definitions]
+        )
 
     def definitions(self) -> list[Expression]:
         r"""

@@ -19,7 +19,7 @@ from ..coefficients.quotient import ONE, Atom, Quotient, generator
 from ..errors import UndecidedError
 from .choice import Tested
 from .jets import Trajectory
-from .model import Model, jet, next_jet
+from .model import Model, jet, lag, next_jet, present
 from .parametrization import Chains
 from .solving import Sample, Solver
 
@@ -206,23 +206,24 @@ class Expansion:
     def _value(self, a: Atom) -> Formula:
         """Return a ``Quotient`` while formulas are short, and an expression after that."""
         if a not in self._values:
-            is_defined = a in self._definitions
-            self._values[a] = (
-                self._substituted(self._definitions[a]) if is_defined else self._from_definitions(a)
-            )
+            if a in self._definitions:
+                self._values[a] = self._substituted(self._definitions[a])
+            elif delay := lag(a, self._model.time):
+                now, t = self._value(present(a, self._model.time)), self._field.time()
+                self._values[a] = (
+                    self._field.shift_map(delay)(now)
+                    if isinstance(now, Quotient)
+                    else now.subs({t: t - expression(delay)})
+                )
+            elif _is_short(lower := self._value(jet(a, a.order - 1))):
+                self._values[a] = self._field.derivation(lower)
+            elif len(str(lower)) > _MAX_LENGTH:
+                raise UndecidedError(
+                    "the formulas are too long to write out: definitions() gives them in steps"
+                )
+            else:
+                self._values[a] = _symbolic(lower).diff(self._field.time())
         return self._values[a]
-
-    def _from_definitions(self, a: Atom) -> Formula:
-        """Return a derivative of what is defined."""
-        if _is_short(lower := self._value(jet(a, a.order - 1))):
-            return self._field.derivation(lower)
-        self._check_length(lower)
-        return _symbolic(lower).diff(self._field.time())
-
-    @staticmethod
-    def _check_length(x: Formula) -> None:
-        if len(str(x)) > _MAX_LENGTH:
-            raise UndecidedError("the formulas are too long to write out: definitions() gives them in steps")
 
     def _substituted(self, x: Quotient) -> Formula:
         values = {a: self._value(a) for a in x.leaves() if self._model.is_coordinate(a)}

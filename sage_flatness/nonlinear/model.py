@@ -36,11 +36,6 @@ def lag(a: Atom, time: Atom) -> Quotient:
     return generator(time) - a.args[0]
 
 
-class Formulas(Protocol):
-    def formula(self, a: Atom) -> Expression: ...
-    def written_out(self, x: Quotient) -> Expression: ...
-
-
 class System(Protocol):
     """A nonlinear system, as its results see it."""
 
@@ -54,8 +49,6 @@ class System(Protocol):
     def _rates(self) -> list[Expression]: ...
 
     def _located(self, near: object) -> Model: ...
-
-    def _expansion(self, definitions: Sequence[tuple[Atom, Quotient]]) -> Formulas: ...
 
     def flat_output(self, candidate: object) -> SageObject: ...
 

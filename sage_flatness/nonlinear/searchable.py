@@ -104,7 +104,8 @@ class Searchable(Immutable, Generic[F], SageObject):
         """The call that builds this system, with its decimals as they were typed if they are rounded."""
         if self._source is None:
             rhs = self._typed if self._is_rounded() else self._as_typed
-            return type(self), (rhs, self.states(), self.inputs(), self.time())
+            kind = next(c for c in type(self).__mro__ if "_title" in vars(c))  # and not a user's subclass
+            return kind, (rhs, self.states(), self.inputs(), self.time())
         return self._source[0], (*self._source[1], self.time())
 
     def __reduce__(self) -> Stored:

@@ -38,7 +38,6 @@ from .delays import DelayedOutcome, Delays
 from .equations import is_inequality, solved
 from .flat_output import NonlinearFlatOutput
 from .for_planning import NonlinearDynamics
-from .inversion import Expansion
 from .lagrange import lagrange_equations
 from .levine import LevineProcedure
 from .model import Model, next_jet, present
@@ -348,9 +347,6 @@ class NonlinearSystem(Movable, Discretizable, Searchable[NonlinearFlatOutput]):
 
     def _other_outputs(self, model: Model, known: list[Quotient]) -> Iterator[list[Expression]]:
         return (y for source in SOURCES for y in other_outputs(model, [known], source))
-
-    def _expansion(self, definitions: Sequence[tuple[Atom, Quotient]]) -> Expansion:
-        return Expansion(self.model, definitions)
 
     def _read_output(self, y: object) -> Quotient:
         found = self._reader.reduced(self.model.field, self._reader.read(y))

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _ROUNDS = 80
 #: Relative to the terms of an equation: where Newton's method stops, and what counts as a solution.
 _ROUNDING, _SOLVED = 4e-16, 1e-12
+_NOISE = 4e-15  # of the largest value of a signal: what is smaller is zero
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-5, 1e-15, 1e3
 
 
@@ -120,7 +121,12 @@ class Programme:
                 if error() <= _SOLVED:
                     break
                 damping *= 100
-        return self._table(entries) if error() <= _SOLVED else None
+        if not error() <= _SOLVED:
+            return None
+        rows = self._table(entries).rows
+        is_noise = ~fixed & (np.abs(rows) < _NOISE * np.abs(rows).max(axis=1, keepdims=True))
+        cleaned = np.where(is_noise, 0.0, rows)
+        return Table(self.first, cleaned if np.isfinite(self._at(cleaned.T.ravel())[0]).all() else rows)
 
     def optimised(
         self,

@@ -37,6 +37,8 @@ class DiscreteTrackingController(TrackingController):
         Tracking controller that measures p, v, with no state of its own
         sage: K.gains(), K(0, [1, 0]).round(9).tolist(), K.update(0, [1, 0]).tolist()
         ([[0.0, -0.5]], [-0.5], [])
+        sage: K.rate(0, [1, 0]).tolist()
+        []
     """
 
     def __init__(self, trajectory: Planned, poles: object) -> None:
