@@ -128,6 +128,14 @@ CHECKS = {
     "ARMASolution": lambda X: same(X[2], [a / 4 + f(0) / 2 + f(1)]),
     "ARMASolution-floating": lambda X: close(X.array().ravel(), [0, 1, 1.5]),
     "AdmissibleSet": lambda X: X.dimension() == 1 and same(X(7)[0], [7, f(0)]),
+    "ARMAFlatOutput": lambda X: X.verify() and X.orders() == [1],
+    "DiscreteSystem": lambda X: same(X.rhs()[1:], [(v + a * u).subs({t: k})]),
+    "DiscreteSystem-equations": lambda X: same(X.rhs(), [function("q_next")(k), f(k) * u.subs({t: k})]),
+    "DiscreteSystem-sampled": lambda X: X.is_flat_output(X.states()) and X.rhs()[0].has(tau),
+    "DiscreteFlatOutput": lambda X: X.verify() and X.shifts() == [(0, 2)],
+    "DiscreteTrajectory": lambda X: close(X.inputs([0, 1, 2, 9]), [[1, -1, 0, 0]]),
+    "DiscreteTrackingController": lambda X: close(X(0, [1, 0]), [0]),
+    "DiscreteSimulation": lambda X: close(X.states([0, 2]), [[1, 1], [0, 0]]),
     "SignalEquations": lambda X: same([X[0].rhs()], [function("y1")(k - 1) / 2 + function("u1")(k - 1)]),
 }
 

@@ -122,9 +122,21 @@ def arma():
     yield from (system, system.forward([f(k)], [[a]], 2), system.forward_recurrence())
     yield "ARMASolution-floating", system.forward(numpy.ones(3), [[0]], 2)
     yield sf.ARMASystem([[s - 1, 0], [0, 1]], [[0], [1]]).admissible_initial([f(k)])
+    yield system.flat_output()
 
 
-PARTS = operators, linear, nonlinear, planning, forms, estimation, responses, rational, arma
+def discrete():
+    x, v, u = SR.var("x v u")
+    system = sf.DiscreteSystem([x + v + u / 2, v + a * u], [x, v], [u])
+    plan = (F := system.flat_output([2 * a * x - v])).transition([0], [2], 2, values={a: 1})
+    K = plan.tracking_controller(0)
+    yield from (system, F, plan, K, plan.simulate([1, 0], controller=K))
+    q = function("q")
+    yield "DiscreteSystem-equations", sf.DiscreteSystem.from_equations([q(k + 2) == f(k) * u], [q(k)], [u])
+    yield "DiscreteSystem-sampled", sf.NonlinearSystem([u / SR(2.0).sqrt()], [x], [u]).discretize(tau)
+
+
+PARTS = operators, linear, nonlinear, discrete, planning, forms, estimation, responses, rational, arma
 
 
 def main(folder):
