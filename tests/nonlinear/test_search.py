@@ -129,7 +129,7 @@ def test_a_flat_system_without_a_formula_is_still_flat():
 
 
 def with_method(monkeypatch, run):
-    monkeypatch.setattr(cascade, "METHODS", {"mine": ("mine", "my method", 1)})
+    monkeypatch.setattr(cascade.Search, "methods", {"mine": ("mine", "my method", 1)})
     monkeypatch.setitem(sys.modules, "mine", SimpleNamespace(run=run))
 
 
