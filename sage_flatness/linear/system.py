@@ -33,6 +33,7 @@ from ..operators.matrix import OperatorMatrix
 from ..operators.prolongation import Indices, cleared, indices, varies_with_delays
 from ..operators.reduction import Divider
 from ..operators.results import PivotRule
+from ..planning.discretizable import Discretizable
 from ..planning.movable import Movable
 from ..planning.parametrisation import Dynamics, Signals
 from ..planning.trajectory import Trajectory
@@ -75,7 +76,7 @@ def _over_one_ring(A: object, B: object, time: object = None) -> list[OperatorMa
 
 
 @serial
-class LinearSystem(Movable, Immutable, SageObject):
+class LinearSystem(Movable, Discretizable, Immutable, SageObject):
     r"""
     The linear system `A x = B u`, or `A x = B u + g` with known terms.
 
