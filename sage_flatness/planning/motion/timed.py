@@ -64,8 +64,10 @@ class TimedMotion(FlatMotion):
             return self.program.at([t])[0] - reading
 
         a, b = self.start, self.end
+        tolerance = 1e-14 * (b - a)  # the default is absolute, and so too coarse for microseconds
         return [
-            a if late(a, x) >= 0 else b if late(b, x) <= 0 else brentq(late, a, b, (x,)) for x in readings
+            a if late(a, x) >= 0 else b if late(b, x) <= 0 else brentq(late, a, b, (x,), tolerance)
+            for x in readings
         ]
 
     def breaks(self, last: float | None = None) -> list[float]:

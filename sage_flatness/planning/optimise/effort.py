@@ -33,7 +33,9 @@ class Effort(Progress):
     def note(self, doing: str) -> None:
         """Show what begins now, unless the time is up."""
         if self.seconds_left() <= 0:
-            raise OutOfTime(f"no plan was found in {self.seconds:g} s: allow more with timeout=...")
+            raise OutOfTime(
+                f"no plan was found in {self.seconds:g} s: a system's point_to_point allows more with timeout=..."
+            )
         self(doing)
 
     @contextmanager

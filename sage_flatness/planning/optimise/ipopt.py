@@ -24,6 +24,7 @@ _OPTIONS = {
     "max_iter": 300,
 }
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+_INTERRUPTED = "NonIpopt_Exception_Thrown"  # CasADi looks for Ctrl-C itself, and reports it in this way
 _FEASIBLE = 1e-7
 
 #: The least and the greatest value of each entry.
@@ -51,9 +52,14 @@ def run(
     quiet["inputs_check"] = False  # it prints a warning where equations repeat each other
     solver = ca.nlpsol("plan", "ipopt", problem, {**quiet, **derivatives, "ipopt": {**_OPTIONS, **options}})
     (lbx, ubx), (lbg, ubg) = ranges
-    found = solver(x0=start, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
-    if (status := solver.stats()["return_status"]) == "NonIpopt_Exception_Thrown":
-        raise KeyboardInterrupt  # CasADi looks for Ctrl-C itself, and reports it in this way
+    try:
+        found = solver(x0=start, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
+    except SystemError:  # CasADi 3.7 returns with the interrupt still pending
+        if solver.stats()["return_status"] != _INTERRUPTED:
+            raise
+        raise KeyboardInterrupt from None
+    if (status := solver.stats()["return_status"]) == _INTERRUPTED:
+        raise KeyboardInterrupt
     variables, rows = found["x"].full().ravel(), found["g"].full().ravel()
     has_run = status in _SOLVED or solver.stats()["iter_count"] > 0
     is_feasible = has_run and bool(np.all((rows >= lbg - _FEASIBLE) & (rows <= ubg + _FEASIBLE)))
