@@ -39,7 +39,8 @@ def lag(a: Atom, time: Atom) -> Quotient:
 class System(Protocol):
     """A nonlinear system, as its results see it."""
 
-    model: Model
+    @property
+    def model(self) -> Model: ...
 
     def time(self) -> Expression: ...
     def states(self) -> list[Expression]: ...
