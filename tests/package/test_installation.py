@@ -3,6 +3,7 @@
 Each environment is new, and sees the Sage and the CasADi that run the tests. pip is allowed no index.
 """
 
+import re
 import shutil
 import subprocess
 import sys
@@ -103,4 +104,4 @@ def test_pip_installs_the_package_which_asks_only_for_casadi(pip, source, tmp_pa
     assert {path.name.split("-")[0] for path in target.iterdir()} == {"sage_flatness"}
     assert modules(target) == modules(ROOT)
     (found,) = distributions(path=[str(target)])
-    assert [x.partition(">")[0] for x in found.requires if "extra" not in x] == ["casadi"]
+    assert [re.match(r"\w+", x)[0] for x in found.requires if "extra" not in x] == ["casadi"]
