@@ -130,3 +130,12 @@ def test_no_text_is_run_as_code():
         or (isinstance(node, ast.Attribute) and node.attr in evaluators - {"eval", "compile"})
     ]
     assert found == []
+
+
+def test_the_examples_of_the_manual_fit_its_page():
+    wide = []
+    for page in (ROOT / "doctests").glob("*.rst"):
+        for example in re.findall(r"(?m)^ +sage: .*\n(?: +\S.*\n)*", page.read_text()):
+            shown = re.sub(r"  # (abs|rel) tol \S+", "", example).splitlines()
+            wide += [f"{page.name}: {line}" for line in shown if len(line) > 4 + 80]
+    assert wide == []

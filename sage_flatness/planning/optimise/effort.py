@@ -34,7 +34,7 @@ class Effort(Progress):
         """Show what begins now, unless the time is up."""
         if self.seconds_left() <= 0:
             raise OutOfTime(
-                f"no plan was found in {self.seconds:g} s: a system's point_to_point allows more with timeout=..."
+                f"no plan was found in {self.seconds:g} s: S.point_to_point allows more with timeout=..."
             )
         self(doing)
 
