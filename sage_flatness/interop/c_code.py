@@ -16,14 +16,14 @@ _KEYWORDS = """auto break case char const continue default do double else enum e
 inline int long register restrict return short signed sizeof static struct switch typedef union unsigned
 void volatile while main asm typeof bool true false double_t float_t signgam math_errhandling time linux
 unix alignas alignof constexpr nullptr static_assert thread_local typeof_unqual M_\\w+"""
-_MATH = """a?(cos|sin|tan)h?(pi)? atan2 sincos exp(2|10|m1)? frexp ilogb ldexp log(10|1p|2|b)? modf
+_MATH = """a?(cos|sin|tan)h?(pi)? atan2(pi)? sincos exp(2|10|m1)? frexp ilogb ldexp log(10|1p|2|b)? modf
 scalb(l?n)? cbrt fabs hypot pow(10)? sqrt erfc? [lt]?gamma ceil floor nearbyint l{0,2}(rint|round) roundeven
 trunc fmod remainder remquo copysign nan next(after|toward) fdim fma[x]? fmin [jy][01n] drem finite
 significand fpclassify signbit
-is(finite|inf|nan|normal|greater|less|(greater|less)equal|lessgreater|unordered)
+is(finite|inf|nan|normal|greater|less|(greater|less)equal|lessgreater|unordered|eqsig|signaling)
 c(abs|a?(cos|sin|tan)h?|arg|exp|imag|log(10)?|pow|proj|real|sqrt) conj"""
 # Compilers know these functions of the C library without a header, and refuse another type for them.
-_LIBRARY = """(l{0,2}|imax)abs abort exit free (m|c|re|aligned_)alloc alloca posix_memalign fork
+_LIBRARY = """u?(l{0,2}|i?max)abs abort exit free (m|c|re|aligned_)alloc alloca posix_memalign fork
 exec[lv][ep]? b(cmp|copy|zero) r?index ffs(l{0,2}|imax) mem(chr|cmp|p?cpy|move|set) stpn?cpy
 strn?(cat|cmp|casecmp|cpy|dup|len) str(r?chr|c?spn|fmon|ftime|pbrk|str) v?(f|s|sn)?(print|scan)f
 f?put(c|s|char) fwrite (d|dc)?gettext

@@ -70,6 +70,7 @@ def picture(curves: Sequence[Curve], axes_labels: Sequence[str], options: Mappin
     plot = Graphics()
     for curve in curves:
         plot += curve.drawn(**({"legend_label": curve.label} if curve.label else {}) | own)
+    plot.set_legend_options(font_weight="normal")  # the default font has no "medium", and Matplotlib says so
     shown = {key: x for key, x in options.items() if key not in own}
     plot._set_extra_kwds(_FRAME | _GRID | {"axes_labels": list(axes_labels), "axes_labels_size": 1.1} | shown)
     return plot

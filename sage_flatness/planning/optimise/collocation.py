@@ -33,7 +33,7 @@ DEGREE = 4
 #: A numerical plan has at most this defect, as ``Trajectory.defect`` measures it.
 TOLERANCE = 1e-6
 _MOST_INTERVALS = 1500
-_POINTS = np.sort((np.polynomial.legendre.legroots([0] * (DEGREE - 1) + [-1, 1]) + 1) / 2)
+_POINTS = np.sort((np.polynomial.legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real + 1) / 2)
 _LAGRANGE = np.linalg.inv(np.polynomial.polynomial.polyvander([0, *_POINTS], DEGREE))
 _WEIGHTS = (_LAGRANGE.T @ (1 / np.arange(1, DEGREE + 2)))[1:]
 
