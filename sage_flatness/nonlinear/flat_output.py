@@ -129,6 +129,10 @@ class SolvedOutput(Immutable, Generic[C], SageObject):
     def __reduce__(self) -> Stored:
         return stored_as(type(self), self._system, self._expressions, self._method, self._near)
 
+    def _test_identities(self, **options: object) -> None:
+        """Check that the output determines the states and inputs, and that their formulas give it back."""
+        self._tester(**options).assertTrue(self.verify())
+
     def _repr_(self) -> str:
         text, chains = self._system.model.text, self._chains
         texts = map(self._system.model.shorter_text, chains.outputs, self._expressions)
