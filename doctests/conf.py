@@ -98,7 +98,7 @@ def _hide_constructor(app, what, name, member, options, signature, returned):
 
 def _drop_test_marks(app, page, source):
     """Drop what only the doctester needs."""
-    source[0] = re.sub(r"  # (abs|rel) tol \S+|doctest:warning\.\.\.", "", source[0])
+    source[0] = re.sub(r" +# ((abs|rel) tol \S+|optional - \w+)|doctest:warning\.\.\.", "", source[0])
 
 
 def setup(app):

@@ -203,7 +203,7 @@ class Quotient:
         return self.printer()
 
     def __neg__(self) -> Quotient:
-        return self.scaled(-1)
+        return Quotient(-self.scale) if self.num is None else self.scaled(-1)
 
     def scaled(self, factor: Rational | int) -> Quotient:
         """Return the product with a rational number."""
@@ -300,6 +300,14 @@ def fraction(
 ) -> Quotient:
     """Return ``scale*num/den``, for polynomials of the frame with integer coefficients."""
     return _normalised(scale, frame, *lowest_terms(num, frame.one if den is None else den, frame))
+
+
+def coprime_quotient(above: Quotient, below: Quotient) -> Quotient:
+    """Divide polynomials that are known to share no factor, and that hold no sine or root."""
+    if above.num is None or below.num is None:
+        return above / below
+    a, b = _aligned(above, below)
+    return Quotient(a.scale / b.scale, a.frame, a.num, b.num)
 
 
 def rational(number: Rational | int) -> Quotient:

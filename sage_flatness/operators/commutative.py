@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Sequence
+from functools import reduce
 
 from sage.arith.functions import LCM_list
 from sage.matrix.constructor import matrix
@@ -16,7 +17,14 @@ from sage.rings.rational_field import QQ
 from sage.structure.element import Matrix, RingElement
 
 from ..coefficients.frame import Frame
-from ..coefficients.quotient import ZERO, Quotient, common_denominator, common_frame, fraction
+from ..coefficients.quotient import (
+    ZERO,
+    Quotient,
+    common_denominator,
+    common_frame,
+    coprime_quotient,
+    fraction,
+)
 from ..core.fraction_free import Echelon
 from ..errors import NotInvertibleError
 from .delays import DelayAlgebra
@@ -49,15 +57,17 @@ def linear_map(
     numbers = _rational_matrix(rows).transpose() if rows and _are_rational(rows) else None
 
     def apply(columns: Sequence[Vector]) -> list[list[Scalar]]:
-        if numbers is not None and columns and _are_rational(columns):
+        if not columns:
+            return []
+        if numbers is not None and _are_rational(columns):
             return _vectors(_rational_matrix(columns) * numbers)
         values = [x for vector in (*rows, *columns) for x in vector]
-        if (
-            min(len(rows), len(rows[0]) if rows else 0) >= _DENSE
-            and scalars.commute(values)
-            and all(x.is_polynomial() for x in values)
-        ):
-            return _polynomial_product(rows, columns, common_frame(values))
+        if min(len(rows), len(rows[0]) if rows else 0) >= _DENSE and scalars.commute(values):
+            frame = common_frame(values)
+            if all(x.is_polynomial() for x in values):
+                return _polynomial_product(rows, columns, frame)
+            if len(frame.atoms) == 1 and not frame.algebraic:
+                return _univariate_product(rows, columns, frame)
         return [[dot(scalars, row, column) for row in rows] for column in columns]
 
     return apply
@@ -75,6 +85,31 @@ def _polynomial_product(
     )
     factor = ~(scales[0] * scales[1])
     return [[lift(sum(map(operator.mul, row, column))) * factor for row in left] for column in right]
+
+
+def _univariate_product(
+    rows: Sequence[Vector], columns: Sequence[Vector], frame: Frame[Quotient]
+) -> list[list[Scalar]]:
+    """Multiply fractions in one atom with FLINT, whose gcd is far faster than that for several atoms."""
+    lower, lift = _polynomial_ring(frame)
+
+    def cleared(vector: Vector) -> tuple[list[RingElement], RingElement]:
+        pairs = [
+            (lower(x.numerator().scaled(n := x.scale.denominator())), n * lower(x.denominator()))
+            for x in quotients(vector)
+        ]
+        common = reduce(lambda a, b: a.lcm(b), (below for _, below in pairs))
+        return [above * (common // below) for above, below in pairs], common
+
+    def entry(above: RingElement, below: RingElement) -> Quotient:
+        common = above.gcd(below)
+        return coprime_quotient(lift(above // common), lift(below // common))
+
+    left = list(map(cleared, rows))
+    return [
+        [entry(sum(map(operator.mul, row, column)), a * b) for row, a in left]
+        for column, b in map(cleared, columns)
+    ]
 
 
 def solve(rows: Sequence[Vector], right_sides: Sequence[Vector]) -> list[tuple[list[Quotient], Quotient]]:

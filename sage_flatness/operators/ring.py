@@ -18,6 +18,7 @@ from sage.categories.fields import Fields
 from sage.misc.prandom import randint
 from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
+from sage.rings.rational import Rational
 from sage.structure.element import Expression
 from sage.structure.parent import Parent
 from sage.structure.unique_representation import UniqueRepresentation
@@ -152,6 +153,8 @@ class OperatorParent(GuardedRing, UniqueRepresentation, Parent):
 
     def read(self, x: object) -> Polynomial:
         """Return the raw value for an operator, a coefficient, or the data that a pickle holds."""
+        if type(x) is Rational:  # large matrices hold little else
+            return (Quotient(x),) if x else ()
         if isinstance(x, OperatorElement):
             source = x.parent()
             if source._key == self._key:

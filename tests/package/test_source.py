@@ -136,6 +136,6 @@ def test_the_examples_of_the_manual_fit_its_page():
     wide = []
     for page in (ROOT / "doctests").glob("*.rst"):
         for example in re.findall(r"(?m)^ +sage: .*\n(?: +\S.*\n)*", page.read_text()):
-            shown = re.sub(r"  # (abs|rel) tol \S+", "", example).splitlines()
+            shown = re.sub(r" +# ((abs|rel) tol \S+|optional - \w+)", "", example).splitlines()
             wide += [f"{page.name}: {line}" for line in shown if len(line) > 4 + 80]
     assert wide == []
