@@ -8,6 +8,7 @@ from sage.symbolic.ring import SR
 
 from . import models
 from .core.names import named_function
+from .discrete import DiscreteSystem
 from .errors import FlatnessError, NotFlatError
 from .linear.system import LinearSystem
 from .nonlinear.system import NonlinearSystem
@@ -15,7 +16,7 @@ from .nonlinear.system import NonlinearSystem
 PICTURE = Path("feedforward.png")
 
 
-def _show(title: str, system: LinearSystem | NonlinearSystem) -> None:
+def _show(title: str, system: LinearSystem | NonlinearSystem | DiscreteSystem) -> None:
     print(f"\n{title}\n{'=' * len(title)}\n{system}")
     try:
         output = system.flat_output()
@@ -32,6 +33,7 @@ def main() -> None:
     _show("A vibrating string with two independent delays", models.vibrating_string())
     _show("A cart with two pendula of equal length", models.two_pendula(L2=SR.symbol("L1")))
     _show("A car with a trailer", models.car_with_trailers(1))
+    _show("The Euler step of a robot", models.unicycle().discretize(SR.symbol("T")))
 
     t, s = SR.symbol("t"), named_function("s")
     plan = delayed.flat_output().transition([0], [1], (0, 5), values={SR.symbol("tau"): 1, s(t): 2 + t.sin()})
