@@ -35,7 +35,7 @@ build/README.rst: README.md
 	sed 's/^```.*//' README.md | (printf '.. linkall\n\n::\n\n'; sed 's/^/    /') > $@
 
 coverage: $(VENV)/.extra-test
-	$(RUN) python -m pytest -n $(JOBS) --cov --cov-report=term --cov-report=html $(PYTEST_ARGS)
+	$(RUN) python -m pytest -n $(JOBS) --slow --cov --cov-report=term --cov-report=html $(PYTEST_ARGS)
 
 lint: $(VENV)/.extra-lint
 	$(RUN) ruff check .

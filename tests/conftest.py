@@ -16,6 +16,13 @@ _FROZEN_SECONDS = 60
 
 def pytest_addoption(parser):
     parser.addoption("--in-thread", action="store_true", help=__doc__.splitlines()[0])
+    parser.addoption("--slow", action="store_true", help="also run the tests that take seconds")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("slow"):
+        config.hook.pytest_deselected(items=[x for x in items if x.get_closest_marker("slow")])
+        items[:] = [x for x in items if not x.get_closest_marker("slow")]
 
 
 def _run_in_thread(test, log):

@@ -23,6 +23,7 @@ SHARED = ROOT.parent / "shared"
         ("discrete", "cases/discrete.json"),
     ],
 )
+@pytest.mark.slow
 def test_every_case_is_right(kind, file):
     command = [sys.executable, "-B", str(SHARED / "cases" / "check.py"), kind, str(SHARED / file)]
     result = subprocess.run(

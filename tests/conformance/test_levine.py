@@ -29,6 +29,7 @@ def oracle():
         *("rolling_disc", "van_de_vusse_reactor", "input_product_second_order", "firetruck", "quadrotor"),
     ],
 )
+@pytest.mark.slow
 def test_the_checker_accepts_the_output(name, oracle):
     case = next(c for c in json.loads((CASES / "nonlinear.json").read_text()) if c["name"] == name)
     names = {x: SR.var(x) for x in case["states"] + case["inputs"] + case["parameters"]}

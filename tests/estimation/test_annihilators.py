@@ -109,6 +109,7 @@ def test_the_papers_polynomial():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_explicit_generators_and_syzygies_give_the_same_ideal(seed):
     rng = random.Random(seed)
     polynomial = sum(rng.randint(1, 9) * s**i for i in range(2 + seed)) / 3 + s**2 * a / (b + 1)

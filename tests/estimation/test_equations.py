@@ -70,6 +70,7 @@ PLANTS = {
 
 
 @pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.slow
 def test_plants(name):
     equation, truth, rate, start, u = PLANTS[name]
     y = integrated(rate, start, TIMES, u, truth.get(L, 0))

@@ -41,6 +41,7 @@ PLANTS = {
 
 
 @pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.slow
 def test_plants(name):
     G, truth, above, below = PLANTS[name]
     model, y = ResponseModel(G, s), 5 + response(above, below, TIMES, U, truth.get(L, 0))
@@ -56,6 +57,7 @@ def test_plants(name):
 
 @pytest.mark.parametrize("unit", [1e-6, 3600])
 @pytest.mark.parametrize("grid", ["random", "hole", "late", "repeats"])
+@pytest.mark.slow
 def test_real_records_give_scipys_optimum(grid, unit):
     times = {
         "random": numpy.sort(numpy.random.default_rng(0).uniform(0, 40, 200)),
@@ -120,6 +122,7 @@ def test_a_square_wave_does_not_trap_the_dead_time():
     ("name", "lag", "delay"),
     [("step", 8, 21), ("signs", 6, 137), ("signs", 2000, 9000), ("noisy", 5000, 3000)],
 )
+@pytest.mark.slow
 def test_long_records(name, lag, delay):
     times, pole = numpy.arange(10**5), numpy.exp(-1 / lag)
     u = (

@@ -89,6 +89,7 @@ CLEAN = [
 
 @pytest.mark.parametrize("method", ["estimate", "fit"])
 @pytest.mark.parametrize(("signal", "truth", "powers", "span"), CLEAN, ids=lambda x: str(x)[:30])
+@pytest.mark.slow
 def test_clean_samples_give_the_true_values(signal, truth, powers, span, method):
     times = numpy.linspace(*span, 1000)
     sizes = {SR.var(f"c{r}"): 0.3 + r for r in powers}
@@ -97,6 +98,7 @@ def test_clean_samples_give_the_true_values(signal, truth, powers, span, method)
 
 
 @pytest.mark.parametrize("method", ["estimate", "fit"])
+@pytest.mark.slow
 def test_models_given_by_an_equation(method):
     theta0, theta1 = SR.var("vartheta0 vartheta1")
     times = numpy.linspace(0.5, 3, 500)
@@ -159,6 +161,7 @@ def test_standard_errors_of_initial_conditions_and_of_a_phase_at_pi():
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.slow
 def test_fit_does_as_well_as_a_start_at_the_true_values(name, seed):
     model, times, z, best = synthetic(name, seed)
     assert SignalModel(model, t).fit(times, z).sum_of_squares() <= best * (1 + 1e-6)

@@ -33,6 +33,7 @@ SYSTEMS = {
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.slow
 def test_plans_solve_the_equations_and_end(name):
     system = SYSTEMS[name]()
     F, given = system.flat_output(), values(system)
@@ -46,6 +47,7 @@ def test_plans_solve_the_equations_and_end(name):
 
 @pytest.mark.filterwarnings("ignore::sage_flatness.GrowthWarning")
 @pytest.mark.parametrize("lengths", [(0.25, 0.35), (0.35, 0.25), (0.3, 0.3), (0.25, 0.25 * 2**0.5)], ids=str)
+@pytest.mark.slow
 def test_series_in_two_delays(lengths):
     system = dense(3, 1, 5, TWO)
     given = values(system) | dict(zip(TWO.delays(), map(QQ, lengths)))
@@ -104,6 +106,7 @@ def test_verify_rejects_spoilt_answers():
     assert not ImplicitFlatOutput(system, candidate, free, [(multiples[1:], equations[1:])]).verify()
 
 
+@pytest.mark.slow
 def test_a_divisor_that_vanishes_is_found_with_its_time():
     system = chain(4)
     F, given = system.flat_output([system.states()[0]]), values(system, s=t - 4)
@@ -122,6 +125,7 @@ def test_a_divisor_that_vanishes_is_found_with_its_time():
 @pytest.mark.parametrize(
     "changes", [{"s": 2}, {"s": 0}, {"tau": 0}, {"s": 2 + sin(t / 10), "tau": 0.01}], ids=str
 )
+@pytest.mark.slow
 def test_special_values(changes):
     given = {"s": 2 + sin(t), "tau": 1} | changes
     plan = absorber().flat_output().transition([0], [1], (0, 10), given)
@@ -151,6 +155,7 @@ def test_weights_that_miss_the_equations_are_not_returned(monkeypatch):
         absorber().flat_output().transition([0], [1], (0, 4), {tau: 1, s: 2 + sin(t)})
 
 
+@pytest.mark.slow
 def test_bounds_plots_exports_and_saving(tmp_path):
     F, given = absorber().flat_output(), {tau: 1, s: 2 + cos(t) / 2}
     free = F.waypoints([[0], [1], [0]], [0, 4, 8], given)
@@ -196,6 +201,7 @@ def test_expansions_give_the_matrices_or_stop_on_time():
     assert F.system() is system and F.verify()
 
 
+@pytest.mark.slow
 def test_known_terms_in_recursions():
     d, g = function("d")(t), SR.var("g")
     for system in (

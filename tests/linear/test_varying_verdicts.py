@@ -23,6 +23,7 @@ def with_modes(system, count):
 
 @pytest.mark.parametrize("ring", [ONE, TWO], ids=["one delay", "two delays"])
 @pytest.mark.parametrize(("n", "m", "modes"), [(3, 1, 0), (3, 1, 1), (3, 2, 2), (4, 2, 0), (4, 1, 1)])
+@pytest.mark.slow
 def test_hidden_modes_are_counted(ring, n, m, modes):
     system = dense(n, m, n + modes, ring)
     system = with_modes(system, modes) if modes else system

@@ -52,6 +52,7 @@ def trailers(lengths, hitch_angles=False):
     return rhs, states, [v, phi], list(axle), bends
 
 
+@pytest.mark.slow
 def test_eight_trailers_with_their_singularities():
     lengths = SR.var("d", 8)
     rhs, states, inputs, axle, bends = trailers(lengths)

@@ -46,6 +46,7 @@ def test_a_large_witness_stands_in_spite_of_rounding():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_a_disguised_flat_system_with_decimal_constants_is_never_called_not_flat(seed):
     draw = random.Random(seed)
     name = ["lorenz", "unicycle", "chained_5", "input_product"][seed % 4]

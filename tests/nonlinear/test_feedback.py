@@ -30,6 +30,7 @@ def numeric(formulas, signals):
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")
 @pytest.mark.parametrize("model", [flexible_arm, lambda: models.car_with_trailers(3, l=1, d1=2, d2=1, d3=3)])
+@pytest.mark.slow
 def test_a_long_feedback_is_short_and_makes_chains_of_integrators_in_c(model, tmp_path):
     S = model()
     F = S.flat_output()

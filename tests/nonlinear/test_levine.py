@@ -48,6 +48,7 @@ FLAT = {
 
 
 @pytest.mark.parametrize("name", FLAT)
+@pytest.mark.slow
 def test_without_help(name):
     S, degree = FLAT[name]
     found = run(S)

@@ -49,6 +49,7 @@ def number(x, values):
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.slow
 def test_every_branch_solves_the_system_and_one_is_the_solution(name):
     F = SYSTEMS[name]().flat_output()
     S, (values, jets) = F.system(), sample_of(F)

@@ -36,11 +36,13 @@ def shown(expressions):
 
 
 @pytest.mark.parametrize("name", TEXTBOOK)
+@pytest.mark.slow
 def test_textbook_systems(name):
     rhs, inputs, flat = TEXTBOOK[name]
     assert verdict(system(rhs, inputs)) is flat
 
 
+@pytest.mark.slow
 def test_a_disguise_turns_no_verdict_wrong_and_few_undecided():
     undecided = []
     for name, (rhs, inputs, flat) in TEXTBOOK.items():
@@ -72,6 +74,7 @@ def test_outputs_are_those_that_an_engineer_knows(model, expected):
     assert shown(S.flat_output().expressions()) == shown(known)
 
 
+@pytest.mark.slow
 def test_every_model_of_the_catalogue_is_decided():
     verdicts = {name: getattr(models, name)().is_flat() for name in models.__all__}
     assert {name for name, flat in verdicts.items() if flat is not True} == {"ball_and_beam", "cart_pendulum"}
@@ -112,6 +115,7 @@ def test_time_varying_constraints_are_not_taken_for_driftless():
     assert verdict(system("u1; u2; t*u1; t^2*u1 + x2*u1", 2)) is True
 
 
+@pytest.mark.slow
 def test_undecided_says_what_was_tried_and_how_to_go_on():
     S = system(*OPEN)
     assert S.is_flat(timeout=3) is Unknown

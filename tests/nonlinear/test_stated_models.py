@@ -149,6 +149,7 @@ def test_sympys_piecewise_laws():
         (tanh(10**5 * (x2 - 1)), lambda w: numpy.tanh(1e5 * (w - 1))),
     ],
 )
+@pytest.mark.slow
 def test_a_plan_crosses_kinks_and_steep_places(law, function_):
     X1, X2, U = (function(name)(t) for name in ("x1", "x2", "u1"))
     explicit = NonlinearSystem([x2, u1 - law], [x1, x2], [u1])
@@ -190,6 +191,7 @@ def test_a_state_that_would_jump_is_a_singularity():
         sqrt(1e-6 - (x1 - 40) ** 2 - (x2 + 9) ** 2),
     ],
 )
+@pytest.mark.slow
 def test_domains_that_are_narrow_and_far_away(law):
     assert NonlinearSystem([x2 + law, u1], [x1, x2], [u1]).flat_output().verify()
 
@@ -201,6 +203,7 @@ def test_a_row_of_tanks():
     assert str(S.flat_output().expressions()) == "[h7(t)]"
 
 
+@pytest.mark.slow
 def test_an_output_that_is_regular_at_an_operating_point():
     S = models.unicycle()
     speed, turn = S.inputs()

@@ -29,6 +29,7 @@ def unimodular(ring, n, steps=3):
 
 @pytest.mark.parametrize("pivot", RULES, ids=range(len(RULES)))
 @pytest.mark.parametrize("seed", [0, 2, 3])
+@pytest.mark.slow
 def test_reductions_are_unimodular_and_reduced(seed, pivot):
     set_random_seed(seed)
     M = unimodular(O, 3) * drawn(O, 3, 2)

@@ -67,6 +67,7 @@ def test_an_interrupt_leaves_a_linear_system_usable():
     check_interrupts(models.delay_example, work, lambda a, b: a == b)
 
 
+@pytest.mark.slow
 def test_an_interrupt_leaves_a_nonlinear_system_usable():
     def work(system):
         F = system.flat_output([p])

@@ -74,6 +74,7 @@ def modules(folder):
 
 
 @pytest.mark.parametrize("distribution", [wheel, sdist, git_url])
+@pytest.mark.slow
 def test_the_demo_runs_from_an_installation(distribution, source, tmp_path):
     python, packages = environment(tmp_path / "env")
     run(python, "-m", "pip", "install", *OFFLINE, "--ignore-installed", distribution(source), cwd=tmp_path)

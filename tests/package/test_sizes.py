@@ -72,5 +72,6 @@ assert abs(estimate[omega] - 3) < 1e-6
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
 @pytest.mark.parametrize("name", WORK)
+@pytest.mark.slow
 def test_within_two_gigabytes(name):
     python(PRELUDE + WORK[name])

@@ -47,6 +47,7 @@ def joint_error(plan, f):
         lambda e: e + 0.2 * math.tanh(e) if e > -1 else 0,
     ],
 )
+@pytest.mark.slow
 def test_a_measured_spring(joint, f):
     plan = joint.flat_output([x]).transition([0], [1], (0, 4), values={k: f}, x0=[0] * 4)
     assert joint_error(plan, f) < 1e-6

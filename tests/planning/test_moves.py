@@ -101,6 +101,7 @@ def test_a_flat_output_names_what_separates_the_ends():
         system("car", l=3).flat_output().point_to_point([0, 0, 0], [10, 2, 0], (0, 10), [1, 0], [-1, 0])
 
 
+@pytest.mark.slow
 def test_outputs_take_turns_where_none_serves_throughout():
     # Whichever of x and y is given, the other follows from the rate of z only while it keeps its sign.
     S = NonlinearSystem([u, v, x**2 + y**2], [x, y, z], [u, v])
@@ -224,6 +225,7 @@ def test_a_pole_of_a_linear_parametrisation_is_crossed_numerically():
         (lambda: cart().point_to_point([0, 0, pi, 0], [0] * 4, (0, 6), timeout=1e-3), "in 0.001 s"),
     ],
 )
+@pytest.mark.slow
 def test_what_is_not_found_is_an_error(plan, message):
     with pytest.raises(PlanningError, match=message):
         plan()
@@ -269,6 +271,7 @@ def test_either_kind_is_saved_and_exported(plan, tmp_path):
 @pytest.mark.parametrize(
     ("plan", "pole", "offset"), [(parking, -1, [0.1, -0.1, 0.03]), (swing_up, -1, [0.05, 0, 0.03, 0])]
 )
+@pytest.mark.slow
 def test_either_kind_is_tracked(plan, pole, offset):
     traj = plan()
     start, end = traj.states(0) + offset, traj.end()

@@ -205,6 +205,7 @@ def test_inputs_change_at_the_ends_where_constant_ones_are_singular():
     assert relative_error(traj, lambda time, x, u: [u[0], u[1], u[0] * u[1]]) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_signal_that_passes_through_a_pole_is_not_said_to_vanish():
     crane = models.planar_crane(g=9.81).flat_output()
     with pytest.raises(SingularityError, match=r"cos\(phi\(t\)\) vanishes"):

@@ -100,6 +100,7 @@ def test_bounds_work_with_delays_and_without_closed_forms():
         (4, 100, {"x2": 5, "x3": 2, "x4": 4, "u1": 40}, 20 + 2.5 + 0.5 + 0.1),
     ],
 )
+@pytest.mark.slow
 def test_a_chain_of_integrators_comes_near_its_least_time(order, distance, limits, least):
     traj = integrators(order).shortest_transition([0], [distance], {x: (-c, c) for x, c in limits.items()})
     assert least <= traj.end() <= 1.02 * least

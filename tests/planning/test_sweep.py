@@ -27,6 +27,7 @@ def test_a_sweep_in_forked_processes(example):
     check(example["sweep_in_parallel"](flat("linear_crane"), CASES))
 
 
+@pytest.mark.slow
 def test_a_sweep_on_a_local_cluster(example):
     pytest.importorskip("distributed")
     with example["local_client"](1) as client:

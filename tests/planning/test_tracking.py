@@ -47,6 +47,7 @@ def test_a_car_is_steered_from_rest_to_rest():
     )
 
 
+@pytest.mark.slow
 def test_a_crane_comes_back():
     traj = flat("planar_crane", g=9.81).transition([0, 2], [3, 1], (0, 4))
     K = traj.tracking_controller([[-3, -4, -5, -6], [-4] * 4])
