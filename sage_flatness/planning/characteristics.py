@@ -28,7 +28,7 @@ _VALUES = chebyshev.chebvander(_PLACES, _DEGREE)
 _FIT = np.linalg.pinv(_VALUES)
 _POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, _DEGREE - k)) for k in range(_DEGREE + 1)])
 _OCTAVES, _MOST_HALVINGS, _KINK_HALVINGS, _MOST_PIECES = 24, 32, 16, 6000
-_ADVICE = "give a spline of SciPy, such as CubicSpline(x, y), or a symbolic expression"
+ADVICE = "give a spline of SciPy, such as CubicSpline(x, y), or a symbolic expression"
 
 #: The ends of a piece, and its powers about the middle.
 _Piece = tuple[float, float, Floats]
@@ -68,18 +68,17 @@ def _of_spline(name: str, f: Any, knots: Floats, degree: int) -> Pieces:
     if rows.shape != (len(middles), degree + 1) or np.iscomplexobj(rows) or not np.isfinite(rows).all():
         raise RequestError(f"the spline for {name} must have one real and finite value at each place")
     pieces, known = list(zip(knots, knots[1:], rows)), (float(knots[0]), float(knots[-1]))
-    smoothness = continuous_derivatives(*_table(pieces, True))
-    endless, beyond = (
-        Pieces(name, _table(pieces, True), known, smoothness),
-        2 * knots[[0, -1]] - middles[[0, -1]],
-    )
+    table = _table(pieces, True)
+    smoothness = continuous_derivatives(*table)
+    endless = Pieces(name, table, known, smoothness)
+    beyond = 2 * knots[[0, -1]] - middles[[0, -1]]
     with suppress(ValueError):
         if np.allclose(f(beyond), endless(beyond), 1e-8, 1e-10 * np.abs(rows[:, 0]).max()):
             return endless
     return Pieces(name, _table(pieces, False), known, smoothness)
 
 
-def _on_arrays(name: str, f: Callable[..., Any]) -> Callable[[Floats], Floats]:
+def _on_arrays(name: str, f: Callable[[float], object]) -> Callable[[Floats], Floats]:
     """Return the same function, with NaN where it has no real value."""
 
     def value(x: float) -> float:
@@ -89,7 +88,7 @@ def _on_arrays(name: str, f: Callable[..., Any]) -> Callable[[Floats], Floats]:
             return math.nan
         except TypeError as error:
             raise InputTypeError(
-                f"the value of {name} must take one number and return one number ({error}): or else {_ADVICE}"
+                f"the value of {name} must take one number and return one number ({error}): or else {ADVICE}"
             ) from None
         return math.nan if found.imag or not abs(found) < 1e150 else found.real
 
@@ -137,7 +136,7 @@ def _tabulated(name: str, f: Callable[[Floats], Floats], knots: Floats | None = 
             kinks += halvings > _KINK_HALVINGS
             if len(pieces) + len(found) > _MOST_PIECES + len(ring):
                 if not pieces or (kinks > 100 and ring[-1][1] < 1000):
-                    raise RequestError(f"the value of {name} is too rough to be tabulated: {_ADVICE}")
+                    raise RequestError(f"the value of {name} is too rough to be tabulated: {ADVICE}")
                 break
         else:
             pieces += found
@@ -145,7 +144,7 @@ def _tabulated(name: str, f: Callable[[Floats], Floats], knots: Floats | None = 
         break
     pieces.sort(key=lambda piece: piece[0])
     if not any(np.isfinite(row).all() for *_, row in pieces):
-        raise RequestError(f"the value of {name} is real at none of the numbers that were tried: {_ADVICE}")
+        raise RequestError(f"the value of {name} is real at none of the numbers that were tried: {ADVICE}")
     return pieces
 
 

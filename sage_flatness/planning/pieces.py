@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sage.structure.element import Expression
 from sage.symbolic.ring import SR
 
@@ -26,7 +27,7 @@ class Pieces:
     def __init__(
         self,
         name: str,
-        table: Sequence[Any],
+        table: Sequence[ArrayLike],
         known: Sequence[float],
         smoothness: int,
         order: int = 0,

@@ -89,7 +89,11 @@ def numerical_v1(
 
 @serial
 def retimed_v1(
-    system: Any, plain: Trajectory, leads: dict[str, object], holds: Sequence[Any], interval: object
+    system: Any,
+    plain: Trajectory,
+    leads: dict[str, object],
+    holds: Sequence[tuple[list[float], list[float], bool]],
+    interval: object,
 ) -> Trajectory:
     """Return a trajectory whose signals each lead those of another. Stored files name this: keep it."""
     given = plain.plan.values

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from ...core.messages import warn
 from ...errors import PlanningError
+from ..characteristics import ADVICE
 from ..graph import substitute, walk
 from .base import Motion
 from .numerical import LARGEST_JUMP, defect, sampled
@@ -15,6 +18,11 @@ def check_characteristics(motion: Motion) -> None:
     """Warn where a spline is extrapolated, and compare the table of a Python function with the function."""
     if not (tables := motion.values.tables):
         return
+
+    @cache
+    def misses_equations() -> bool:
+        return motion.is_exact and defect(motion) > LARGEST_JUMP
+
     plant = motion.model.plant(motion.values)
     rates = substitute(plant.rates, dict(zip(plant.memory, plant.definitions)))
     calls = [x for x in walk(rates) if x.op == "pieces"]
@@ -30,14 +38,14 @@ def check_characteristics(motion: Motion) -> None:
         wanted = pieces.original(places)
         if not np.abs(pieces(places) - wanted).max() <= 1e-7 * np.abs(wanted).max() + 1e-15:
             problem = "has finer detail than its table shows"
-        elif motion.is_exact and defect(motion) > LARGEST_JUMP:
+        elif misses_equations():
             problem = "is not smooth enough for this plan"
         else:
             continue
         raise PlanningError(
             f"between {places.min():.6g} and {places.max():.6g}, the function for {pieces.name} {problem}: "
-            "give a spline of SciPy, such as CubicSpline(x, y), or a symbolic expression"
+            f"{ADVICE}"
         )
     for integral in [x for x in tables if x.written][:1]:
-        if motion.is_exact and defect(motion) > LARGEST_JUMP:
+        if misses_equations():
             raise PlanningError(f"{integral.name} could not be computed accurately enough along this plan")
