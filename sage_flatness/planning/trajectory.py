@@ -34,8 +34,9 @@ from .curves.scanning import gauss_rule
 from .errors import RequestError
 from .motion.along_curve import FlatMotion, Near
 from .motion.choice import motion_along
+from .motion.defects import defect
 from .motion.joined import JoinedMotion, flat_pieces
-from .motion.numerical import NumericalMotion, defect
+from .motion.numerical import NumericalMotion
 from .motion.paths import Scene
 from .motion.pictures import against, panels
 from .motion.plan import Plan

@@ -15,16 +15,15 @@ from ...core.arrays import Floats
 from ...errors import PlanningError
 from ..curves.curve import Curve
 from ..curves.scanning import sign_changes
-from ..graph import Node, borders, node, rewrite, walk
+from ..graph import ONE, Node, borders, derivatives, node, rewrite, walk
 from ..program import TURN
-from ..taylor import next_derivative
 from ..translation import expression
 from ..values import Values, simplest
 from .along_curve import FlatMotion, Near, Sampler, Supplier
-from .flat_map import oddness
+from .defects import LARGEST_JUMP, mismatches
+from .flat_map import oddness, period
 from .flat_model import FlatModel
 from .guards import guards
-from .numerical import LARGEST_JUMP, sampled
 
 _QUARTER = TURN / 4
 _LARGEST_TURN = 0.7  # radians between two samples, so that no whole turn is missed
@@ -165,18 +164,12 @@ class ClosedMotion(FlatMotion):
     def _check_equations(self, times: Floats) -> None:
         """A formula can stay finite and yet leave its branch, so compare with the defining equations."""
         model, values = self.model, self.values
-        if model.has_delays:
-            sides = [*model.plant(values).rates, *values.bind(model.source.outputs(values) or [])]
-            wanted = self.sampler([*(next_derivative(x, 1) for x in model.states), *model.outputs])(times).T
-            errors = sampled(self, sides, times).T - wanted
-            # An output that is an angle may be off by whole turns.
-            errors[:, len(model.states) :] = (errors[:, len(model.states) :] + TURN / 2) % TURN - TURN / 2
-        else:
-            flat_map = model.flat_map(values)
-            wanted = self.curve.at(flat_map.jets, times)[:, 1:]
-            errors = flat_map.wrapped(self.sampler(flat_map.formulas)(times).T - wanted)
-        wrong = ~(np.abs(errors) <= 1e-6 * (1 + np.abs(wanted).max())).all(axis=1)
-        if self._kinks or model.has_delays:  # at a kink itself, a sign is neither of its two values
+        outputs = values.bind(model.source.outputs(values) or [])
+        slopes = derivatives(self.lowered(model.states), {model.time: ONE})
+        wanted = Sampler(self, [*slopes, *model.outputs])(times)
+        periods = np.array([*(0.0 for _ in slopes), *map(period, outputs)])
+        wrong = mismatches(self, [*model.plant(values).rates, *outputs], times, wanted, periods)
+        if borders([*slopes, *self._bound]):  # at a kink itself, a sign is neither of its two values
             wrong &= np.append(wrong[1:], wrong[-2])
         if wrong.any():
             raise PlanningError(

@@ -19,6 +19,7 @@ from ..to_casadi import in_casadi
 
 STEP_TOLERANCE = 1e-8  # Newton's method doubles the digits in the step after this
 STRIDE = 23  # samples of a path that one call follows
+_TOLERANCE, _ROUNDS = 100 * STEP_TOLERANCE, 12  # each round takes two steps
 _GUESSES, _PACE = 16, 4.0
 
 
@@ -27,13 +28,18 @@ def oddness(point: Floats) -> float:
     return np.abs(point).sum() - 0.3 * point.sum()
 
 
-def _period(output: Node) -> float:
+def period(output: Node) -> float:
     """Return how much an output changes with a whole turn of an angle that is added to it, or else 0."""
     still = dict.fromkeys(variables([output]), ZERO)
     for angle in (x for x in walk([output]) if x.op == "arctan2"):
         if slope := derivatives([output], still | {angle: ONE})[0].rational():
             return abs(float(slope)) * TURN
     return 0.0
+
+
+def wrapped(errors: Floats, periods: Floats) -> Floats:
+    """Take whole periods out of each column that has one."""
+    return errors - periods * np.rint(np.divide(errors, periods, np.zeros_like(errors), where=periods > 0))
 
 
 def _shortest_step(pattern: ca.Sparsity, orders: Sequence[int]) -> ca.Function:
@@ -95,9 +101,11 @@ class FlatMap:
         )
         self._highest_level = self.levels.max()
         #: An output that is an angle is known only up to whole turns.
-        self.periods = np.array([0.0 if k else _period(outputs[i]) for i, k in self.jets])
+        self.periods = np.array([0.0 if k else period(outputs[i]) for i, k in self.jets])
         self.has_kinks = any(x.op in ("abs", "sgn") for x in walk([*plant.rates, *outputs]))
         self.has_kinks |= bool(borders(self.formulas))
+        turned = {x.args[0] for x in walk(plant.rates) if x.op in ("sin", "cos", "tan")}
+        self._is_angle = np.array([x in turned for x in self.unknowns])
         self.angles = np.flatnonzero(self.periods).tolist()
 
     @cached_property
@@ -132,13 +140,16 @@ class FlatMap:
 
     def wrapped(self, errors: Floats) -> Floats:
         """Take whole turns out of differences of jets."""
-        turns = np.divide(errors, self.periods, np.zeros_like(errors), where=self.periods > 0)
-        return errors - self.periods * np.rint(turns)
+        return wrapped(errors, self.periods)
 
-    def scales(self, points: Floats) -> Floats:
-        """Return a size for each unknown, from the points at the ends of a path."""
+    def scales(self, points: Floats, output_size: float = 0.0) -> Floats:
+        """Return a size for each unknown, from the points at the ends of a path.
+
+        One that is zero at both gets the size 1, unless it is no angle and the path is far smaller.
+        """
         sizes = np.abs(points[:, 1:]).max(axis=0)
-        sizes[sizes < 1e-9] = 1.0
+        unit = min(1e3 * max(sizes.max(), output_size), 1.0) or 1.0
+        sizes = np.where(sizes < 1e-9 * unit, np.where(self._is_angle, 1.0, unit), sizes)
         pace = _PACE / float(points[-1, 0] - points[0, 0] or 1)
         if self._highest_level > 2:  # a poor guess is magnified with each derivative
             n = len(self._rates)
@@ -208,15 +219,19 @@ class FlatMap:
         size, active = len(self.unknowns), np.arange(len(samples))
         scales = np.ones(size) if scales is None else scales
         given = np.hstack([guesses, samples, np.tile(scales, (len(samples), 1))])
+        steps = np.full((len(samples), self.named), np.inf)
         with np.errstate(all="ignore"):
-            for _ in range(12):
+            for _ in range(_ROUNDS):
                 found, first, _ = np.hsplit(self._correction.each(given[active]), [size, size + self.named])
-                given[active, :size] = found
-                sizes = scales[: self.named] + np.abs(found[:, : self.named])
-                active = active[~(np.abs(first) <= 100 * STEP_TOLERANCE * sizes).all(axis=1)]
-                if not len(active):
+                earlier, given[active, :size], steps[active] = steps[active], found, np.abs(first)
+                values = np.abs(given[:, : self.named])
+                is_close = (steps <= _TOLERANCE * (scales[: self.named] + values)).all(axis=1)
+                # A scale may be far too large, so go on while steps shrink that count beside the values.
+                sizes = values[is_close].max(axis=0, initial=0)
+                gains = (steps[active] > _TOLERANCE * sizes) & (steps[active] < earlier / 2)
+                if not len(active := active[~is_close[active] | gains.any(axis=1)]):
                     break
-        given[active] = np.nan
+        given[~is_close] = np.nan
         return given[:, :size]
 
     def search(self, time: float, jets: Floats, near: Sequence[float] | Floats | None) -> Floats | None:

@@ -22,9 +22,9 @@ from ..values import Values
 from .along_curve import FlatMotion, Near, Supplier
 from .closed_form import ClosedMotion, nearest_branch
 from .continuation import Trace, traced
+from .defects import LARGEST_JUMP, gaps
 from .flat_model import FlatModel
 from .guards import require_finite
-from .numerical import LARGEST_JUMP, gaps
 
 _STRIDES, _TRIAL_STRIDES = 20_000, 16
 SINGULAR = "the Jacobian of the equations of the flat output"
@@ -58,7 +58,8 @@ class NewtonMotion(FlatMotion):
         self.map = model.flat_map(values)
         ends = np.empty((2, 1 + len(start)))
         ends[:, 0], ends[0, 1:], ends[1, 1:] = (curve.first, curve.last), start, start if end is None else end
-        self._scales = self.map.scales(ends)
+        outputs = curve.samples(self.map.jets, 0, 1, 5)[:, 1:][:, self.map.orders == 0] if end is None else 0
+        self._scales = self.map.scales(ends, np.abs(outputs).max())
         self.trace = traced(self.map, curve, start, self._scales, _TRIAL_STRIDES if is_trial else _STRIDES)
         if self.map.has_kinks and self.trace.is_complete:
             self.trace = self._until_a_jump()

@@ -1,4 +1,4 @@
-"""A solution that is known as polynomials on pieces, and how well any solution meets the equations."""
+"""A solution that is known as polynomials on pieces."""
 
 from __future__ import annotations
 
@@ -11,16 +11,12 @@ from ...core.arrays import Floats
 from ...core.builds import cached_property
 from ...errors import UndecidedError
 from ..curves.chebyshev import Table
-from ..curves.scanning import gauss_rule
-from ..graph import Node, substitute, variables
-from ..plant import present
+from ..graph import Node, variables
 from ..program import Program
 from ..taylor import next_derivative
 from ..values import Values
 from .base import Motion, Sampling
 from .model import Model
-
-LARGEST_JUMP = 1e-6  # of a state, relative to its range
 
 
 class NumericalMotion(Motion):
@@ -68,35 +64,3 @@ class NumericalMotion(Motion):
 
     def exact(self, formulas: Sequence[Node]) -> list[Expression]:
         raise UndecidedError("a numerical plan has no formulas: use its values")
-
-
-def sampled(motion: Motion, formulas: Sequence[Node], times: Floats) -> Floats:
-    """Return the values of formulas that may hold delayed signals."""
-    time = motion.model.time
-    leaves = [x for x in variables(formulas) if x is not time]
-    rows: dict[Node, Floats] = {}
-    for argument in {x.args[0] for x in leaves}:  # there is one for each delay
-        own = [x for x in leaves if x.args[0] is argument]
-        sampler = motion.sampler([present(x, time) for x in own])
-        rows.update(zip(own, sampler(Program([argument], [time])([times])[0])))
-    return Program(formulas, [time, *rows])([times, *rows.values()])
-
-
-def gaps(motion: Motion, cuts: Floats) -> Floats:
-    """Return by how much each state's change on each panel misses the integral of its rate.
-
-    The unit is the state's range plus the distance that it travels. Unlike a simulation, this is as
-    accurate for an unstable system as for a stable one.
-    """
-    plant = motion.model.plant(motion.values)
-    times, weights = gauss_rule(cuts, 6)
-    rates = sampled(motion, substitute(plant.rates, dict(zip(plant.memory, plant.definitions))), times)
-    steps = (rates * weights).reshape(len(rates), len(cuts) - 1, 6).sum(axis=2)
-    states = sampled(motion, plant.definitions, cuts)
-    sizes = np.ptp(states, axis=1) + np.abs(steps).sum(axis=1) + 1e-6 * np.abs(states).max(axis=1)
-    return (np.diff(states) - steps) / (sizes + 1e-6 * sizes.max(initial=0) + 1e-300)[:, None]
-
-
-def defect(motion: Motion) -> float:
-    """Return the largest sum of such gaps since the start."""
-    return float(np.abs(gaps(motion, motion.grid(400)).cumsum(axis=1)).max(initial=0))

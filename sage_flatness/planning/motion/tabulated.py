@@ -11,7 +11,7 @@ from ...errors import PlanningError
 from ..characteristics import ADVICE
 from ..graph import substitute, walk
 from .base import Motion
-from .numerical import LARGEST_JUMP, defect, sampled
+from .defects import LARGEST_JUMP, defect, sampled
 
 
 def check_characteristics(motion: Motion) -> None:

@@ -14,8 +14,9 @@ from ..curves.chebyshev import Table
 from ..curves.clock import Clock
 from ..curves.scanning import gauss_rule
 from ..graph import Node, add, node, number
+from ..motion.defects import gaps
 from ..motion.model import Model
-from ..motion.numerical import NumericalMotion, gaps
+from ..motion.numerical import NumericalMotion
 from ..taylor import next_derivative
 from ..values import simplest
 from .ends import End, is_still
