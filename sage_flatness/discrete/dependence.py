@@ -12,15 +12,12 @@ from itertools import islice
 
 from ..coefficients.generic_point import GenericPoint, ball_span, is_zero
 from ..coefficients.maps import Substitution
-from ..coefficients.points import OutsideDomain
 from ..coefficients.quotient import ONE, ZERO, Atom, Quotient, generator
-from ..errors import InputError, NotInvertibleError, UndecidedError
 from ..forms.fields import in_order
-from ..nonlinear.reading import linear_slope
+from ..nonlinear.model import BAD_PLACE
+from ..nonlinear.solving import linear_slope
 from .model import DiscreteModel, step
 
-#: What goes wrong where a substitution meets a pole, or leaves the domain.
-FAILURES = (InputError, NotInvertibleError, OutsideDomain, UndecidedError)
 _MOST_FIXED, _MOST_STEPS = 2, 30
 
 
@@ -66,7 +63,7 @@ def _eliminated(
     ):
         choices += [(ZERO, Substitution({a: c}.get), spare - 1) for c in (ZERO, ONE) for a in unknowns]
     for used, change, left in choices:
-        with suppress(*FAILURES):
+        with suppress(*BAD_PLACE):
             rest = [change(e).numerator() for e in equations if e is not used]
             if all(_unknowns(model, e) for e in rest):
                 yield from _eliminated(model, change(x), rest, left)
@@ -88,7 +85,7 @@ def written_in(
     there = GenericPoint(model.is_coordinate, 0, point.field.precision(), values=values)
     for spare in (0, _MOST_FIXED):
         for found in islice(_eliminated(model, x, equations, spare), _MOST_STEPS + len(equations)):
-            with suppress(*FAILURES):
+            with suppress(*BAD_PLACE):
                 if not _unknowns(model, found) and is_zero(there(found) - point(x)):
                     return found
     return None

@@ -12,9 +12,9 @@ from ..coefficients.maps import Substitution
 from ..coefficients.points import OutsideDomain
 from ..coefficients.quotient import ZERO, Atom, Quotient, generator
 from ..nonlinear.inversion import Inverter, OffBranch, Solution
+from ..nonlinear.model import BAD_PLACE
 from ..nonlinear.solving import Sample, Solver
 from .candidate import Window
-from .dependence import FAILURES
 from .model import DiscreteModel, moved, step
 from .shifts import Shifts
 
@@ -48,7 +48,7 @@ class _Inversion(Solver):
         """Drop the unknowns whose coefficients vanish by the relations between the signals that are known."""
         for a in self.unknowns(x):
             if self._vanishes(partial_derivation(a)(x)):
-                with suppress(*FAILURES):
+                with suppress(*BAD_PLACE):
                     shorter = Substitution({a: ZERO}.get)(x)
                     x = shorter if self._vanishes(shorter - x) else x
         return x

@@ -14,14 +14,14 @@ from sage.symbolic.ring import SR
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient, generator
-from ..core.expressions import fold, head, is_relation, subexpressions
+from ..core.expressions import fold, head, subexpressions
 from ..core.names import fresh_name, listed
 from ..core.sizes import STATES
 from ..errors import InputError, UndecidedError
 from ..linear.equations import find_time
-from ..nonlinear.reading import Reader, linear_slope
+from ..nonlinear.reading import Reader
 from ..nonlinear.regions import regions
-from ..nonlinear.solving import eliminated
+from ..nonlinear.solving import eliminated, linear_slope
 from .model import DiscreteModel, moved, step
 from .sequences import dependent_states
 
@@ -90,11 +90,7 @@ def require_submersion(model: DiscreteModel) -> None:
 
 
 def explicit_model(reader: ShiftReader, rhs: Sequence[object], count: int) -> DiscreteModel:
-    if len(rhs) != count:
-        raise InputError(f"there are {count} states, but the right-hand side has {len(rhs)} entries")
-    for f in filter(is_relation, rhs):
-        raise InputError(f"{f} is an equation, not a right-hand side: use from_equations")
-    values = list(map(reader.read, rhs))
+    values = reader.right_sides(rhs, count)
     for a in (a for f in values for a in reader.signals(f) if step(a)):
         raise InputError(
             f"the right-hand side holds the shifted signal {reader.field.text(generator(a))}: "

@@ -13,7 +13,7 @@ from ..core.messages import warn
 from ..core.names import fresh_name
 from ..core.time_limits import within
 from ..errors import InputError, UndecidedError
-from ..nonlinear.model import Model, lag
+from ..nonlinear.model import Model, dotted_name, lag
 from ..nonlinear.regions import atoms_of_kind
 from ..nonlinear.rounding import unrounded
 from ..nonlinear.typed import Translator
@@ -22,7 +22,7 @@ from .flows import ELAPSED, Flow
 METHODS = ("euler", "exact")
 
 
-class Sampling:
+class Discretization:
     """A model with its signals at steps of a period, and with the time since the last step as a symbol."""
 
     def __init__(self, model: Model, period: object, time: object) -> None:
@@ -51,7 +51,7 @@ class Sampling:
                 f"shifts must be integers, but {self._model.text(generator(a))} lies {steps} steps back: "
                 "take a sampling time that divides the delay"
             )
-        name = fresh_name(f"{a.name}_{'d' * a.order}ot", self._taken) if a.order else a.name
+        name = fresh_name(dotted_name(a), self._taken) if a.order else a.name
         return atom("applied", (name, (0,)), ((self._step - steps).trimmed(),))
 
     def _sample(self, a: Atom) -> Quotient | None:

@@ -25,7 +25,8 @@ from ..errors import InputError
 from ..forms.distributions import Codistribution
 from ..linear import LinearSystem
 from ..nonlinear import NonlinearSystem
-from ..nonlinear.searchable import TIMEOUT, Near, Searchable, read_typed
+from ..nonlinear.searchable import TIMEOUT, Near, Searchable
+from ..nonlinear.state_system import read_typed
 from ..planning.discretizable import Discretizable
 from ..planning.parametrisation import Signals
 from ..planning.steps.model import Recurrence
@@ -35,7 +36,7 @@ from .flat_output import DiscreteFlatOutput
 from .for_planning import DiscreteRecurrence
 from .model import DiscreteModel, moved
 from .reading import FirstOrder, ShiftReader, alternating, explicit_model, require_submersion
-from .sampling import Sampling
+from .sampling import Discretization
 from .search import DiscreteSearch
 
 
@@ -262,9 +263,9 @@ def sampled_v1(
         except InputError as error:
             reason = str(error).partition(": ")[0]
             raise InputError(f"sampling needs a state-space form, but there is none, as {reason}") from None
-    sampling = Sampling(system.model, period, time)
-    rhs, k = sampling.rhs(method, checked_timeout(timeout)), sampling.time()
-    states, inputs = map(DiscreteSystem._expressions, (sampling.states, sampling.inputs))
+    sampled = Discretization(system.model, period, time)
+    rhs, k = sampled.rhs(method, checked_timeout(timeout)), sampled.time()
+    states, inputs = map(DiscreteSystem._expressions, (sampled.states, sampled.inputs))
     if system.model.delayed:
         equations = [x.subs({k: k + 1}) == f for x, f in zip(states, rhs)]
         result = DiscreteSystem.from_equations(equations, states, inputs, k)

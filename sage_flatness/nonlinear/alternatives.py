@@ -16,7 +16,7 @@ from ..core.time_limits import Send, messages
 from ..errors import UndecidedError
 from . import cascade
 from .choice import in_users_order, is_flat
-from .jets import Candidate, trajectory
+from .jets import Candidate, local_solution
 from .methods import reduction
 from .model import Model
 
@@ -48,7 +48,7 @@ def _searched(model: Model, outputs: Sequence[Quotient]) -> Iterator[list[Quotie
 
 
 def _is_function_of(model: Model, new: Sequence[Quotient], old: Sequence[Quotient]) -> bool:
-    span = Candidate.of(trajectory(model), old).span([0] * len(old))
+    span = Candidate.of(local_solution(model), old).span([0] * len(old))
     return not any(span.remainder(model.point.gradient(y)) for y in new)
 
 

@@ -22,7 +22,7 @@ from ..core.time_limits import Send, messages, time_slice
 from ..errors import UndecidedError
 from .angles import Straightening
 from .choice import as_angle, in_users_order, is_regular_at
-from .jets import Candidate, Trajectory
+from .jets import Candidate, LocalSolution
 from .model import Model
 from .regions import Piece, confined, pieces, regions
 from .rounding import is_stable
@@ -65,7 +65,7 @@ class Test(Protocol):
 
 
 def _tested(model: Model, outputs: Sequence[Quotient], seed: int) -> Test:
-    return Candidate.of(Trajectory(model, model.point_for(outputs, seed)), outputs)
+    return Candidate.of(LocalSolution(model, model.point_for(outputs, seed)), outputs)
 
 
 def failure(

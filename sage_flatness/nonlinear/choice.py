@@ -13,7 +13,7 @@ from ..coefficients.points import OutsideDomain
 from ..coefficients.quotient import ONE, Quotient, generator
 from ..errors import UndecidedError
 from ..forms.fields import Components, in_order
-from .jets import Candidate, Trajectory, trajectory
+from .jets import Candidate, LocalSolution, local_solution
 from .model import Model
 from .pfaffian import Pfaffian
 from .regions import atoms_of_kind, regions
@@ -22,7 +22,7 @@ _MAX_TESTS = 40
 
 
 def is_flat(model: Model, outputs: Sequence[Quotient]) -> bool:
-    return Candidate.of(trajectory(model), outputs).is_flat()
+    return Candidate.of(local_solution(model), outputs).is_flat()
 
 
 class Tested(Protocol):
@@ -61,7 +61,7 @@ def from_integrals(
 def assembled(model: Model, path: Sequence[Pfaffian], thorough: bool = True) -> Iterator[list[Quotient]]:
     """Yield flat outputs made of first integrals of some integrable systems, taken from the last back."""
     systems = [*reversed(path), Pfaffian.of_coordinates(model, [*model.states, *model.inputs])]
-    return from_integrals(systems, len(model.inputs), partial(Candidate.of, trajectory(model)), thorough)
+    return from_integrals(systems, len(model.inputs), partial(Candidate.of, local_solution(model)), thorough)
 
 
 def is_regular_at(model: Model, outputs: Sequence[Quotient]) -> bool:
@@ -73,7 +73,7 @@ def is_regular_at(model: Model, outputs: Sequence[Quotient]) -> bool:
             values = {a: beside.value(a) for a in (*leaves, *atoms_of_kind("sgn", [*model.rhs, *outputs]))}
             values |= {a: beside(x) for a, x in model.near.items()}
             point = GenericPoint(model.is_coordinate, 0, beside.field.precision(), values=values)
-            if not Candidate.of(Trajectory(region, point), outputs).is_flat():
+            if not Candidate.of(LocalSolution(region, point), outputs).is_flat():
                 return False
         return True
     return False
@@ -89,7 +89,7 @@ def is_regular(model: Model, outputs: Sequence[Quotient]) -> bool:
     if "origin" not in model.cache:
         field = model.point.field
         zeros = dict.fromkeys(model.states, field.zero())
-        model.cache["origin"] = Trajectory(
+        model.cache["origin"] = LocalSolution(
             model, GenericPoint(model.is_coordinate, 0, field.precision(), values=zeros)
         )
     path = model.cache["origin"]

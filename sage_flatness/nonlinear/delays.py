@@ -17,7 +17,7 @@ from ..errors import NotFlatError, UndecidedError
 from .cascade import Outcome
 from .delayed_output import DelayedFlatOutput
 from .flat_output import NonlinearFlatOutput
-from .jets import trajectory
+from .jets import local_solution
 from .model import System, lag
 from .retiming import Retiming, choices_of_leads
 
@@ -95,7 +95,7 @@ class Delays:
         """Return whether a proof of 'not flat' also rules out outputs that mix several times."""
         model = plain.model
         return not self._is_rounded and (
-            len(model.inputs) == 1 or trajectory(model).reachable_dimension() < len(model.states)
+            len(model.inputs) == 1 or local_solution(model).reachable_dimension() < len(model.states)
         )
 
     def search(self, algorithm: str | None, seconds: float, decide: bool, near: object) -> Outcome:

@@ -11,7 +11,8 @@ from ..coefficients import CoefficientField
 from ..coefficients.elementary import root_power
 from ..coefficients.quotient import HALF, Atom, Quotient, generator
 from ..errors import InputError, UndecidedError
-from .reading import Reader, linear_slope
+from .reading import Reader
+from .solving import linear_slope
 
 
 def is_inequality(x: object) -> bool:

@@ -22,9 +22,9 @@ from ..core.names import fresh_names
 from ..core.time_limits import time_slice
 from ..errors import InputError, UndecidedError
 from ..storage import Immutable, Stored, stored_as
+from .chains import Chains
 from .feedback_code import c_source
 from .model import jet, next_jet
-from .parametrization import Chains
 from .solving import Solver
 from .structure import NO_FORMULA, Structure
 

@@ -28,11 +28,11 @@ from ..errors import InputError, UndecidedError
 from ..planning.parametrisation import Parametrisation, Signals
 from ..planning.plannable import Plannable
 from ..storage import Immutable, Stored, stored_as
+from .chains import Chains
 from .feedback import LinearizingFeedback, feedback_equations
 from .for_planning import NonlinearParametrisation
 from .inversion import INVERTER, C, Expansion, Inverter, closed_form
 from .model import System
-from .parametrization import Chains
 from .singularities import singularities
 from .verification import is_verified
 
@@ -128,6 +128,15 @@ class SolvedOutput(Immutable, Generic[C], SageObject):
 
     def __reduce__(self) -> Stored:
         return stored_as(type(self), self._system, self._expressions, self._method, self._near)
+
+    def _key(self) -> tuple[object, ...]:
+        return type(self), self._system, tuple(self._chains.outputs)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SolvedOutput) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._system)
 
     def _test_identities(self, **options: object) -> None:
         """Check that the output determines the states and inputs, and that their formulas give it back."""

@@ -17,10 +17,10 @@ from ..coefficients.points import OutsideDomain
 from ..coefficients.printing import expression
 from ..coefficients.quotient import ONE, Atom, Quotient, generator
 from ..errors import UndecidedError
+from .chains import Chains
 from .choice import Tested
-from .jets import Trajectory
+from .jets import LocalSolution
 from .model import Model, jet, lag, next_jet, present
-from .parametrization import Chains
 from .solving import Sample, Solver
 
 _SAMPLES, _MAX_BRANCHES = 6, 64
@@ -33,7 +33,7 @@ Formula: TypeAlias = Quotient | Expression
 Solution: TypeAlias = dict[Atom, Quotient]
 
 
-class Sampled(Protocol):
+class OutputAlongSolution(Protocol):
     """A flat output with its derivatives or its shifts, along one random solution."""
 
     outputs: Sequence[Quotient]
@@ -46,7 +46,7 @@ class Sampled(Protocol):
     def elsewhere(self, seed: int) -> Self: ...
 
 
-C = TypeVar("C", bound=Sampled)
+C = TypeVar("C", bound=OutputAlongSolution)
 
 
 class Inverter(NamedTuple, Generic[C]):
@@ -126,7 +126,7 @@ def _on_branch(model: Model, known: Sample, definitions: Solution, signs: dict[A
         return path.derivative(definitions[base], a.order - base.order)
 
     point = Sample(known.field.precision(), value, signs)
-    path = Trajectory(Model(model.field.time(), [], [], []), point)  # every function is free there
+    path = LocalSolution(Model(model.field.time(), [], [], []), point)  # every function is free there
     return point
 
 

@@ -25,7 +25,7 @@ from ..forms.fields import Components, in_order
 from .model import Model
 
 
-class Trajectory:
+class LocalSolution:
     """Taylor series in time along the solution through a point."""
 
     def __init__(self, model: Model, point: RealPoint) -> None:
@@ -135,32 +135,32 @@ def _derived(series: Polynomial) -> Polynomial:
 
 
 class _Derivatives:
-    def __init__(self, trajectory: Trajectory, form: Components) -> None:
-        self._trajectory, self._form = trajectory, form
+    def __init__(self, path: LocalSolution, form: Components) -> None:
+        self._path, self._form = path, form
         self._values: list[Balls] = []
 
     def __getitem__(self, order: int) -> Balls:
         if order >= len(self._values):
             terms, values = max(order + 1, 2 * len(self._values), 5), []
-            row = {a: self._trajectory.series(x, terms) for a, x in self._form.items()}
+            row = {a: self._path.series(x, terms) for a, x in self._form.items()}
             for left in reversed(range(terms)):
                 values.append({a: c[0].real() for a, c in row.items() if c})
-                row = self._trajectory.form_derivative(row, left) if left else row
+                row = self._path.form_derivative(row, left) if left else row
             self._values = values
         return self._values[order]
 
 
-def trajectory(model: Model) -> Trajectory:
+def local_solution(model: Model) -> LocalSolution:
     """Return the trajectory through the model's own point."""
-    if "trajectory" not in model.cache:
-        model.cache["trajectory"] = Trajectory(model, model.point)
-    return model.cache["trajectory"]
+    if "local solution" not in model.cache:
+        model.cache["local solution"] = LocalSolution(model, model.point)
+    return model.cache["local solution"]
 
 
 class Candidate:
     """Some functions, or some 1-forms, and what their derivatives determine along a trajectory."""
 
-    def __init__(self, path: Trajectory, forms: Sequence[Components]) -> None:
+    def __init__(self, path: LocalSolution, forms: Sequence[Components]) -> None:
         self._model = model = path.model
         self._rows = [path.derivatives(form) for form in forms]
         self._variables = [*model.states, *model.inputs]
@@ -168,7 +168,7 @@ class Candidate:
         self._bound = len(model.states) + len(model.inputs) * max(highest - 1, 0)
 
     @classmethod
-    def of(cls, path: Trajectory, functions: Sequence[Quotient]) -> Candidate:
+    def of(cls, path: LocalSolution, functions: Sequence[Quotient]) -> Candidate:
         return cls(path, [path.model.differential(y) for y in functions])
 
     def _new_span(self) -> Span[RealBall]:

@@ -12,9 +12,14 @@ from sage.structure.sage_object import SageObject
 from ..coefficients import CoefficientField, elementary
 from ..coefficients.generic_point import GenericPoint
 from ..coefficients.maps import Derivation, Substitution
+from ..coefficients.points import OutsideDomain
 from ..coefficients.quotient import ONE, Atom, Quotient, atom, generator
 from ..core.builds import cached_property
+from ..errors import InputError, NotInvertibleError, UndecidedError
 from ..forms.fields import Components, combine, differential
+
+#: What goes wrong where a substitution meets a pole, or leaves the domain.
+BAD_PLACE = (InputError, NotInvertibleError, OutsideDomain, UndecidedError)
 
 
 def jet(a: Atom, order: int) -> Atom:
@@ -24,6 +29,11 @@ def jet(a: Atom, order: int) -> Atom:
 
 def next_jet(a: Atom) -> Atom:
     return jet(a, a.order + 1)
+
+
+def dotted_name(a: Atom) -> str:
+    """Return a name such as q_ddot for a derivative."""
+    return f"{a.name}_{'d' * a.order}ot" if a.order else a.name
 
 
 def present(a: Atom, time: Atom) -> Atom:

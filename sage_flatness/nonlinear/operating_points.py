@@ -18,7 +18,7 @@ from ..core.names import listed
 from ..errors import InputError, InputTypeError, NotInvertibleError
 from ..linear import LinearSystem
 from ..operators import OperatorRing
-from .model import Model, lag, next_jet, present
+from .model import Model, dotted_name, lag, next_jet, present
 from .reading import Reader
 from .regions import atoms_of_kind
 from .typed import Translator
@@ -49,7 +49,7 @@ def read_near(reader: Reader, model: Model, near: object) -> dict[Atom, Quotient
 def _names(model: Model) -> list[list[str]]:
     """Return names for the deviations of the states and of the inputs, which the model does not use."""
     prefix = "d"
-    stems = [[a.name + "_dot" * a.order for a in group] for group in (model.states, model.inputs)]
+    stems = [list(map(dotted_name, group)) for group in (model.states, model.inputs)]
     while model.names_in_use().intersection(prefix + stem for group in stems for stem in group):
         prefix += "_"
     return [[prefix + stem for stem in group] for group in stems]

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from sage.structure.element import Expression
 
 from ..coefficients import CoefficientField, elementary
-from ..coefficients.field import partial_derivation, raw
+from ..coefficients.field import raw
 from ..coefficients.maps import Substitution, WholeAngles
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient, atom, generator
@@ -20,21 +20,14 @@ from ..linear.equations import residual
 from ..linear.signals import as_spelled, signal_name
 from .angles import arguments
 from .model import Model, jet, lag, next_jet, present
-from .regions import atoms_of_kind
 from .rounding import unrounded
+from .solving import linear_slope
 
 _LONG = 100  # the size of right-hand sides that are worth reading twice
 
 
 def _sides(equation: Expression) -> Sequence[object]:
     return equation.operands() if is_relation(equation) else (equation, 0)
-
-
-def linear_slope(x: Quotient, a: Atom) -> Quotient | None:
-    """Return the slope of a function that is linear in a leaf."""
-    slope = partial_derivation(a)(x)
-    inside = slope.leaves().union(*(b.leaves for b in atoms_of_kind("sgn", [x])))
-    return slope if a not in inside and slope else None
 
 
 class Reader:
@@ -84,6 +77,13 @@ class Reader:
         for a in self.signals(value):
             self._check_delay(a)
         return value
+
+    def right_sides(self, rhs: Sequence[object], count: int) -> list[Quotient]:
+        if len(rhs) != count:
+            raise InputError(f"there are {count} states, but the right-hand side has {len(rhs)} entries")
+        for f in filter(is_relation, rhs):
+            raise InputError(f"{f} is an equation, not a right-hand side: use from_equations")
+        return list(map(self.read, rhs))
 
     def _check_delay(self, a: Atom) -> None:
         term = self.field.text(generator(a))
@@ -166,12 +166,7 @@ class Reader:
 
 def explicit_model(reader: Reader, rhs: Sequence[object], count: int) -> Model:
     states, inputs = reader.atoms[:count], reader.atoms[count:]
-    if len(rhs) != count:
-        raise InputError(f"there are {count} states, but the right-hand side has {len(rhs)} entries")
-    for f in rhs:
-        if is_relation(f):
-            raise InputError(f"{f} is an equation, not a right-hand side: use from_equations")
-    values, time = list(map(reader.read, rhs)), reader.field.time_atom
+    values, time = reader.right_sides(rhs, count), reader.field.time_atom
     for a in (a for f in values for a in reader.signals(f) if present(a, time) not in reader.atoms):
         raise InputError(
             f"the right-hand side holds the derivative {reader.field.text(generator(a))}: use from_equations"

@@ -111,7 +111,7 @@ class Retiming:
         self, x: Expression, lead: Expression, others: Mapping[str, Delayed] | None = None
     ) -> Expression:
         """Undo :meth:`inward`. ``others`` says what some further functions stand for."""
-        spelled = {name: name for name in self.leads}
+        spelled = {name: name for name in self.leads}  # equal names may differ in their LaTeX
         table = {name: (name, x) for name, x in self.leads.items()} | dict(others or {})
         table |= {name: (spelled[y], x + self.leads[y]) for name, (y, x) in self.stand_ins.items()}
 

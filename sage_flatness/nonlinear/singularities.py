@@ -19,9 +19,9 @@ from ..coefficients.quotient import Atom, Quotient, generator
 from ..core.time_limits import time_slice
 from ..errors import UndecidedError
 from ..forms import fields
-from .jets import Candidate, Trajectory
+from .chains import Chains
+from .jets import Candidate, LocalSolution
 from .model import Model, next_jet
-from .parametrization import Chains
 from .regions import atoms_of_kind, jumps
 
 _RELATION_BITS = 360
@@ -161,7 +161,9 @@ def _zeros(chains: Chains, f: Quotient) -> Iterator[GenericPoint]:
 def _is_harmless(chains: Chains, f: Quotient) -> bool:
     """Whether the rank test passes where a factor vanishes, so that another minor takes over there."""
     with suppress(OutsideDomain, UndecidedError):
-        tests = [Candidate.of(Trajectory(chains.model, point), chains.outputs) for point in _zeros(chains, f)]
+        tests = [
+            Candidate.of(LocalSolution(chains.model, point), chains.outputs) for point in _zeros(chains, f)
+        ]
         return bool(tests) and all(test.is_regular(chains.orders) for test in tests)
     return False
 

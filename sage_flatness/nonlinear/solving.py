@@ -40,11 +40,13 @@ _MAX_ELIMINATION_SIZE = 200
 _SIGN = "flatness_sign_"
 
 
-def _linear_slope(equation: Quotient, a: Atom) -> Quotient | None:
-    if a not in equation.atoms() or any(a in b.leaves for b in equation.atoms() - {a}):
+def linear_slope(x: Quotient, a: Atom) -> Quotient | None:
+    """Return the slope of a function that is linear in a leaf."""
+    if a not in x.atoms() or any(a in b.leaves for b in x.atoms() - {a}):
         return None
-    parts = equation.coefficients_in(a)
-    return parts[1] if len(parts) == 2 else None
+    if len(parts := x.coefficients_in(a)) != 2 or a in (below := x.denominator()).atoms():
+        return None
+    return parts[1] if x.is_polynomial() else parts[1] / below
 
 
 def eliminated(equations: Sequence[Quotient], unknowns: Sequence[Atom]) -> list[Quotient]:
@@ -54,7 +56,7 @@ def eliminated(equations: Sequence[Quotient], unknowns: Sequence[Atom]) -> list[
         if lone := [found[0] for found in users.values() if len(found) == 1]:
             rest = [x for x in rest if x is not lone[0]]
             continue
-        options = [(u, x, c) for u, found in users.items() for x in found if (c := _linear_slope(x, u))]
+        options = [(u, x, c) for u, found in users.items() for x in found if (c := linear_slope(x, u))]
         if not options:
             raise UndecidedError("cannot eliminate the inputs, as no equation is linear in one of them")
         u, equation, slope = min(options, key=lambda option: (option[2].size(), option[1].size()))
@@ -232,7 +234,7 @@ class Solver:
 
         def rank(option: tuple[Atom, Quotient]) -> tuple[bool, int, int]:
             a, x = option
-            slope = _linear_slope(x, a)
+            slope = linear_slope(x, a)
             return slope is None, len(slope.leaves()) if slope else 0, x.size()
 
         for unknown, equation in sorted(options, key=rank):
@@ -249,7 +251,7 @@ class Solver:
             ((a in inside, bool(self.unknowns(c)), len(self.unknowns(x)), c.size(), x.size()), a, x, c)
             for x in self._equations
             for a in self.unknowns(x)
-            if (c := _linear_slope(x, a)) and not self._vanishes(c)
+            if (c := linear_slope(x, a)) and not self._vanishes(c)
         ]
         if not options:
             return False

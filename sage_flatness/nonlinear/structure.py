@@ -9,10 +9,9 @@ from ..coefficients.maps import Derivation, Substitution
 from ..coefficients.quotient import ONE, Atom, Quotient, generator
 from ..errors import UndecidedError
 from .abbreviations import Abbreviations
+from .chains import Chains
 from .model import jet
-from .parametrization import Chains
-from .reading import linear_slope
-from .solving import Solver
+from .solving import Solver, linear_slope
 
 NO_FORMULA = "found no closed form for the feedback: equations() defines it"
 

@@ -43,8 +43,9 @@ from .levine import LevineProcedure
 from .model import Model, next_jet, present
 from .operating_points import deviations, linearized
 from .reading import Reader, explicit_model
-from .searchable import TIMEOUT, Near, Searchable, read_typed
+from .searchable import TIMEOUT, Near, Searchable
 from .solving import eliminated
+from .state_system import read_typed
 from .typed import Translator
 
 

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -101,7 +101,10 @@ def _on_arrays(name: str, f: Callable[[float], object]) -> Callable[[Floats], Fl
 
 
 def _fitted(f: Callable[[Floats], Floats], low: float, high: float) -> Iterator[tuple[_Piece, int]]:
-    """Yield polynomials that agree with a function, each with the number of halvings that it took."""
+    """Yield polynomials that agree with a function, each with the number of halvings that it took.
+
+    Unlike a ``Table``, each is accurate relative to its own values, and the domain may have gaps.
+    """
     waiting, noise = [(low, high, 0)], 0.0
     while waiting:
         low, high, halvings = waiting.pop()
@@ -120,28 +123,24 @@ def _fitted(f: Callable[[Floats], Floats], low: float, high: float) -> Iterator[
             waiting += [(middle, high, halvings + 1), (low, middle, halvings + 1)]
 
 
+def _rings() -> Iterator[list[tuple[float, float]]]:
+    """Yield the cells about 0, and then those of each octave on both sides."""
+    yield [(-1.0, 1.0)]
+    yield from ([(-2 * x, -x), (x, 2 * x)] for x in (2.0**k for k in range(_OCTAVES)))
+
+
 def _tabulated(name: str, f: Callable[[Floats], Floats], knots: Floats | None = None) -> list[_Piece]:
     """Cover the range of some knots, or go outwards from 0 as far as a limited number of pieces reaches."""
     pieces: list[_Piece] = []
-    rings = [
-        [(-1.0, 1.0)],
-        *([(-(2.0 ** (k + 1)), -(2.0**k)), (2.0**k, 2.0 ** (k + 1))] for k in range(_OCTAVES)),
-    ]
-    if knots is not None:
-        rings = [list(pairwise(np.unique(knots).tolist()))]
-    for ring in rings:
-        found, kinks = [], 0
-        for piece, halvings in (x for cell in ring for x in _fitted(f, *cell)):
-            found.append(piece)
-            kinks += halvings > _KINK_HALVINGS
-            if len(pieces) + len(found) > _MOST_PIECES + len(ring):
-                if not pieces or (kinks > 100 and ring[-1][1] < 1000):
-                    raise RequestError(f"the value of {name} is too rough to be tabulated: {ADVICE}")
-                break
-        else:
-            pieces += found
-            continue
-        break
+    for ring in _rings() if knots is None else [list(pairwise(np.unique(knots).tolist()))]:
+        room = max(_MOST_PIECES + len(ring) - len(pieces), 0)
+        found = list(islice((x for cell in ring for x in _fitted(f, *cell)), room + 1))
+        if len(found) > room:
+            kinks = sum(halvings > _KINK_HALVINGS for _, halvings in found)
+            if not pieces or (kinks > 100 and ring[-1][1] < 1000):
+                raise RequestError(f"the value of {name} is too rough to be tabulated: {ADVICE}")
+            break
+        pieces += [piece for piece, _ in found]
     pieces.sort(key=lambda piece: piece[0])
     if not any(np.isfinite(row).all() for *_, row in pieces):
         raise RequestError(f"the value of {name} is real at none of the numbers that were tried: {ADVICE}")

@@ -22,6 +22,7 @@ from .motion.base import Motion
 from .motion.model import Model
 from .motion.plan import Plan
 from .optimise.delayed_ends import delayed_plan, retimed_move
+from .optimise.effort import search_seconds
 from .optimise.ends import End, read_ends
 from .optimise.linear_ends import linear_move
 from .optimise.moves import Move
@@ -31,7 +32,6 @@ from .parametrisation import Dynamics
 from .plannable import Plannable, finished
 from .trajectory import Trajectory
 
-_SEARCH_SHARE = 0.3
 _NO_OUTPUT = "no flat output was found (flat_output() says why), and collocation takes no such delays"
 
 
@@ -80,7 +80,7 @@ class Movable:
         raise next(iter(failures), PlanningError(_NO_OUTPUT))
 
     def _motion(self, goals: Goals, ends: list[End]) -> Motion:
-        model, outputs = self._model, self._flat_outputs(_SEARCH_SHARE * min(goals.effort.seconds, 600))
+        model, outputs = self._model, self._flat_outputs(search_seconds(goals.effort.seconds))
         if model.has_delays:
             return self._delayed_motion(goals, ends, outputs)
         if not model.is_linear:

@@ -36,21 +36,15 @@ from .optimise.request import Goals, Request
 from .optimise.shortest import shortest_transition
 from .parametrisation import Parametrisation
 from .trajectory import Trajectory
-from .values import Values
 
 _ELSEWHERE = "The system's own point_to_point also tries other flat outputs, several pieces and collocation"
-
-
-def _warn_of_unused(values: Values) -> None:
-    for message in values.unused():
-        warn(message)
 
 
 def finished(goals: Goals | Request, plan: Plan) -> Trajectory:
     """Check a plan independently of how it was made, and say what the user should know of it."""
     goals.bounds.check(plan)
     check_characteristics(plan.motion)
-    _warn_of_unused(goals.values)
+    goals.values.warn_of_unused()
     if names := plan.motion.growing():
         warn(
             f"the series of delays in {', '.join(names)} grows without bound, "
@@ -249,5 +243,5 @@ class Plannable:
             sage: F.to_control().forward([1, 2], [4])[0].tolist()  # optional - control
             [1.0, 2.0, 3.0]
         """
-        _warn_of_unused(given := self._model.values(values))
+        (given := self._model.values(values)).warn_of_unused()
         return as_flat_system(self._model, given, branch)

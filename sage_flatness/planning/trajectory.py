@@ -26,11 +26,10 @@ from ..core.threads import serial
 from ..interop.tables import write_csv
 from ..storage import Immutable, Stored, stored_as
 from .c_export import source
-from .curves import scanning
 from .curves.chebyshev import Table
 from .curves.clock import Clock
 from .curves.curve import Curve, FormulaCurve, SplineCurve
-from .curves.scanning import gauss_rule
+from .curves.scanning import gauss_rule, panels
 from .errors import RequestError
 from .motion.along_curve import FlatMotion, Near
 from .motion.choice import motion_along
@@ -38,7 +37,7 @@ from .motion.defects import defect
 from .motion.joined import JoinedMotion, flat_pieces
 from .motion.numerical import NumericalMotion
 from .motion.paths import Scene
-from .motion.pictures import against, panels
+from .motion.pictures import against, over_time
 from .motion.plan import Plan
 from .motion.retimed import Hold, RetimedMotion
 from .optimise.objectives import Cost
@@ -289,9 +288,7 @@ class Trajectory(Immutable, SageObject):
             1.2
         """
         cost = Cost(self._model, self._motion.values, integrand)
-        times, weights = gauss_rule(
-            scanning.panels(self._motion.start, self._motion.end, self._motion.breaks(), 200)
-        )
+        times, weights = gauss_rule(panels(self._motion.start, self._motion.end, self._motion.breaks(), 200))
         return float(cost.integrand(self.plan.sample(cost.rows, times)) @ weights)
 
     def output_expressions(self) -> list[Expression]:
@@ -399,7 +396,7 @@ class Trajectory(Immutable, SageObject):
             sage: traj.plot()
             Graphics Array of size 3 x 1
         """
-        return panels(self.plan, None, signals, times, options)
+        return over_time(self.plan, None, signals, times, options)
 
     def parametric_plot(self, horizontal: object, vertical: object, **options: object) -> Graphics:
         r"""

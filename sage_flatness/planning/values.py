@@ -19,6 +19,7 @@ from sage.structure.element import Expression
 from sage.symbolic.function import SymbolicFunction
 
 from ..core.arrays import Floats, as_floats, as_vector
+from ..core.messages import warn
 from ..core.names import suggestion
 from ..core.scalars import Exact, as_scalar, exact_number, whole_number
 from ..core.sizes import Limit
@@ -173,13 +174,11 @@ class Values:
             image = derivative(image, dummies[i])
         return substitute([image], dict(zip(dummies, x.args)))[0]
 
-    def unused(self) -> list[str]:
+    def warn_of_unused(self) -> None:
         """Say of each key that nothing has needed so far which symbol may have been meant."""
-        return [
-            f"values has the key {name}, which occurs nowhere in the system or the request"
-            + (suggestion(name, self._used) or ", and neither does any other parameter")
-            for name in sorted(self.table.keys() - self._used)
-        ]
+        for name in sorted(self.table.keys() - self._used):
+            hint = suggestion(name, self._used) or ", and neither does any other parameter"
+            warn(f"values has the key {name}, which occurs nowhere in the system or the request{hint}")
 
     def bind(self, roots: Sequence[Node]) -> list[Node]:
         """Put in the values, and name all that are missing."""

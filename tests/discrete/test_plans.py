@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from discrete_support import NAMES, at, k, system, u1, unicycle, x1, x2
 from sage.all import cos, dumps, latex, loads, pi, sin
+from sage.symbolic.function_factory import function
 
-from sage_flatness import PlanningError, RequestError
+from sage_flatness import DiscreteSystem, PlanningError, RequestError
 
 PENDULUM = system("x1 + x2/10; x2 + (u1 - a*sin(x1))/10")
 VALUES = {NAMES["a"]: 2}
@@ -170,3 +171,14 @@ def test_c_gives_the_same_samples(tmp_path):
 def test_bad_requests(ask, message):
     with pytest.raises(RequestError, match=message):
         ask()
+
+
+def test_a_spline_that_is_extrapolated_draws_a_warning():
+    from scipy.interpolate import CubicSpline
+
+    spring, grid = function("spring"), np.linspace(0, 1, 9)
+    S = DiscreteSystem([x1 + x2 / 10, x2 + (u1 - spring(x1)) / 10], [x1, x2], [u1])
+    with pytest.warns(UserWarning, match="takes spring from 0 to 3, so it extrapolates"):
+        plan = S.point_to_point([0, 0], [3, 0], 20, values={spring: CubicSpline(grid, grid**3)})
+    assert np.isclose(plan.inputs(20), 27)
+    assert np.isclose(S.point_to_point([0, 0], [2, 0], 20, values={spring: lambda z: z**3}).inputs(20), 8)

@@ -298,11 +298,11 @@ def test_a_path_is_drawn_and_animated(tmp_path):
 def test_ctrl_c_reaches_through_the_optimiser(monkeypatch):
     from sage_flatness.planning.optimise import ipopt
 
-    def interrupted(problem, derivatives, start, ranges, options):
+    def interrupted(problem, derivatives, start, ranges, seconds, options):
         endless = {"tol": 1e-300, "max_iter": 10**6, "acceptable_iter": 0, "accept_every_trial_step": "yes"}
         threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
         for _ in range(1000):
-            run(problem, derivatives, start, ranges, options | endless)
+            run(problem, derivatives, start, ranges, seconds, options | endless)
 
     run, ends = ipopt.run, ([0, 0, pi, 0], [0] * 4, (0, 6))
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):

@@ -21,11 +21,10 @@ from ...core.names import fresh_names
 from ...core.time_limits import time_slice
 from ...errors import UndecidedError
 from ...forms.fields import in_order
-from ...nonlinear.reading import linear_slope
-from ...nonlinear.solving import eliminated
+from ...nonlinear.model import BAD_PLACE
+from ...nonlinear.solving import eliminated, linear_slope
 from ...nonlinear.verdict import Found, Note, Passed, Verdict
 from ..assembly import assembled
-from ..dependence import FAILURES
 from ..model import DiscreteModel, step
 from ..sequences import backward_sequence, dependent_states, forward_sequence
 from .candidates import distances
@@ -65,7 +64,7 @@ def _parts(model: DiscreteModel) -> Iterator[Quotient]:
     """Yield what the equations are made of: in a model with changed coordinates, these hold the old ones."""
     for sequence in (forward_sequence, backward_sequence):
         found: list[Quotient] = []
-        with time_slice(_SLICES[0]), suppress(*FAILURES):
+        with time_slice(_SLICES[0]), suppress(*BAD_PLACE):
             found += (
                 h for member in sequence(model)[:0:-1] for h in member.pfaffian.integrals(thorough=False)
             )
@@ -83,7 +82,7 @@ def _guesses(model: DiscreteModel) -> Iterator[Quotient]:
     plain = [*sorted(model.states, key=lambda x: -degrees[x]), *model.inputs]
     for g in chain(map(generator, plain), _parts(model)):
         if g.size() <= _LONGEST_GUESS and (signals := model.signals_in([g])) and signals <= set(plain):
-            with suppress(*FAILURES):
+            with suppress(*BAD_PLACE):
                 if (slope := model.point.gradient(g)) and all(span.remainder(slope) for span in seen):
                     seen.append(ball_span().extended([slope]))
                     yield g
@@ -106,7 +105,7 @@ def _with_signal(model: DiscreteModel, g: Quotient, depth: int) -> list[Quotient
 
 
 def _tried(model: DiscreteModel, g: Quotient, depth: int) -> list[Quotient] | None:
-    with suppress(*FAILURES):
+    with suppress(*BAD_PLACE):
         return _with_signal(model, g, depth)
     return None
 

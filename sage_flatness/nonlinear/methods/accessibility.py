@@ -5,7 +5,7 @@ from __future__ import annotations
 from ...coefficients.quotient import Quotient
 from ...core.time_limits import time_slice
 from ...forms import fields
-from ..jets import trajectory
+from ..jets import local_solution
 from ..model import Model
 from ..pfaffian import Pfaffian, vector_text
 from ..verdict import Note, Passed, Refuted, Verdict
@@ -19,7 +19,7 @@ def _witness(model: Model, h: Quotient) -> str:
 
 
 def run(model: Model, note: Note) -> Verdict:
-    if (rank := trajectory(model).reachable_dimension()) == len(model.states):
+    if (rank := local_solution(model).reachable_dimension()) == len(model.states):
         return Passed("there is no autonomous element")
     proof = f"the inputs reach only {rank} of the {len(model.states)} dimensions of the state"
     witness = ""

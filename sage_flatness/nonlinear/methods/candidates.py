@@ -9,7 +9,7 @@ from itertools import combinations
 from ...coefficients.generic_point import is_zero
 from ...coefficients.quotient import ONE, Atom, Quotient, generator
 from ..choice import is_flat, is_regular
-from ..jets import trajectory
+from ..jets import local_solution
 from ..model import Model
 from ..verdict import Found, Note, Passed, Verdict
 
@@ -19,7 +19,7 @@ Test = Callable[[list[Quotient]], bool]
 
 
 def _relative_degree(model: Model, x: Atom) -> int:
-    rows = trajectory(model).derivatives({x: ONE})
+    rows = local_solution(model).derivatives({x: ONE})
     reached = (
         k
         for k in range(len(model.states) + 1)

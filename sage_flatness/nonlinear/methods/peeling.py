@@ -20,24 +20,19 @@ from ...coefficients.elementary import PI, as_atom
 from ...coefficients.field import partial_derivation
 from ...coefficients.generic_point import ball_span
 from ...coefficients.maps import Derivation, Substitution, WholeAngles
-from ...coefficients.points import OutsideDomain
 from ...coefficients.quotient import HALF, ONE, ZERO, Atom, Quotient, atom, content, generator
 from ...core.names import fresh_names
-from ...errors import InputError, NotInvertibleError, UndecidedError
 from ...forms import fields
 from ...forms.fields import Components
 from ...forms.integrals import integrals
 from ...forms.splitting import depends, split
 from ...operators.elimination import SCALARS, relations
-from ..model import Model
+from ..model import BAD_PLACE, Model
 from ..verdict import Found, Note, Passed, Verdict
 from . import candidates, reduction
 
 _FEWEST_STATES = 5  # shorter chains are left to the methods that compare several outputs
 _SHORT = 30  # the size of components that are cheap to bracket
-#: What goes wrong where a slice meets a pole, or leaves the domain.
-_BAD_PLACE = (InputError, NotInvertibleError, OutsideDomain, UndecidedError)
-
 #: A vector field whose components are computed on demand.
 Lazy = Callable[[Atom], Quotient]
 
@@ -88,7 +83,7 @@ def _velocities(model: Model, states: Sequence[Atom], inputs: Sequence[Atom]) ->
         return None
     slopes = [{x: partial_derivation(u)(model.rate(x)) for x in states} for u in inputs]
     for values in product((ZERO, ONE), repeat=2):
-        with suppress(*_BAD_PLACE):
+        with suppress(*BAD_PLACE):
             at = Substitution(dict(zip(inputs, values)).get)
             pair = [_sliced(at, slope) for slope in slopes]
             if len(span := ball_span().extended(map(model.point.vector, pair))) == 2:
@@ -177,7 +172,7 @@ def _quotients(model: Model, plane: _Plane) -> Iterator[tuple[_Plane, Components
     sines = {a for field in pair for c in field.values() for a in c.atoms() if a.kind in ("sin", "cos")}
     others = [(z, PI.scaled(HALF) if any(z in a.leaves for a in sines) else ONE) for z in moving]
     for z, place in [*((z, ZERO) for z in moving), *others]:
-        with suppress(*_BAD_PLACE):
+        with suppress(*BAD_PLACE):
             at = Substitution({z: place}.get)
             if z not in (across := _sliced(at, direction)):
                 continue

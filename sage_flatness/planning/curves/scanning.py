@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Floats, Indices
 
-Sampled = Callable[[Floats], Floats]  # from times to an array with a row for each signal
+Sampling = Callable[[Floats], Floats]  # from times to an array with a row for each signal
 _ZOOM = np.linspace(0, 1, 17)
 _MOST_CANDIDATES = 200
 
@@ -54,7 +54,7 @@ def _local_peaks(values: Floats) -> NDArray[np.bool_]:
     return (values > padded[:, :-2]) & (values >= padded[:, 2:])
 
 
-def _zoom(f: Sampled, times: Floats, rows: Indices, columns: Indices, rounds: int) -> tuple[Floats, Floats]:
+def _zoom(f: Sampling, times: Floats, rows: Indices, columns: Indices, rounds: int) -> tuple[Floats, Floats]:
     """Climb from samples to the peaks next to them. Return their times and heights."""
     low, high = times[np.maximum(columns - 1, 0)], times[np.minimum(columns + 1, len(times) - 1)]
     each = np.arange(len(rows))
@@ -66,7 +66,7 @@ def _zoom(f: Sampled, times: Floats, rows: Indices, columns: Indices, rounds: in
     return t[each, best], values[each, best]
 
 
-def peaks(f: Sampled, times: Floats) -> list[tuple[float, float, int]]:
+def peaks(f: Sampling, times: Floats) -> list[tuple[float, float, int]]:
     """Return the height, the time and the row of the highest local maxima, the highest first."""
     values = np.nan_to_num(f(times), nan=np.inf)
     rows, columns = np.nonzero(_local_peaks(values))
@@ -80,7 +80,7 @@ def peaks(f: Sampled, times: Floats) -> list[tuple[float, float, int]]:
     return sorted(zip(heights.tolist(), at.tolist(), rows.tolist()), reverse=True)
 
 
-def first_zero(f: Sampled, times: Floats) -> tuple[float, int] | None:
+def first_zero(f: Sampling, times: Floats) -> tuple[float, int] | None:
     """Return the first time at which a signal crosses or touches zero, with the first row that does."""
     values = f(times)
     size = np.nan_to_num(np.abs(values), nan=np.inf, posinf=np.inf)
@@ -105,7 +105,7 @@ def first_zero(f: Sampled, times: Floats) -> tuple[float, int] | None:
     return time, row
 
 
-def sign_changes(f: Sampled, times: Floats) -> tuple[Floats, Floats]:
+def sign_changes(f: Sampling, times: Floats) -> tuple[Floats, Floats]:
     """Return times just before and just after each change of a signal's sign, in order."""
     signs = np.sign(np.nan_to_num(f(times)))
     columns, rows = np.nonzero(np.diff(signs).T)

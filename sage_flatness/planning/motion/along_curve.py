@@ -10,13 +10,13 @@ from sage.structure.element import Expression
 from ...core.arrays import Floats
 from ..curves.clock import Clock
 from ..curves.curve import Curve, FormulaCurve
-from ..curves.scanning import first_zero, grid
+from ..curves.scanning import Sampling, first_zero, grid
 from ..errors import SingularityError
 from ..graph import ONE, Node, applied, derivatives, divisors, substitute, variables
 from ..program import Program
 from ..translation import expression, expressions
 from ..values import Values
-from .base import Motion, Sampling
+from .base import Motion
 from .flat_model import FlatModel
 from .guards import Guard, check_constants, check_in_time, require_finite
 

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from sage.structure.element import Expression
 
 from ...core.arrays import Floats
-from ..curves.scanning import grid
+from ..curves.scanning import Sampling, grid
 from ..graph import Node
 from ..values import Values
 from .model import Model
 
 OVERHANG = 0.01  # of the interval: integrators and difference quotients look a little past its ends
-
-#: From times to an array with a row for each formula.
-Sampling = Callable[[Floats], Floats]
 
 
 class Motion:

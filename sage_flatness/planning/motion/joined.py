@@ -9,10 +9,11 @@ from sage.functions.generalized import unit_step
 from sage.structure.element import Expression
 
 from ...core.arrays import Floats
+from ..curves.scanning import Sampling
 from ..graph import Node
 from ..translation import expression
 from .along_curve import FlatMotion
-from .base import Motion, Sampling
+from .base import Motion
 from .model import Model
 
 

@@ -10,11 +10,11 @@ from sage.structure.element import Element, Expression
 from sage.symbolic.function import SymbolicFunction
 
 from ..errors import RequestError
-from ..graph import Node, applied, rewrite, walk
+from ..graph import Node, applied, rewrite, variables, walk
 from ..parametrisation import Dynamics
 from ..plant import Plant
 from ..translation import expression, read
-from ..values import ORDER, Values, name_of
+from ..values import ORDER, Values, entries, name_of
 
 _REMEMBERED_VALUES = 8
 
@@ -61,6 +61,22 @@ class Model:
         values.bind(self.source.parameters())
         self._latest.appendleft((values, key, list(getattr(given, "items", tuple)())))
         return values
+
+    def state(self, given: object, values: Values) -> list[float] | None:
+        """Read a start state that need not be given."""
+        return None if given is None else values.floats(given, self.state_labels, "x0")
+
+    def output_formulas(self, given: object, values: Values) -> list[Node]:
+        """Read an expression in time for each component of the flat output."""
+        items, names = entries(given, "y"), self.labels(self.outputs)
+        if len(items) != len(names):
+            raise RequestError(
+                f"y needs one expression for each of {', '.join(names)}, but it has {len(items)}"
+            )
+        formulas = values.bind(list(map(read, items)))
+        if own := [x for x in variables(formulas) if x is not self.time]:
+            raise RequestError(f"y must be expressions in time alone, but it holds {expression(own[0])}")
+        return formulas
 
     def plant(self, values: Values) -> Plant:
         if (found := self._plants.get(values)) is None:
@@ -109,7 +125,7 @@ class Model:
         return self._signal(name, len(text) - len(name))
 
     def bound_quantity(self, key: object, values: Values) -> Node:
-        found = self.quantity(key)
+        found, values = self.quantity(key), values.with_signals(self.names)
         if unknown := sorted(values.open_names([found]) - set(values.table)):
             raise RequestError(
                 f"{', '.join(unknown)} in {key} is neither a signal nor given a value: "

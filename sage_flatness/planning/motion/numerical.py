@@ -11,11 +11,12 @@ from ...core.arrays import Floats
 from ...core.builds import cached_property
 from ...errors import UndecidedError
 from ..curves.chebyshev import Table
+from ..curves.scanning import Sampling
 from ..graph import Node, variables
 from ..program import Program
 from ..taylor import next_derivative
 from ..values import Values
-from .base import Motion, Sampling
+from .base import Motion
 from .model import Model
 
 

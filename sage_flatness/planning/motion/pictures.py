@@ -24,7 +24,7 @@ def _times(plan: Plan, run: Recording | None, span: object = None) -> Floats:
     return plan.motion.between(float(first), float(last), 600)
 
 
-def panels(
+def over_time(
     plan: Plan, run: Recording | None, signals: object, span: object, options: Mapping[str, object]
 ) -> Graphics:
     from ...interop.plots import Curve, Panels, literal

@@ -7,10 +7,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.scalars import Exact
+from ..curves.scanning import Sampling
 from ..errors import RequestError
 from ..graph import Node
 from ..values import entries, floats
-from .base import Motion, Sampling
+from .base import Motion
 from .guards import require_finite
 
 

@@ -13,11 +13,12 @@ from ...core.arrays import Floats
 from ...core.scalars import Exact
 from ...errors import PlanningError, UndecidedError
 from ..curves.chebyshev import Table
+from ..curves.scanning import Sampling
 from ..graph import Node, variables
 from ..program import Program
 from ..translation import expression, expressions
 from ..values import simplest
-from .base import Motion, Sampling
+from .base import Motion
 from .model import Model
 from .numerical import NumericalMotion
 

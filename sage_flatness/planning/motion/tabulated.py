@@ -21,7 +21,7 @@ def check_characteristics(motion: Motion) -> None:
 
     @cache
     def misses_equations() -> bool:
-        return motion.is_exact and defect(motion) > LARGEST_JUMP
+        return motion.is_exact and not motion.is_stepped and defect(motion) > LARGEST_JUMP
 
     plant = motion.model.plant(motion.values)
     rates = substitute(plant.rates, dict(zip(plant.memory, plant.definitions)))

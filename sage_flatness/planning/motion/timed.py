@@ -8,12 +8,12 @@ from sage.structure.element import Expression
 
 from ...core.builds import cached_property
 from ..curves.clock import Clock
+from ..curves.scanning import Sampling
 from ..graph import ONE, ZERO, Node, applied, derivative, substitute, variables, walk
 from ..plant import present
 from ..program import Program
 from ..translation import expression, expressions
 from .along_curve import FlatMotion
-from .base import Sampling
 from .model import Model
 
 

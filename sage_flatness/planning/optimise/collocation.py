@@ -22,9 +22,9 @@ from ..values import simplest
 from .ends import End, is_still
 from .guesses import Guess, Guesses
 from .ipopt import Outcome
+from .nlp import NLP, Leaf, Variables
 from .nodes import Nodes
 from .objectives import Waypoint
-from .programme import Leaf, Programme, Variables
 from .request import Goals
 
 if TYPE_CHECKING:
@@ -154,9 +154,9 @@ class Collocation:
         mesh = self._meshes[phase]
         return NumericalMotion(self.model, self._goals.values, Table.of_polynomials(mesh, mesh.cuts, DEGREE))
 
-    def pose(self, programme: Programme, peaks: Floats, preference: float) -> list[tuple[Nodes, Floats]]:
+    def pose(self, nlp: NLP, peaks: Floats, preference: float) -> list[tuple[Nodes, Floats]]:
         self._variables = [
-            [programme.variables(row, scale) for row, scale in zip(mesh.rows, self._scales)]
+            [nlp.variables(row, scale) for row, scale in zip(mesh.rows, self._scales)]
             for mesh in self._meshes
         ]
         views: list[tuple[Nodes, Floats]] = []
@@ -164,37 +164,37 @@ class Collocation:
         for phase, mesh, own in zip(self.phases, self._meshes, self._variables):
             nodes = _MeshNodes(self, phase, mesh, own, mesh.points[1:])
             weights = np.outer(np.diff(mesh.cuts), _WEIGHTS).ravel() / self._length
-            self._equations(programme, nodes, weights)
-            self._prefer_calm(programme, nodes, max(preference, 1e-9) * weights)
+            self._equations(nlp, nodes, weights)
+            self._prefer_calm(nlp, nodes, max(preference, 1e-9) * weights)
             guards = [x / number(simplest(c)) for x, c in (*phase.clearances, *self._guesses.poles)]
             if phase.clearances:  # a path that runs along such a limit has corners, which no spline follows
                 nearness = (node("ramp", number(3) - x) ** 2 for x in guards[: len(phase.clearances)])
-                programme.minimise([add(nearness)], nodes.leaf, weights / 4)
-            programme.require(guards, _MeshNodes(self, phase, mesh, own, mesh.points).leaf, 1.0, np.inf)
+                nlp.minimise([add(nearness)], nodes.leaf, weights / 4)
+            nlp.require(guards, _MeshNodes(self, phase, mesh, own, mesh.points).leaf, 1.0, np.inf)
             borders.append([_MeshNodes(self, phase, mesh, own, mesh.cuts[[side]]) for side in (0, -1)])
             first, last = mesh.cuts[[0, -1]]
             pins: list[Waypoint] = [x for x in self._goals.bounds.waypoints if first < x.time <= last]
             times, weights = gauss_rule(mesh.cuts, DEGREE)
             further = [*mesh.cuts, *peaks, *(x.time for x in pins)]
             nodes = _MeshNodes(self, phase, mesh, own, np.append(times, further), True)
-            nodes.pin(programme, pins)
+            nodes.pin(nlp, pins)
             views.append((nodes, np.pad(weights, (0, len(further)))))
-        self._boundary(programme, borders[0][0], self._ends[0], self.phases[0].clock, False)
-        self._boundary(programme, borders[-1][1], self._ends[1], self.phases[-1].clock, self.soft_end)
+        self._boundary(nlp, borders[0][0], self._ends[0], self.phases[0].clock, False)
+        self._boundary(nlp, borders[-1][1], self._ends[1], self.phases[-1].clock, self.soft_end)
         for phase, (_, before), (after, _) in zip(self.phases, borders, borders[1:]):
-            self._joint(programme, before, after, phase.clock)
+            self._joint(nlp, before, after, phase.clock)
         return views
 
-    def _equations(self, programme: Programme, nodes: _MeshNodes, weights: Floats) -> None:
+    def _equations(self, nlp: NLP, nodes: _MeshNodes, weights: Floats) -> None:
         defects = [node("hidden", datum=x) - f for x, f in zip(self.plant.memory, self.plant.rates)]
         sizes = self._scales[: len(defects)] / self._length
         if self.looseness:
             squares = ((x / number(simplest(c * self.looseness))) ** 2 for x, c in zip(defects, sizes))
-            programme.minimise([add(squares)], nodes.leaf, weights)
+            nlp.minimise([add(squares)], nodes.leaf, weights)
         else:
-            programme.require(defects, nodes.leaf, scales=10 * sizes)
+            nlp.require(defects, nodes.leaf, scales=10 * sizes)
 
-    def _prefer_calm(self, programme: Programme, nodes: _MeshNodes, weights: Floats) -> None:
+    def _prefer_calm(self, nlp: NLP, nodes: _MeshNodes, weights: Floats) -> None:
         """Ask for inputs that change little, and less strongly for signals near the straight line."""
         signals, n = [*self.plant.memory, *self.model.inputs], len(self.plant.memory)
         line = dict(zip((node("guide", datum=x) for x in signals), self._guesses.line(nodes.times)))
@@ -207,7 +207,7 @@ class Collocation:
             for u, scale in zip(self.model.inputs, self._scales[n:])
             for k in (1, 2)
         ]
-        programme.minimise(
+        nlp.minimise(
             [add(x**2 for x in terms)], lambda x: Leaf(line[x]) if x in line else nodes.leaf(x), weights
         )
 
@@ -215,9 +215,7 @@ class Collocation:
         """List the inputs that a stop leaves as they are."""
         return [j for j in range(len(self.model.inputs)) if not (clock and clock.scaled[j])]
 
-    def _boundary(
-        self, programme: Programme, nodes: _MeshNodes, end: End, clock: Clock | None, is_soft: bool
-    ) -> None:
+    def _boundary(self, nlp: NLP, nodes: _MeshNodes, end: End, clock: Clock | None, is_soft: bool) -> None:
         model, n = self.model, len(self.plant.memory)
         states, wanted = nodes.on_path(model.states), [float(x) for x in end.state]
         sizes = (
@@ -230,23 +228,19 @@ class Collocation:
                 ((x - number(simplest(c))) / number(simplest(s))) ** 2
                 for x, c, s in zip(states, wanted, sizes)
             ]
-            programme.minimise([add(misses)], nodes.leaf, 1e9)
+            nlp.minimise([add(misses)], nodes.leaf, 1e9)
         else:
-            programme.require(states, nodes.leaf, wanted, wanted, sizes)
+            nlp.require(states, nodes.leaf, wanted, wanted, sizes)
         if end.input is not None:
             held = self._held(clock if clock and is_still(end, clock.scaled) else None)
             wanted = [float(end.input[j]) for j in held]
-            programme.require(
-                [model.inputs[j] for j in held], nodes.leaf, wanted, wanted, self._scales[n:][held]
-            )
+            nlp.require([model.inputs[j] for j in held], nodes.leaf, wanted, wanted, self._scales[n:][held])
 
-    def _joint(
-        self, programme: Programme, before: _MeshNodes, after: _MeshNodes, clock: Clock | None
-    ) -> None:
+    def _joint(self, nlp: NLP, before: _MeshNodes, after: _MeshNodes, clock: Clock | None) -> None:
         n, held = len(self.plant.memory), self._held(clock)
         signals = [*self.plant.memory, *(self.model.inputs[j] for j in held)]
         later = {node("guide", datum=x): x for x in signals}
-        programme.require(
+        nlp.require(
             [x - y for y, x in later.items()],
             lambda x: after.leaf(later[x]) if x in later else before.leaf(x),
             scales=[*self._scales[:n], *self._scales[n:][held]],

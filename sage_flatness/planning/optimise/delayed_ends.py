@@ -36,8 +36,8 @@ def _holds(model: Model, values: Values, ends: Sequence[End], must_rest: bool) -
     program = Program(rates, [model.time, *model.states, *model.inputs])
     sizes = np.abs(np.array([end.state for end in ends], float)).max(axis=0)
     allowed = _DRIFT * (sizes + 1e-3 * (sizes.max() or 1)) / float(ends[1].time - ends[0].time)
-    for time, state, given in ends:
-        inputs = plant.calmest(model.inputs, time, state) if given is None else given
+    for end in ends:
+        time, state, inputs = end.time, end.state, end.input_or_calmest(plant, model.inputs)
         drift = np.nan_to_num(program.at([time, *state, *inputs]), nan=np.inf)
         worst = int((np.abs(drift) / allowed).argmax())
         if not (rests := bool(abs(drift[worst]) <= allowed[worst])) and must_rest:

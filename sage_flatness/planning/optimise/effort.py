@@ -8,6 +8,11 @@ from ...core.progress import Progress
 from ...errors import PlanningError
 
 
+def search_seconds(timeout: float) -> float:
+    """Return how much of the time for a move may go into the search for a flat output."""
+    return 0.3 * min(timeout, 600)
+
+
 class OutOfTime(PlanningError):
     """No further method is to be tried."""
 

@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.scalars import Exact
 from ...errors import PlanningError
+from ..graph import Node
 from ..motion.base import Motion
 from ..motion.model import Model
+from ..plant import Plant
 from ..values import Values
 
 
@@ -20,6 +23,12 @@ class End(NamedTuple):
     time: Exact
     state: Sequence[Exact | float]
     input: Sequence[Exact | float] | None
+
+    def input_or_calmest(self, plant: Plant, inputs: Sequence[Node], rate: Floats | float = 0.0) -> Floats:
+        """Return the given input, or else that under which the state moves most nearly at some rate."""
+        if self.input is None:
+            return plant.calmest(inputs, self.time, self.state, rate)
+        return np.array(self.input, float)
 
 
 def read_ends(

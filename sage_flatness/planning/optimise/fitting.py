@@ -22,68 +22,87 @@ from .shape import end_jets, end_values
 _PIECES, _MOST_PIECES = (6, 16), 100
 _ROUNDS, _LONGEST_STEP = 10, 0.3
 _END_WEIGHT, _CALM, _PACE = 1e4, 0.03, 1.5
+_UNDEFINED = "the flat output is not defined along the path"
+
+
+class _Fit:
+    """Gauss and Newton's method, which also finds the derivatives of inputs that the guide lacks."""
+
+    def __init__(self, problem: NonlinearEnds, guide: Motion, knots: Sequence[Rational]) -> None:
+        self._problem, self._map = problem, problem.map
+        flat_map, (first, last) = problem.map, map(float, problem.window)
+        breaks = [first + (last - first) * float(s) for s in knots]
+        inner, weights = gauss_rule(graded(panels(first, last, breaks, 12)), 5)
+        times = np.array([first, *inner, last])
+        points = self._points = np.column_stack([times, guide.sampler(flat_map.unknowns)(times).T])
+        inputs = points[[0, -1], 1 + len(guide.model.states) : 1 + flat_map.named]
+        self._given = problem.points(
+            [u if e.input is None else e.input for u, e in zip(inputs, problem.ends)]
+        )
+        self._held = ~problem.open_ends(self._given).free
+        points[[0, -1]] = self._with_given(points[[0, -1]])
+
+        ranges = np.maximum(np.ptp(points[:, 1:], axis=0), 0.05 * flat_map.scales(points))
+        self._scales = (
+            ranges[flat_map.origins] * (_PACE * (len(knots) + 1) / (last - first)) ** flat_map.levels
+        )
+        # Nothing else holds the derivatives of the inputs, and the linearisation fails if they grow wild.
+        shares = np.sqrt(np.pad(weights, 1, "edge") / (last - first))
+        self._importance = np.outer(shares, np.where(flat_map.levels, _CALM, 1))
+        self._importance[[0, -1]] *= np.where(self._held, _END_WEIGHT, 1)
+        self._targets = np.where(flat_map.levels, 0, points[:, 1:])
+
+        self._like = self._unwrapped(flat_map.values(points))[[0, -1]]
+        orders = problem.request.model.orders
+        bases = [spline_basis(2 * r + 1, tuple(knots)) for r in orders]
+        self.space = problem.space(end_jets(flat_map, points[[0, -1]], self._like), bases)
+        start = SplineCurve(problem.window, bases, self.space.split(self.space.solve()), orders)
+        self._freedom = Freedom(start, self.space, True)
+        trials = self._freedom.curves.at(flat_map.jets, times)[..., 1:]
+        self._jets, self._slopes = trials[0], (trials[1:] - trials[0]).transpose(1, 2, 0)
+
+    def _with_given(self, ends: Floats) -> Floats:
+        return np.column_stack([ends[:, 0], np.where(self._held, self._given[:, 1:], ends[:, 1:])])
+
+    def _unwrapped(self, jets: Floats) -> Floats:
+        return jets[0] + np.vstack([0 * jets[0], self._map.wrapped(np.diff(jets, axis=0)).cumsum(axis=0)])
+
+    def _step(self) -> tuple[float, Floats]:
+        """Move the points. Return the size of the full step, and the splines that it leads to."""
+        points, scales, importance = self._points, self._scales, self._importance
+        jets, matrices = self._map.linearised(points)
+        if not np.isfinite(matrices).all():
+            raise PlanningError(_UNDEFINED)
+        sizes = np.linalg.norm(matrices * scales, axis=2, keepdims=True) + 1e-300
+        inverses = np.linalg.pinv(matrices * scales / sizes, 1e-13) / sizes.transpose(0, 2, 1)
+        offsets = (inverses @ (self._jets - self._unwrapped(jets))[..., None])[..., 0]
+        effects = inverses @ self._slopes
+        rows = (effects * importance[..., None]).reshape(-1, self._freedom.size)
+        sides = (self._targets - points[:, 1:]) / scales - offsets
+        amounts = np.linalg.lstsq(rows, (sides * importance).ravel(), rcond=1e-13)[0]
+        step = offsets + effects @ amounts
+        size = np.abs(step[:, : self._map.named]).max()
+        points[:, 1:] += step * scales / max(size / _LONGEST_STEP, 1)
+        return size, amounts
+
+    def run(self) -> tuple[FlatMotion, Floats]:
+        """Return the motion of the round that had least left to do, and its points at the ends."""
+        rounds: list[tuple[float, Floats, Floats]] = []
+        while len(rounds) < _ROUNDS and not (rounds and rounds[-1][0] < 1e-3):
+            rounds.append((*self._step(), self._with_given(self._points[[0, -1]])))
+        _, amounts, ends = min(rounds, key=lambda x: x[0])
+        if not np.isfinite(ends).all():
+            raise PlanningError(_UNDEFINED)
+        control = self._freedom.points(amounts, end_values(self._map, ends, self._like))
+        return self._problem.motion(self.space, ends, control), ends
 
 
 def _nearest(problem: NonlinearEnds, guide: Motion, knots: Sequence[Rational]) -> FlatMotion:
-    """Gauss and Newton's method, which also finds the derivatives of inputs that the guide lacks."""
-    flat_map, orders, named = problem.map, problem.request.model.orders, problem.map.named
-    first, last = map(float, problem.window)
-    breaks = [first + (last - first) * float(s) for s in knots]
-    inner, weights = gauss_rule(graded(panels(first, last, breaks, 12)), 5)
-    times = np.array([first, *inner, last])
-    points = np.column_stack([times, guide.sampler(flat_map.unknowns)(times).T])
-    given = problem.points(
-        [
-            row[1 + len(guide.model.states) : 1 + named] if end.input is None else end.input
-            for row, end in zip(points[[0, -1]], problem.ends)
-        ]
-    )
-    held = ~problem.open_ends(given).free
-    points[[0, -1], 1:] = np.where(held, given[:, 1:], points[[0, -1], 1:])
-    ranges = np.maximum(np.ptp(points[:, 1:], axis=0), 0.05 * flat_map.scales(points))
-    scales = ranges[flat_map.origins] * (_PACE * (len(knots) + 1) / (last - first)) ** flat_map.levels
-    # Nothing else holds the derivatives of the inputs, and the linearisation fails if they grow wild.
-    importance = np.outer(
-        np.sqrt(np.pad(weights, 1, "edge") / (last - first)), np.where(flat_map.levels, _CALM, 1)
-    )
-    importance[[0, -1]] *= np.where(held, _END_WEIGHT, 1)
-
-    targets = np.where(flat_map.levels, 0, points[:, 1:])
-
-    def unwrapped(jets: Floats) -> Floats:
-        return jets[0] + np.vstack([0 * jets[0], flat_map.wrapped(np.diff(jets, axis=0)).cumsum(axis=0)])
-
-    like = unwrapped(flat_map.values(points))[[0, -1]]
-    bases = [spline_basis(2 * r + 1, tuple(knots)) for r in orders]
-    space = problem.space(end_jets(flat_map, points[[0, -1]], like), bases)
-    freedom = Freedom(SplineCurve(problem.window, bases, space.split(space.solve()), orders), space, True)
-    trials = freedom.curves.at(flat_map.jets, times)[..., 1:]
-    slopes = (trials[1:] - trials[0]).transpose(1, 2, 0)
-    rounds = []
-    for _ in range(_ROUNDS):
-        jets, matrices = flat_map.linearised(points)
-        if not np.isfinite(matrices).all():
-            raise PlanningError("the flat output is not defined along the path")
-        sizes = np.linalg.norm(matrices * scales, axis=2, keepdims=True) + 1e-300
-        inverses = np.linalg.pinv(matrices * scales / sizes, 1e-13) / sizes.transpose(0, 2, 1)
-        offsets, effects = (inverses @ (trials[0] - unwrapped(jets))[..., None])[..., 0], inverses @ slopes
-        rows = (effects * importance[..., None]).reshape(-1, freedom.size)
-        sides = (targets - points[:, 1:]) / scales - offsets
-        amounts = np.linalg.lstsq(rows, (sides * importance).ravel(), rcond=1e-13)[0]
-        step = offsets + effects @ amounts
-        points[:, 1:] += step * scales / max((size := np.abs(step[:, :named]).max()) / _LONGEST_STEP, 1)
-        rounds.append((size, amounts, points[[0, -1]]))
-        if size < 1e-3:
-            break
-    _, amounts, ends = min(rounds, key=lambda x: x[0])
-    ends[:, 1:] = np.where(held, given[:, 1:], ends[:, 1:])
-    if not np.isfinite(ends).all():
-        raise PlanningError("the flat output is not defined along the path")
-    motion = problem.motion(space, ends, freedom.points(amounts, end_values(flat_map, ends, like)))
+    motion, ends = (fit := _Fit(problem, guide, knots)).run()
     # A finer fit is cheaper than the optimiser.
     if len(knots) < _PIECES[0] and problem.request.bounds.violations(motion):
         raise PlanningError("these splines are too coarse")
-    return problem.improved(motion, ends, space)
+    return problem.improved(motion, ends, fit.space)
 
 
 def fitted(problem: NonlinearEnds, guide: Motion) -> FlatMotion:

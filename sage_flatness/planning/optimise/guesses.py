@@ -32,10 +32,9 @@ class Guesses:
         states = np.array([memory.at([end.time, *end.state]) for end in ends])
         pace = (states[1] - states[0]) / self._length
         inputs = [
-            plant.calmest(model.inputs, end.time, x, pace) if end.input is None else end.input
-            for end, x in zip(ends, states)
+            e._replace(state=x).input_or_calmest(plant, model.inputs, pace) for e, x in zip(ends, states)
         ]
-        self._ends = np.hstack([states, np.array(inputs, float)])
+        self._ends = np.hstack([states, inputs])
         self.scales = self._sizes()
         self.poles = self._poles([float(end.time) for end in ends])
 

@@ -45,12 +45,14 @@ def run(
     derivatives: Mapping[str, ca.Function],
     start: Floats,
     ranges: tuple[Range, Range],
+    seconds: float,
     options: Mapping[str, object],
 ) -> Outcome:
     """Solve a problem of CasADi, within ranges of its variables and of its constraints."""
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
     quiet["inputs_check"] = False  # it prints a warning where equations repeat each other
-    solver = ca.nlpsol("plan", "ipopt", problem, {**quiet, **derivatives, "ipopt": {**_OPTIONS, **options}})
+    own = {**_OPTIONS, "max_wall_time": min(max(seconds, 0.1), 1e6), **options}
+    solver = ca.nlpsol("plan", "ipopt", problem, {**quiet, **derivatives, "ipopt": own})
     (lbx, ubx), (lbg, ubg) = ranges
     try:
         found = solver(x0=start, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)

@@ -1,4 +1,4 @@
-"""The signals of a plan at some times, as a programme sees them."""
+"""The signals of a plan at some times, as the NLP sees them."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from ..graph import Node, node, substitute
 from ..motion.model import Model
 from ..motion.timed import on_path
 from ..program import Program
+from .nlp import NLP, Leaf
 from .objectives import Waypoint
-from .programme import Leaf, Programme
 
 _REAL_TIME = node("hidden", datum="real time")
 
@@ -49,7 +49,7 @@ class Nodes:
     def signal(self, x: Node) -> Leaf:
         raise NotImplementedError
 
-    def pin(self, programme: Programme, waypoints: Sequence[Waypoint]) -> None:
+    def pin(self, nlp: NLP, waypoints: Sequence[Waypoint]) -> None:
         """Make signals take given values at the last few times, one for each."""
         for row, waypoint in enumerate(waypoints, len(self.times) - len(waypoints)):
 
@@ -58,4 +58,4 @@ class Nodes:
                 return Leaf(offset[own], None if matrix is None else matrix.tocsr()[own].tocoo(), first)
 
             value = waypoint.value
-            programme.require(self.lowered([waypoint.quantity]), leaf, value, value, abs(value) or 1.0)
+            nlp.require(self.lowered([waypoint.quantity]), leaf, value, value, abs(value) or 1.0)

@@ -8,6 +8,7 @@ import numpy as np
 from sage.structure.element import Expression
 
 from ...core.arrays import Floats
+from ...core.builds import cached_property
 from ...core.scalars import Exact
 from ...errors import PlanningError
 from ..curves.bases import BSplineBasis
@@ -75,16 +76,14 @@ class NonlinearEnds:
         for factor in (1, 2, -1, -2):
             yield inputs + open_speeds * (factor if ahead >= 0 else -factor) * mean / (sizes + (sizes == 0))
 
+    @cached_property
+    def _calmest(self) -> Floats:
+        plant = self._model.plant(self.request.values)
+        return np.array([end.input_or_calmest(plant, self._model.inputs) for end in self.ends])
+
     def choices(self) -> Iterator[Floats]:
         """Yield the points for each simple choice of the inputs that are not fixed."""
-        plant, ends = self._model.plant(self.request.values), self.ends
-        inputs = np.array(
-            [
-                plant.calmest(self._model.inputs, e.time, e.state) if e.input is None else e.input
-                for e in ends
-            ],
-            float,
-        )
+        inputs, ends = self._calmest, self.ends
         moving = [e.input is not None and not still for e, still in zip(ends, self._still)]
         options: Iterable[Floats] = [inputs]
         if not all(moving):

@@ -14,23 +14,23 @@ from ...core.arrays import Floats
 from ...core.expressions import is_expression
 from ...core.scalars import library
 from ...errors import InputTypeError, PlanningError
-from ..curves.scanning import grid, peaks
+from ..curves.scanning import Sampling, grid, peaks
 from ..errors import RequestError
 from ..graph import Node, add, mul, number, variables
-from ..motion.base import Motion, Sampling
+from ..motion.base import Motion
 from ..motion.model import Model
 from ..motion.plan import Plan
 from ..program import Program
 from ..values import Values, check_arguments, entries, is_infinite, simplest
 from .ends import End
-from .programme import Outer
+from .nlp import Outer
 
 _TOLERANCE = 1e-9  # of a limit, relative to its scale
 _ROUNDING = 1e-4  # the least scale, relative to the signal: below it, the tolerance would be rounding error
 _CHECKED_TIMES = 4001
 
 
-class _Limit(NamedTuple):
+class _Bound(NamedTuple):
     """``sign*(quantity - value)`` must not be positive. ``width`` is the distance to the opposite limit."""
 
     quantity: Node
@@ -58,7 +58,7 @@ class Violation(NamedTuple):
     """``excess`` is relative to the scale of the limit."""
 
     time: float
-    limit: _Limit
+    limit: _Bound
     reached: float
     excess: float
 
@@ -96,7 +96,7 @@ class Bounds:
         self.waypoints = [] if waypoints is None else _read_waypoints(model, values, waypoints)
         if not (given is None or isinstance(given, Mapping) or library(given) == "pandas"):
             raise InputTypeError(f"bounds must be a dictionary such as {{u1: (-1, 1)}}, not {given!r}")
-        self.limits: list[_Limit] = []
+        self.limits: list[_Bound] = []
         for key, pair in getattr(given, "items", tuple)():
             quantity, label = model.bound_quantity(key, values), model.label(model.quantity(key))
             if len(ends := entries(pair, f"the bounds of {label}")) != 2:
@@ -111,7 +111,7 @@ class Bounds:
                 raise RequestError(f"the bounds {tuple(ends)} of {label} leave no value")
             sides = ((low, -1), (high, 1))
             self.limits += [
-                _Limit(quantity, label, x, sign, high - low) for x, sign in sides if math.isfinite(x)
+                _Bound(quantity, label, x, sign, high - low) for x, sign in sides if math.isfinite(x)
             ]
 
     def quantities(self) -> list[Node]:
@@ -126,7 +126,7 @@ class Bounds:
             miss = abs(found - value) / (max(abs(value), np.abs(others).max()) or 1)
             if not miss <= 1e-7:
                 yield Violation(
-                    time, _Limit(quantity, label, value, 1 if found > value else -1, 0), found, miss
+                    time, _Bound(quantity, label, value, 1 if found > value else -1, 0), found, miss
                 )
 
     def excess(self, rows: Floats) -> float:

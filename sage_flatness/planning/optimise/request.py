@@ -133,8 +133,7 @@ class Request:
         return self.values.vector(items, self.model.labels(self.model.outputs), what)
 
     def near(self, x0: object) -> list[float] | None:
-        names = self.model.state_labels
-        return None if x0 is None else [float(x) for x in self.values.vector(x0, names, "x0")]
+        return self.model.state(x0, self.values)
 
     def motion(
         self,

@@ -16,9 +16,9 @@ from ..motion.base import Motion
 from ..values import simplest
 from .effort import Effort
 from .ipopt import Outcome
+from .nlp import NLP, Leaf
 from .nodes import Nodes
 from .objectives import Bounds, Cost
-from .programme import Leaf, Programme
 
 _ROUNDS = 30
 #: Kept at the nodes, so that few are needed between them. Without a cost, a wide one loses nothing.
@@ -44,14 +44,14 @@ class Problem(Protocol):
     def motion(self) -> Motion:
         """Return the current plan."""
 
-    def pose(self, programme: Programme, peaks: Floats, preference: float) -> list[tuple[Nodes, Floats]]:
+    def pose(self, nlp: NLP, peaks: Floats, preference: float) -> list[tuple[Nodes, Floats]]:
         """Add variables and equations, and so much of the cost that serves where the user gives none.
 
         Return nodes that include some further times, with the weights of a quadrature.
         """
 
     def adopt(self, outcome: Outcome) -> bool:
-        """Make a solution the current plan. Return ``False`` if the programme must be posed again."""
+        """Make a solution the current plan. Return ``False`` if the NLP must be posed again."""
 
 
 def _margins(rows: Floats, nodes: Nodes, margin: float) -> Floats:
@@ -70,22 +70,20 @@ def _rounded(formulas: Sequence[Node], nodes: Nodes, part: float) -> list[Node]:
     def rule(x: Node) -> Node | None:
         if x.op != "abs":
             return None
-        radius = part * (np.abs(Programme.at_start(x.args, nodes.leaf)).mean() or 1)
+        radius = part * (np.abs(NLP.at_start(x.args, nodes.leaf)).mean() or 1)
         return (x.args[0] ** 2 + number(simplest(radius**2))) ** QQ((1, 2))
 
     return rewrite(formulas, rule)
 
 
-def _add_cost(
-    programme: Programme, cost: Cost, views: Sequence[tuple[Nodes, Floats]], rounding: float
-) -> None:
+def _add_cost(nlp: NLP, cost: Cost, views: Sequence[tuple[Nodes, Floats]], rounding: float) -> None:
     formulas = [_rounded(nodes.lowered(cost.formulas), nodes, rounding) for nodes, _ in views]
     size = sum(
-        np.abs(cost.of_formulas(programme.at_start(own, nodes.leaf))).mean() * weights.sum()
+        np.abs(cost.of_formulas(nlp.at_start(own, nodes.leaf))).mean() * weights.sum()
         for own, (nodes, weights) in zip(formulas, views)
     )
     for own, (nodes, weights) in zip(formulas, views):
-        programme.minimise(own, nodes.leaf, weights / (size if 0 < size < math.inf else 1), cost.outer)
+        nlp.minimise(own, nodes.leaf, weights / (size if 0 < size < math.inf else 1), cost.outer)
 
 
 def attempt(
@@ -99,15 +97,15 @@ def attempt(
     **options: object,
 ) -> Outcome:
     """Run IPOPT once. With no margin, it makes the largest excess over the limits as small as it can."""
-    programme = Programme()
-    views = problem.pose(programme, peaks, 1e-6 if margin is None else 0 if cost else 1)
+    nlp = NLP()
+    views = problem.pose(nlp, peaks, 1e-6 if margin is None else 0 if cost else 1)
     if cost and margin is not None:
-        _add_cost(programme, cost, views, rounding)
-    rows = [programme.at_start(nodes.lowered(limits), nodes.leaf) for nodes, _ in views] if limits else []
+        _add_cost(nlp, cost, views, rounding)
+    rows = [nlp.at_start(nodes.lowered(limits), nodes.leaf) for nodes, _ in views] if limits else []
     excess = None
     if margin is None:
-        excess = programme.variables([max([0, *(np.nan_to_num(x).max() for x in rows)])], low=-0.01)
-        programme.minimise([_EXCESS], lambda x: excess.leaf(), 1.0)
+        excess = nlp.variables([max([0, *(np.nan_to_num(x).max() for x in rows)])], low=-0.01)
+        nlp.minimise([_EXCESS], lambda x: excess.leaf(), 1.0)
     for (nodes, _), values in zip(views, rows):
 
         def leaf(x: Node, nodes: Nodes = nodes) -> Leaf:
@@ -115,8 +113,8 @@ def attempt(
 
         formulas = [x - _EXCESS if excess else x for x in nodes.lowered(limits)]
         is_steady = len(values) < len(nodes.times) or not margin
-        programme.require(formulas, leaf, -np.inf, 0 if is_steady else -_margins(values, nodes, margin or 0))
-    return programme.solve(effort.seconds_left() / 2, **options)
+        nlp.require(formulas, leaf, -np.inf, 0 if is_steady else -_margins(values, nodes, margin or 0))
+    return nlp.solve(effort.seconds_left() / 2, **options)
 
 
 def _least_excess(

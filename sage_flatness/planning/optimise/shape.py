@@ -25,9 +25,9 @@ from ..motion.flat_map import FlatMap
 from ..program import TURN, Program
 from ..values import simplest
 from .ipopt import Outcome
+from .nlp import NLP, Leaf, Variables
 from .nodes import Nodes
 from .objectives import Bounds, Cost
-from .programme import Leaf, Programme, Variables
 from .rounds import NO_MINIMUM
 
 _DURATIONS = RealField(36)  # rounded far within the margin of the bounds, to be short
@@ -137,25 +137,25 @@ class Shape:
         further = [*cuts[1:-1], *(first.start + (peaks - first.start) / self._stretch)]
         return np.concatenate([cuts[[0, -1]], times, further]), np.pad(weights, (2, len(further)))
 
-    def pose(self, programme: Programme, peaks: Floats, preference: float) -> list[tuple[Nodes, Floats]]:
+    def pose(self, nlp: NLP, peaks: Floats, preference: float) -> list[tuple[Nodes, Floats]]:
         times, weights = self._times(peaks)
         pins = self._bounds.waypoints_within(self._first)
         times, weights = np.append(times, [x.time for x in pins]), np.pad(weights, (0, len(pins)))
-        amounts = self._variables = programme.variables(self._amounts, 1.0, -2 * _FARTHEST, 2 * _FARTHEST)
+        amounts = self._variables = nlp.variables(self._amounts, 1.0, -2 * _FARTHEST, 2 * _FARTHEST)
         nodes = _SplineNodes(self._first, self._freedom, amounts, times)
         if self.is_exacting:
-            stretch = self._duration = programme.variables([self._stretch], 1.0, 1e-3, 4.0)
+            stretch = self._duration = nlp.variables([self._stretch], 1.0, 1e-3, 4.0)
             nodes.known[_STRETCH] = stretch.leaf(np.ones((len(times), 1)))
-            programme.minimise([_STRETCH], lambda x: stretch.leaf(), preference)
+            nlp.minimise([_STRETCH], lambda x: stretch.leaf(), preference)
         if preference and self._freedom.size:
             weight = preference * ((1e-9 if self._first.model.is_linear else 1e-6) if self.is_exacting else 1)
-            programme.minimise([_AMOUNT**2], lambda x: amounts.leaf(), weight)
+            nlp.minimise([_AMOUNT**2], lambda x: amounts.leaf(), weight)
         if not self._first.model.is_explicit:
-            self._tie(programme, nodes)
-        nodes.pin(programme, pins)
+            self._tie(nlp, nodes)
+        nodes.pin(nlp, pins)
         return [(nodes, weights)]
 
-    def _tie(self, programme: Programme, nodes: _SplineNodes) -> None:
+    def _tie(self, nlp: NLP, nodes: _SplineNodes) -> None:
         """Add the states and inputs at the nodes, and their equations."""
         flat_map, model, path = self._map, self._first.model, self._motion.path
         readings = path.start + (nodes.readings - path.start) * self._stretch
@@ -174,7 +174,7 @@ class Shape:
             np.where(flat_map.levels, np.inf, _REACH * np.maximum(sizes, flat_map.scales(points[:2]) / 5)),
         )
         self._reaches = reach.max(axis=0)
-        self._unknowns = list(map(programme.variables, rows.T, sizes, (rows - reach).T, (rows + reach).T))
+        self._unknowns = list(map(nlp.variables, rows.T, sizes, (rows - reach).T, (rows + reach).T))
         nodes.known.update(zip(flat_map.unknowns, (x.leaf() for x in self._unknowns)))
         jets = nodes.on_path(list(map(model.jet_leaf, flat_map.jets)))
         gaps = [x - y for x, y in zip(flat_map.formulas, jets)]
@@ -182,21 +182,21 @@ class Shape:
             unit = number(simplest(flat_map.periods[j] / TURN))
             gaps[j] = unit * node("nearest", gaps[j] / unit, ZERO)
         slopes = np.abs(flat_map.linearised(points)[1]) * sizes
-        programme.require(gaps, nodes.leaf, scales=np.maximum(slopes.max(axis=2).mean(axis=0), 1e-300))
+        nlp.require(gaps, nodes.leaf, scales=np.maximum(slopes.max(axis=2).mean(axis=0), 1e-300))
         if len(flat_map.unknowns) > len(flat_map.jets):  # nothing else settles the spare ones
             for x, size in list(zip(self._unknowns, sizes))[flat_map.named :]:
-                programme.minimise([_AMOUNT**2], lambda _, x=x: x.leaf(None, -x.start), 1e-9 / size**2)  # type: ignore[misc]
+                nlp.minimise([_AMOUNT**2], lambda _, x=x: x.leaf(None, -x.start), 1e-9 / size**2)  # type: ignore[misc]
         if self._clearance:
-            self._keep_clear(programme, nodes)
+            self._keep_clear(nlp, nodes)
 
-    def _keep_clear(self, programme: Programme, nodes: _SplineNodes) -> None:
+    def _keep_clear(self, nlp: NLP, nodes: _SplineNodes) -> None:
         first, leaves = self._first.path, [self._map.time, *self._map.unknowns]
         guards = [x for _, x in first.model.guards(first.values, leaves)]
         rows = Program(guards, leaves)([nodes.readings, *first.unknowns(nodes.readings, self._depth).T])
         sound = (rows * rows[:, :1] > 0).all(axis=1)
         rows, kept = rows[sound].T, [x for x, flag in zip(guards, sound) if flag]
         signed = [number(int(np.sign(c))) * x for c, x in zip(rows[0], kept)]
-        programme.require(signed, nodes.leaf, self._clearance * np.abs(rows), np.inf, np.abs(rows))
+        nlp.require(signed, nodes.leaf, self._clearance * np.abs(rows), np.inf, np.abs(rows))
 
     def adopt(self, outcome: Outcome) -> bool:
         first, amounts = self._first, self._variables.found(outcome)

@@ -16,11 +16,9 @@ from ..curves.clock import Clock
 from ..curves.curve import FormulaCurve
 from ..curves.interpolation import Space, fixed
 from ..errors import RequestError, SingularityError, reading_request
-from ..graph import variables
 from ..motion.along_curve import FlatMotion
 from ..motion.choice import motion_along
 from ..motion.plan import Plan
-from ..translation import expression, read
 from ..values import counted, entries, rational
 from .request import Request
 
@@ -29,13 +27,7 @@ _SMOOTHNESS = Limit("the smoothness", 100)
 
 def follow(request: Request, y: object, interval: object, x0: object) -> Plan:
     model, values = request.model, request.values
-    given, names = entries(y, "y"), model.labels(model.outputs)
-    if len(given) != len(names):
-        raise RequestError(f"y needs one expression for each of {', '.join(names)}, but it has {len(given)}")
-    formulas = values.bind(list(map(read, given)))
-    if own := [x for x in variables(formulas) if x is not model.time]:
-        raise RequestError(f"y must be expressions in time alone, but it holds {expression(own[0])}")
-    window = values.interval(interval)
+    formulas, window = model.output_formulas(y, values), values.interval(interval)
     curve = FormulaCurve(window, formulas, model.time, model.needs_rest(values))
     return Plan(motion_along(model, values, curve, request.near(x0)), window)
 

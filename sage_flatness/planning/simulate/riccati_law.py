@@ -11,6 +11,8 @@ from ..curves.chebyshev import Table
 from ..motion.base import Motion
 from ..to_casadi import in_casadi
 
+TOO_FAST = "no feedback makes the errors about this plan decay so fast: take slower poles"
+
 
 def signal_scales(planned: Floats) -> Floats:
     ranges = np.maximum(np.ptp(planned, axis=1), 0.1 * np.abs(planned).max(axis=1))
@@ -54,9 +56,7 @@ class RiccatiLaw:
 
         found = solve_ivp(rate, self._span[::-1], np.eye(n).ravel(), "LSODA", dense_output=True, rtol=1e-7)
         if not found.success or not np.isfinite(found.y).all():
-            raise PlanningError(
-                "no feedback makes the errors about this plan decay so fast: take slower poles"
-            )
+            raise PlanningError(TOO_FAST)
         self._weights = found.sol
 
     def __call__(self, time: float, x: Floats, z: Floats) -> tuple[Floats, Floats]:

@@ -24,7 +24,7 @@ from ..errors import RequestError
 from ..graph import Node, substitute, variables
 from ..motion.guards import require_finite
 from ..motion.model import Model
-from ..motion.pictures import Recording, against, panels
+from ..motion.pictures import Recording, against, over_time
 from ..motion.plan import Plan, Planned
 from ..plant import Plant
 from ..program import Program
@@ -83,7 +83,7 @@ def simulate(
         raise RequestError(f"the simulation starts at {plan.start:.6g}, so it cannot end at {until}")
     plant = model.plant(values)
     feedback = read_controller(controller, model, plant)
-    start = None if x0 is None else [float(x) for x in values.vector(x0, model.state_labels, "x0")]
+    start = model.state(x0, values)
     integration = Integration(plan, plant, feedback, last)
     record = integration.run(integration.initial(start), options)
     return Simulation(trajectory, record.breaks, record.series)
@@ -203,7 +203,7 @@ class Simulation(Immutable, SageObject):
 
     def plot(self, signals: object = None, times: object = None, **options: object) -> Graphics:
         """Return the plot of the plan, with the simulated signals dashed over it."""
-        return panels(self._plan, self._run, signals, times, options)
+        return over_time(self._plan, self._run, signals, times, options)
 
     def parametric_plot(self, horizontal: object, vertical: object, **options: object) -> Graphics:
         """Return a plot of one signal against another, for the plan and, dashed, for the simulation."""

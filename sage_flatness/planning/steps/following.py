@@ -11,11 +11,10 @@ from ...core.arrays import Floats, Indices
 from ...errors import PlanningError
 from ...interop.casadi_library import ca
 from ..optimise.request import Goals
-from .limits import worst_violation
-from .model import Stencil, StepModel, Table
+from .model import Stencil, StepModel, StepTable, margins
 from .motion import StepMotion
-from .moves import disturbed, improved, margins
-from .programme import Programme, Target
+from .nlp import StepNLP, Target
+from .optimising import disturbed, improved, worst_violation
 
 _ATTEMPTS = 4
 _ANCHOR = 10  # the weight of a given state against one step of roughness
@@ -60,7 +59,7 @@ def _guess(
                 start[model.variables.index(formula)] = y
 
         def gaps(point: Floats) -> Floats:
-            found = stencil(Table(k, point[:, None]), np.array([k]), (True, True))[:, 0]
+            found = stencil(StepTable(k, point[:, None]), np.array([k]), (True, True))[:, 0]
             return np.append(found - [*[0] * n, *wanted], _INERTIA * (point - start))
 
         with suppress(ValueError):  # the start is outside the domain
@@ -80,11 +79,11 @@ def _guess(
 
 def _posed(
     model: StepModel, goals: Goals, components: Sequence[Component], span: tuple[int, int]
-) -> tuple[Programme, list[Target]]:
-    (before, after), (first, last) = margins(model, goals), span
+) -> tuple[StepNLP, list[Target]]:
+    (before, after), (first, last) = margins(model, goals.values), span
     steps = [np.arange(first + low, last + high + 1) for low, high in model.windows]
     targets = [Target(y, at, values(at)) for y, at, values in zip(model.outputs, steps, components)]
-    return Programme(model, goals.values, first + before, last + after, targets), targets
+    return StepNLP(model, goals.values, first + before, last + after, targets), targets
 
 
 def _at_once(
@@ -93,27 +92,27 @@ def _at_once(
     components: Sequence[Component],
     span: tuple[int, int],
     near: Floats | None,
-) -> Table:
+) -> StepTable:
     """Return a table with this flat output, which determines the span. ``near`` is a state there.
 
     The equations have many solutions, which may change the branch at any step. So a smooth table that nearly
     has this output comes first, and Newton's method goes on from there.
     """
-    programme, targets = _posed(model, goals, components, span)
-    guess = _guess(model, goals, targets, np.arange(programme.first, programme.last + 1), near)
+    nlp, targets = _posed(model, goals, components, span)
+    guess = _guess(model, goals, targets, np.arange(nlp.first, nlp.last + 1), near)
     fixed = np.zeros(guess.shape, bool)
     scale = max(np.ptp(x.values) for x in targets) or 1
-    misses = ca.sumsqr(ca.vertcat(*programme.misses) / scale)
-    roughness = ca.sumsqr(ca.diff(programme.signals, 1, 1))
+    misses = ca.sumsqr(ca.vertcat(*nlp.misses) / scale)
+    roughness = ca.sumsqr(ca.diff(nlp.signals, 1, 1))
     if near is not None:
-        roughness += _ANCHOR * ca.sumsqr(programme.signals[: len(near), span[0] - programme.first] - near)
+        roughness += _ANCHOR * ca.sumsqr(nlp.signals[: len(near), span[0] - nlp.first] - near)
     for start in disturbed(guess, fixed, _ATTEMPTS):
         smooth = start
         for weight in _WEIGHTS:
             cost = weight * misses + roughness / weight
-            smooth = programme.optimised(smooth, fixed, cost, goals.effort, meets_targets=False)[0].rows
+            smooth = nlp.optimised(smooth, fixed, cost, goals.effort, meets_targets=False)[0].rows
         for rows in (smooth, start):
-            if found := programme.projected(rows, fixed, goals.effort):
+            if found := nlp.projected(rows, fixed, goals.effort):
                 return found
     raise PlanningError(_NO_SOLUTION)
 
@@ -126,18 +125,16 @@ def following(
     near: Floats | None,
 ) -> StepMotion:
     """Return the motion with this flat output. As angles may turn many times, it is found in stretches."""
-    first, last = span[0], span[1] + margins(model, goals)[1]
-    programme, _ = _posed(model, goals, components, (first, last))
-    rows = np.zeros(programme.signals.shape)
+    first, last = span[0], span[1] + margins(model, goals.values)[1]
+    nlp, _ = _posed(model, goals, components, (first, last))
+    rows = np.zeros(nlp.signals.shape)
     length = max(_STRETCH, (last - first) // _MOST_STRETCHES)
     for start in range(first, last, length):
         table = _at_once(model, goals, components, (start, end := min(start + length, last)), near)
         kept = table.first if start == first else start
-        rows[:, kept - programme.first : table.last + 1 - programme.first] = table.rows[
-            :, kept - table.first :
-        ]
+        rows[:, kept - nlp.first : table.last + 1 - nlp.first] = table.rows[:, kept - table.first :]
         near = table.rows[: len(model.states), end - table.first]
-    if found := programme.projected(rows, np.zeros(rows.shape, bool), goals.effort):
+    if found := nlp.projected(rows, np.zeros(rows.shape, bool), goals.effort):
         return StepMotion(model, goals.values, found.between(found.first, last), *span)
     raise PlanningError(_NO_SOLUTION)
 
@@ -157,7 +154,7 @@ def transition(
         return lambda steps: (1 - shape(steps)) * y0 + shape(steps) * y1
 
     components = [component(y0, y1, *window) for y0, y1, window in zip(*ends, model.windows)]
-    before, after = margins(model, goals)
+    before, after = margins(model, goals.values)
     wide = first + before - 1, last + after
     motion = StepMotion(
         model, goals.values, _at_once(model, goals, components, wide, near).between(*wide), *span
@@ -170,8 +167,8 @@ def transition(
     steps = np.arange(table.first, table.last + 1)
     fixed = np.tile((steps < first + output.after) | (steps >= last + output.before), (len(table.rows), 1))
     fixed[:n, steps == first + output.after] = True
-    programme = Programme(model, goals.values, table.first, table.last)
-    if better := improved(model, goals, programme, span, table.rows, fixed, table.rows[n:, 0]):
+    nlp = StepNLP(model, goals.values, table.first, table.last)
+    if better := improved(model, goals, nlp, span, table.rows, fixed, table.rows[n:, 0]):
         motion = StepMotion(model, goals.values, better, first, last)
         if not (violation := worst_violation(motion, goals.bounds)):
             return motion

@@ -15,7 +15,7 @@ from ...core.messages import warn
 from ...errors import PlanningError
 from ...interop.casadi_library import ArrayFunction, ca
 from ..errors import RequestError
-from ..simulate.riccati_law import scaled_slopes, signal_scales
+from ..simulate.riccati_law import TOO_FAST, scaled_slopes, signal_scales
 from .model import Stencil
 from .motion import StepMotion, whole_steps
 
@@ -49,9 +49,7 @@ class RiccatiLaw:
             closed = A - B @ gains[-1]
             weights = np.eye(n) + gains[-1].T @ gains[-1] + closed.T @ weights @ closed
             if not np.isfinite(weights).all():
-                raise PlanningError(
-                    "no feedback makes the errors about this plan decay so fast: take slower poles"
-                )
+                raise PlanningError(TOO_FAST)
         self._gains = gains[_SETTLING:][::-1]
 
     def __call__(self, time: float, x: Floats, z: Floats) -> tuple[Floats, Floats]:

@@ -31,7 +31,7 @@ class Recurrence(Dynamics, Protocol):
         """Return the number of steps that it takes to reach states in every direction, if any does."""
 
 
-class Table(NamedTuple):
+class StepTable(NamedTuple):
     """A row for each state and input, and a column for each step from ``first`` on."""
 
     first: int
@@ -41,8 +41,8 @@ class Table(NamedTuple):
     def last(self) -> int:
         return self.first + self.rows.shape[1] - 1
 
-    def between(self, first: int, last: int) -> Table:
-        return Table(first, self.rows[:, first - self.first : last + 1 - self.first])
+    def between(self, first: int, last: int) -> StepTable:
+        return StepTable(first, self.rows[:, first - self.first : last + 1 - self.first])
 
 
 class StepModel(Model):
@@ -120,7 +120,7 @@ class Stencil:
         """Return the steps at which nothing outside a span is read."""
         return np.arange(first - self.before, last - self.after + 1)
 
-    def __call__(self, table: Table, steps: Indices, held: tuple[bool, bool] = (False, False)) -> Floats:
+    def __call__(self, table: StepTable, steps: Indices, held: tuple[bool, bool] = (False, False)) -> Floats:
         """Beyond an end of the table the signals are unknown, unless they are ``held`` there."""
         columns, count = steps + self._shifts[:, None] - table.first, table.rows.shape[1]
         found = table.rows[self._rows[:, None], columns.clip(0, count - 1)]
@@ -139,3 +139,10 @@ class Stencil:
         function = ca.Function("formulas", [point], [in_casadi(self.formulas, self._arguments, point)])
         read = ca.reshape(entries[places.ravel().tolist()], places.shape[1], len(places))
         return function.map(len(places))(ca.vertcat(ca.reshape(steps, 1, len(places)), read))
+
+
+def margins(model: StepModel, values: Values) -> tuple[int, int]:
+    """Return how far before and after a step the signals are read that the flat output determines it by."""
+    stencils = (Stencil(model, values, [y]) for y in model.outputs)
+    spans = [(first + x.before, last + x.after) for x, (first, last) in zip(stencils, model.windows)]
+    return min([0, *(x for x, _ in spans)]), max([0, *(x for _, x in spans)])

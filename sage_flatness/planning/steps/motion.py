@@ -10,11 +10,12 @@ from sage.structure.element import Expression
 
 from ...core.arrays import Floats, Indices
 from ...core.builds import cached_property
+from ..curves.scanning import Sampling
 from ..errors import RequestError
 from ..graph import Node, variables
-from ..motion.base import Motion, Sampling
+from ..motion.base import Motion
 from ..values import Values
-from .model import Stencil, StepModel, Table
+from .model import Stencil, StepModel, StepTable
 
 _AT_REST = 1e-12
 
@@ -29,7 +30,7 @@ def is_fixed_point(model: StepModel, values: Values, point: Floats) -> bool:
     """Return whether a state, with the input that follows it in ``point``, stays for ever."""
     stencil = Stencil(model, values, model.plant(values).rates)
     state = point[: len(model.states)]
-    gaps = stencil(Table(0, point[:, None]), np.zeros(1, int))[:, 0] - state
+    gaps = stencil(StepTable(0, point[:, None]), np.zeros(1, int))[:, 0] - state
     is_steady = model.time not in variables(stencil.formulas)
     return is_steady and bool((np.abs(gaps) <= _AT_REST * (1e-3 + np.abs(state).max(initial=0))).all())
 
@@ -42,7 +43,7 @@ class StepMotion(Motion):
     end: int
     is_stepped = True
 
-    def __init__(self, model: StepModel, values: Values, table: Table, start: int, end: int) -> None:
+    def __init__(self, model: StepModel, values: Values, table: StepTable, start: int, end: int) -> None:
         super().__init__(model, values, start, end)
         self.table = table
 

@@ -5,7 +5,8 @@ The methods are those of continuous time, with steps in the place of times: ``in
 from 0 on, or a pair of the first and the last step. Each returns a
 :class:`~sage_flatness.planning.steps.trajectory.DiscreteTrajectory`, which is exact up to rounding.
 
-- ``values`` -- a dictionary that gives numbers to parameters, and expressions to arbitrary functions
+- ``values`` -- a dictionary that gives numbers to parameters, and to each arbitrary function an
+  expression, a spline of SciPy, or a Python function of one number
 - ``bounds`` -- a dictionary from signals, or expressions such as ``u(k + 1) - u(k)``, to ``(low, high)``
 - ``cost`` -- an expression in the signals, whose sum over the steps is to be least
 - ``timeout`` -- seconds, or ``None`` for no limit
@@ -19,31 +20,28 @@ import numpy as np
 
 from ...core.arrays import Floats, Indices
 from ...core.builds import cached_property
-from ...core.messages import warn
 from ...core.threads import serial
 from ...core.time_limits import checked_timeout
-from ..errors import RequestError
-from ..graph import Node, variables
+from ..graph import Node
 from ..motion.guards import require_finite
+from ..motion.tabulated import check_characteristics
+from ..optimise.effort import search_seconds
 from ..optimise.ends import read_ends
 from ..optimise.request import Goals
 from ..program import Program
-from ..translation import read
-from ..values import entries
 from .following import following, transition
 from .model import Recurrence, StepModel
 from .motion import StepMotion
-from .moves import Move
+from .moves import StepMove
 from .requests import read_goals, read_span
 from .trajectory import DiscreteTrajectory
 
 _SECONDS = 60
-_SEARCH_SHARE = 0.3
 
 
 def _finished(motion: StepMotion) -> DiscreteTrajectory:
-    for message in motion.values.unused():
-        warn(message)
+    check_characteristics(motion)
+    motion.values.warn_of_unused()
     return DiscreteTrajectory(motion)
 
 
@@ -102,13 +100,13 @@ class DiscreteMovable:
             ...
             PlanningError: this move needs at least 2 steps, not 1
         """
-        model = self._planner(_SEARCH_SHARE * min(checked_timeout(timeout), 600))._model
+        model = self._planner(search_seconds(checked_timeout(timeout)))._model
         goals = read_goals(model, values, cost, bounds, waypoints, timeout)
         span = read_span(goals.values, interval)
         ends = read_ends(model, goals.values, span, (x0, xf), (u0, uf))
         goals.bounds.check_ends(model, ends)
         with goals.effort, np.errstate(all="ignore"):
-            return _finished(Move(model, goals, ends).motion())
+            return _finished(StepMove(model, goals, ends).motion())
 
 
 @serial
@@ -127,7 +125,7 @@ class DiscretePlannable(DiscreteMovable):
     """
 
     def _state_near(self, goals: Goals, x0: object) -> Floats | None:
-        return None if x0 is None else np.array(goals.values.floats(x0, self._model.state_labels, "x0"))
+        return None if x0 is None else np.array(self._model.state(x0, goals.values))
 
     def _values_of(self, formula: Node, label: str, steps: Indices) -> Floats:
         times = steps.astype(float)
@@ -153,9 +151,7 @@ class DiscretePlannable(DiscreteMovable):
         """
         model = self._model
         goals, labels = read_goals(model, values, None, None, None, timeout), model.labels(model.outputs)
-        formulas = goals.values.bind(list(map(read, entries(y, "y", labels))))
-        if set(variables(formulas)) - {model.time}:
-            raise RequestError(f"the flat output must be given in {model.time.datum} alone, unlike {y}")
+        formulas = model.output_formulas(y, goals.values)
         components = [partial(self._values_of, *pair) for pair in zip(formulas, labels)]
         span = read_span(goals.values, interval)
         with goals.effort, np.errstate(all="ignore"):

@@ -19,7 +19,7 @@ from ..motion.plan import Planned
 from ..program import Program
 from ..simulate.simulation import Simulation, read_controller
 from ..values import floats
-from .model import Stencil, Table
+from .model import Stencil, StepTable
 from .motion import StepMotion, whole_steps
 from .requests import STEPS, read_step
 
@@ -38,7 +38,7 @@ def simulate(trajectory: Planned, x0: object, changes: object, controller: objec
     planned = plan.sample(model.inputs, steps[: 0 if feedback else None])
     own, state = np.zeros(feedback.size if feedback else 0), plan.sample(model.states, first)
     if x0 is not None:
-        state = np.array(values.floats(x0, model.state_labels, "x0"))
+        state = np.array(model.state(x0, values))
     with Progress("Simulating") as progress:
         for j, k in enumerate(steps.tolist()):
             progress(f"step {k}")
@@ -53,7 +53,7 @@ def simulate(trajectory: Planned, x0: object, changes: object, controller: objec
 class _Recording:
     """The flat output of a run is known where it reads no step outside the run."""
 
-    def __init__(self, planned: StepMotion, table: Table) -> None:
+    def __init__(self, planned: StepMotion, table: StepTable) -> None:
         self._planned, self.table = planned, table
         self.start: float = table.first
         self.end: float = table.last
@@ -96,7 +96,7 @@ class DiscreteSimulation(Simulation):
         self._trajectory, self._plan, self._model = trajectory, trajectory.plan, trajectory.plan.model
         motion = self._plan.motion
         assert isinstance(motion, StepMotion)
-        self._table = Table(motion.start, np.array(rows, float))
+        self._table = StepTable(motion.start, np.array(rows, float))
         self._run = _Recording(motion, self._table)
 
     def __reduce__(self) -> Stored:

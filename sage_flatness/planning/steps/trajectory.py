@@ -11,7 +11,7 @@ from ...storage import Stored, stored_as
 from ..motion.plan import Plan
 from ..optimise.objectives import Cost
 from ..trajectory import Trajectory
-from .model import Table
+from .model import StepTable
 from .motion import StepMotion
 from .simulation import DiscreteSimulation, simulate
 from .tracking import DiscreteTrackingController
@@ -23,7 +23,9 @@ def stepped_v1(
 ) -> DiscreteTrajectory:
     """Return the trajectory of a table. Stored files name this function: keep it."""
     model = owner._model
-    return DiscreteTrajectory(StepMotion(model, model.values(values), Table(first, np.array(rows)), *span))
+    return DiscreteTrajectory(
+        StepMotion(model, model.values(values), StepTable(first, np.array(rows)), *span)
+    )
 
 
 @serial

@@ -9,7 +9,7 @@ from sage.rings.real_arb import RealBall
 from ..coefficients.generic_point import GenericPoint
 from ..coefficients.quotient import Atom, Quotient, atom, generator
 from ..core.builds import cached_property
-from .jets import Candidate, Trajectory
+from .jets import Candidate, LocalSolution
 from .model import Model, jet
 from .regions import atoms_of_kind, regions
 from .solving import Sample
@@ -34,7 +34,7 @@ class Chains:
         if self.model.positive or not atoms_of_kind("sgn", [*self.model.rhs, *self.outputs]):
             return self.model
         parts = regions(self.model, self.outputs)
-        tests = ((x, Candidate.of(Trajectory(x, x.point_for(self.outputs)), self.outputs)) for x in parts)
+        tests = ((x, Candidate.of(LocalSolution(x, x.point_for(self.outputs)), self.outputs)) for x in parts)
         return next((x for x, test in tests if test.is_flat()), self.model)
 
     @cached_property
@@ -42,8 +42,8 @@ class Chains:
         return self.region.point_for(self.outputs, self._seed)
 
     @cached_property
-    def path(self) -> Trajectory:
-        return Trajectory(self.model, self.point)
+    def path(self) -> LocalSolution:
+        return LocalSolution(self.model, self.point)
 
     @cached_property
     def candidate(self) -> Candidate:

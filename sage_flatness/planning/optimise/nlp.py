@@ -1,4 +1,4 @@
-"""Nonlinear programmes in which the same formulas hold at many times, with leaves affine in the variables.
+"""A nonlinear programme (NLP) whose formulas hold at many times, with leaves affine in the variables.
 
 CasADi differentiates the formulas once. The Jacobian and the Hessian of the whole follow by the chain rule,
 so the work of building does not grow with the number of times.
@@ -32,7 +32,7 @@ class Leaf(NamedTuple):
 
 
 class Variables(NamedTuple):
-    """Some variables of a programme. IPOPT sees them divided by ``scale``, and less their start."""
+    """Some variables of the NLP. IPOPT sees them divided by ``scale``, and less their start."""
 
     first: int
     start: Floats
@@ -137,7 +137,7 @@ def _callback(outer: Outer, width: int, count: int, errors: list[BaseException])
     return wrapper
 
 
-class Programme:
+class NLP:
     """Collects variables, constraints and costs, and then runs IPOPT with exact derivatives."""
 
     def __init__(self) -> None:
@@ -214,8 +214,8 @@ class Programme:
             "hess_lag": ca.Function("hessian", [z, nothing, factor, multipliers], [ca.triu(hessian)]),
         }
         low, high = np.hstack(self._ranges)
-        ranges, limit = ((low, high), (scales[0], scales[1])), {"max_wall_time": min(max(seconds, 0.1), 1e6)}
-        outcome = ipopt.run({"x": z, "f": cost, "g": g}, derivatives, np.zeros(size), ranges, limit | options)
+        problem, ranges = {"x": z, "f": cost, "g": g}, ((low, high), (scales[0], scales[1]))
+        outcome = ipopt.run(problem, derivatives, np.zeros(size), ranges, seconds, options)
         if errors:
             raise errors[0]
         return outcome

@@ -18,7 +18,7 @@ from ..graph import Node
 from ..optimise import ipopt
 from ..optimise.effort import Effort
 from ..values import Values
-from .model import Stencil, StepModel, Table
+from .model import Stencil, StepModel, StepTable
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_matrix
@@ -38,7 +38,7 @@ class Target(NamedTuple):
     values: Floats
 
 
-class Range(NamedTuple):
+class StepBound(NamedTuple):
     """The least and the greatest value of a formula at some steps."""
 
     formula: Node
@@ -60,7 +60,7 @@ def _damped_step(slopes: csc_matrix, gaps: Floats, damping: float) -> Floats:
         return np.full(columns, np.nan)
 
 
-class Programme:
+class StepNLP:
     """The unknowns are a table between two steps, which must obey the system and meet some targets."""
 
     def __init__(
@@ -88,14 +88,14 @@ class Programme:
     def _linearised(self) -> ca.Function:
         return ca.Function("gaps", [self._entries], [self._gaps, ca.jacobian(self._gaps, self._entries)])
 
-    def _table(self, entries: Floats) -> Table:
-        return Table(self.first, entries.reshape(-1, self._size).T.copy())
+    def _table(self, entries: Floats) -> StepTable:
+        return StepTable(self.first, entries.reshape(-1, self._size).T.copy())
 
     def _at(self, entries: Floats) -> tuple[Floats, csc_matrix]:
         gaps, slopes = self._linearised(entries)
         return gaps.full().ravel(), slopes.sparse()
 
-    def projected(self, start: Floats, fixed: NDArray[np.bool_], effort: Effort) -> Table | None:
+    def projected(self, start: Floats, fixed: NDArray[np.bool_], effort: Effort) -> StepTable | None:
         """Return a solution close to some rows, with the same ``fixed`` entries, if there is one."""
         entries, free = start.T.ravel().copy(), np.flatnonzero(~fixed.T.ravel())
         (gaps, slopes), damping = self._at(entries), _FIRST_DAMPING
@@ -126,7 +126,7 @@ class Programme:
         rows = self._table(entries).rows
         is_noise = ~fixed & (np.abs(rows) < _NOISE * np.abs(rows).max(axis=1, keepdims=True))
         cleaned = np.where(is_noise, 0.0, rows)
-        return Table(self.first, cleaned if np.isfinite(self._at(cleaned.T.ravel())[0]).all() else rows)
+        return StepTable(self.first, cleaned if np.isfinite(self._at(cleaned.T.ravel())[0]).all() else rows)
 
     def optimised(
         self,
@@ -134,9 +134,9 @@ class Programme:
         fixed: NDArray[np.bool_],
         cost: ca.MX,
         effort: Effort,
-        ranges: Sequence[Range] = (),
+        ranges: Sequence[StepBound] = (),
         meets_targets: bool = True,
-    ) -> tuple[Table, ipopt.Outcome]:
+    ) -> tuple[StepTable, ipopt.Outcome]:
         """Return the last iterate of IPOPT, and what it is worth."""
         effort.note("optimising")
         entries, is_fixed = start.T.ravel(), fixed.T.ravel()
@@ -151,6 +151,7 @@ class Programme:
             {},
             entries,
             ((np.where(is_fixed, entries, -np.inf), np.where(is_fixed, entries, np.inf)), (low, high)),
-            {"max_wall_time": min(max(effort.seconds_left(), 0.01), 1e6), "mu_init": 0.1},
+            effort.seconds_left(),
+            {"mu_init": 0.1},
         )
         return self._table(outcome.variables), outcome
