@@ -6,7 +6,7 @@ from planning_support import t
 from sage.all import QQ, SR, sin, sqrt
 from sage.symbolic.function_factory import function
 
-from sage_flatness import NonlinearSystem, PlanningError
+from sage_flatness import DiscreteSystem, NonlinearSystem, PlanningError
 
 x, v, w, u, a = SR.var("x v w u a")
 NANO = QQ(10) ** -9
@@ -37,3 +37,17 @@ def test_newton_keeps_its_digits(unit):
     for plan in plans:
         rate, z = plan.evaluate(["y1'", v], np.linspace(0, 2, 101)) / float(unit)
         assert np.abs(z + z**3 + np.sin(z) / 2 - rate).max() < 1e-11
+
+
+def test_the_start_picks_the_branch_of_a_small_signal():
+    F = NonlinearSystem([v**2 / NANO, u], [x, v], [u]).flat_output()
+    ends = [F.follow([-NANO * BACKWARDS], (0, 1), x0=[0, c * NANO]).states(1)[1] for c in (1, -1)]
+    assert np.allclose(ends, [2e-9, -2e-9], atol=0)
+
+
+@pytest.mark.parametrize("unit", [1 / NANO, QQ(10) ** -5, NANO])
+def test_a_plan_in_steps_has_the_least_energy(unit):
+    mass = DiscreteSystem([x + v, v + u], [x, v], [u])
+    plan = mass.point_to_point([0, 0], [unit, 0], 12, cost=u**2)
+    effects = np.array([np.arange(11.0, -1, -1), np.ones(12)])
+    assert np.allclose(plan.inputs(range(12))[0] / float(unit), np.linalg.pinv(effects)[:, 0], atol=1e-7)

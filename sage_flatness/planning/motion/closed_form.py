@@ -26,6 +26,7 @@ from .flat_model import FlatModel
 from .guards import guards
 
 _QUARTER = TURN / 4
+_FIT = 1e-7  # the distance within which a branch has the start that was asked for
 _LARGEST_TURN = 0.7  # radians between two samples, so that no whole turn is missed
 
 
@@ -179,12 +180,12 @@ class ClosedMotion(FlatMotion):
 
 def nearest_branch(model: FlatModel, values: Values, curve: Curve, near: Near) -> ClosedMotion | None:
     """Return the branch nearest to a start. If that has inputs too, the branch must fit it."""
-    motions = []
+    motions, exact = [], _FIT * min([1, *(abs(x) for x in near or () if x)])
     for formulas in model.branches():
         motions.append(motion := ClosedMotion(model, values, curve, formulas, near))
-        if motion.distance < 1e-7 and (near is not None or not np.isfinite(motion.at_rest()).all()):
+        if motion.distance < exact and (near is not None or not np.isfinite(motion.at_rest()).all()):
             return motion
     if near is None:  # a crane hangs down and an aircraft is upright
         return min(motions, key=lambda x: (x.distance, round(oddness(x.at_rest()), 9)), default=None)
     best = min(motions, key=lambda motion: motion.distance, default=None)
-    return None if best and len(near) > len(model.states) and np.isfinite(best.distance) else best
+    return None if best and len(near) > len(model.states) and _FIT <= best.distance < math.inf else best

@@ -9,8 +9,8 @@ import numpy as np
 from ...core.arrays import Floats
 from ..graph import ZERO, Node, divisors, substitute, variables, walk
 from ..motion.model import Model
+from ..plant import Plant
 from ..program import Program
-from ..values import Values
 from .ends import End
 
 _WAVES = 3
@@ -22,8 +22,8 @@ Guess = Callable[[Floats], Floats]
 class Guesses:
     """Straight lines between the ends, more or less bent. At rest on one, a vehicle is not controllable."""
 
-    def __init__(self, model: Model, values: Values, ends: Sequence[End]) -> None:
-        self._plant = plant = model.plant(values)
+    def __init__(self, model: Model, plant: Plant, ends: Sequence[End]) -> None:
+        self._plant = plant
         self._leaves = [*plant.memory, *model.inputs]
         self._first, self._length = float(ends[0].time), float(ends[1].time - ends[0].time)
         given = [model.time, *model.states]
@@ -69,7 +69,7 @@ class Guesses:
         n, rates = len(self._plant.memory), self._plant.rates
         acts = np.array([x in variables(rates) for x in self._leaves])  # a position has no natural zero
         own = np.maximum(np.ptp(self._ends, axis=0), 0.1 * np.abs(self._ends).max(axis=0) * acts)
-        own[own < 1e-9] = 0
+        own[own < 1e-9 * min(1e3 * own.max(), 1)] = 0
         angles = variables(x.args[0] for x in walk(rates) if x.op in ("sin", "cos", "tan"))
         caps = np.maximum([1.0 if x in angles else np.inf for x in self._leaves], own)
         sizes, others = np.where(own > 0, own, 1.0), 1 - np.eye(n, len(own))

@@ -33,7 +33,7 @@ class Numerics:
 
     @cached_property
     def guesses(self) -> Guesses:
-        return Guesses(self._model, self._goals.values, self._ends)
+        return Guesses(self._model, self._model.plant(self._goals.values), self._ends)
 
     def _collocation(self, phases: Sequence[Phase] | None, guess: Guess, intervals: int) -> Collocation:
         phases = phases or [Phase([end.time for end in self._ends])]

@@ -14,7 +14,7 @@ from ..optimise.request import Goals
 from .model import Stencil, StepModel, StepTable, margins
 from .motion import StepMotion
 from .nlp import StepNLP, Target
-from .optimising import disturbed, improved, worst_violation
+from .optimising import disturbed, improved, sizes_in, worst_violation
 
 _ATTEMPTS = 4
 _ANCHOR = 10  # the weight of a given state against one step of roughness
@@ -100,17 +100,17 @@ def _at_once(
     """
     nlp, targets = _posed(model, goals, components, span)
     guess = _guess(model, goals, targets, np.arange(nlp.first, nlp.last + 1), near)
-    fixed = np.zeros(guess.shape, bool)
+    sizes, fixed = sizes_in(guess), np.zeros(guess.shape, bool)
     scale = max(np.ptp(x.values) for x in targets) or 1
     misses = ca.sumsqr(ca.vertcat(*nlp.misses) / scale)
     roughness = ca.sumsqr(ca.diff(nlp.signals, 1, 1))
     if near is not None:
         roughness += _ANCHOR * ca.sumsqr(nlp.signals[: len(near), span[0] - nlp.first] - near)
-    for start in disturbed(guess, fixed, _ATTEMPTS):
+    for start in disturbed(guess, sizes, fixed, _ATTEMPTS):
         smooth = start
         for weight in _WEIGHTS:
             cost = weight * misses + roughness / weight
-            smooth = nlp.optimised(smooth, fixed, cost, goals.effort, meets_targets=False)[0].rows
+            smooth = nlp.optimised(smooth, sizes, fixed, cost, goals.effort, meets_targets=False)[0].rows
         for rows in (smooth, start):
             if found := nlp.projected(rows, fixed, goals.effort):
                 return found
@@ -168,7 +168,9 @@ def transition(
     fixed = np.tile((steps < first + output.after) | (steps >= last + output.before), (len(table.rows), 1))
     fixed[:n, steps == first + output.after] = True
     nlp = StepNLP(model, goals.values, table.first, table.last)
-    if better := improved(model, goals, nlp, span, table.rows, fixed, table.rows[n:, 0]):
+    if better := improved(
+        model, goals, nlp, span, table.rows, sizes_in(table.rows), fixed, table.rows[n:, 0]
+    ):
         motion = StepMotion(model, goals.values, better, first, last)
         if not (violation := worst_violation(motion, goals.bounds)):
             return motion

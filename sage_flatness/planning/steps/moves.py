@@ -14,7 +14,7 @@ from ..program import Program
 from .model import Stencil, StepModel, StepTable, margins
 from .motion import StepMotion, is_fixed_point, whole_steps
 from .nlp import StepNLP, Target
-from .optimising import disturbed, improved, worst_violation
+from .optimising import disturbed, improved, signal_sizes, worst_violation
 
 _ATTEMPTS = 8
 _DOUBLINGS = 4  # of the number of steps, in the search for one that suffices
@@ -31,6 +31,7 @@ class StepMove:
         self._points = [
             np.append(x, e.input_or_calmest(plant, model.inputs, x)) for e, x in zip(ends, states)
         ]
+        self._sizes = signal_sizes(model, goals.values, ends)
         self._failure: PlanningError | None = None
 
     def _may_hold(self) -> bool:
@@ -56,7 +57,8 @@ class StepMove:
             fixed[:, -1] = True
             nlp = StepNLP(model, values, table.first + before, table.first)
             tries = (
-                nlp.projected(x, fixed, self._goals.effort) for x in disturbed(past, fixed, 3 * (before < 0))
+                nlp.projected(x, fixed, self._goals.effort)
+                for x in disturbed(past, self._sizes, fixed, 3 * (before < 0))
             )
             past = next((x.rows for x in tries if x), past[:, -1:])
         return StepTable(table.first - past.shape[1] + 1, np.column_stack([*past.T[:-1], *columns]))
@@ -78,10 +80,12 @@ class StepMove:
         fixed[:n, [0, -1]], fixed[n:, 0] = True, self._ends[0].input is not None
         fixed[n:, -1] = self._ends[1].input is not None or self._may_hold()
         has_room = (~fixed).sum() > n * steps + len(waypoints)
-        for start in disturbed(guess, fixed, attempts):
+        for start in disturbed(guess, self._sizes, fixed, attempts):
             table = None
             if has_room:
-                table = improved(model, goals, nlp, (first, first + steps), start, fixed, self._points[0][n:])
+                table = improved(
+                    model, goals, nlp, (first, first + steps), start, self._sizes, fixed, self._points[0][n:]
+                )
             if table is None and not (has_room and goals.cost):
                 table = nlp.projected(start, fixed, goals.effort)
             if table is not None:

@@ -128,30 +128,39 @@ class StepNLP:
         cleaned = np.where(is_noise, 0.0, rows)
         return StepTable(self.first, cleaned if np.isfinite(self._at(cleaned.T.ravel())[0]).all() else rows)
 
+    def _row_sizes(self, rows: ca.MX, start: Floats, sizes: Floats) -> Floats:
+        """Return by how much each row changes when an entry of the table does by the size of its signal."""
+        slopes = ca.Function("slopes", [self._entries], [ca.jacobian(rows, self._entries)])(start.T.ravel())
+        found = abs(slopes.sparse().multiply(np.resize(sizes, start.size))).max(axis=1).toarray().ravel()
+        return np.where((found > 0) & np.isfinite(found), found, 1)
+
+    def normalised(self, cost: ca.MX, start: Floats, sizes: Floats) -> ca.MX:
+        """Return a cost with slopes of size 1. IPOPT would take any plan for optimal if they were tiny."""
+        return cost / self._row_sizes(cost, start, sizes).item()
+
     def optimised(
         self,
         start: Floats,
+        sizes: Floats,
         fixed: NDArray[np.bool_],
         cost: ca.MX,
         effort: Effort,
-        ranges: Sequence[StepBound] = (),
+        bounds: Sequence[StepBound] = (),
         meets_targets: bool = True,
     ) -> tuple[StepTable, ipopt.Outcome]:
-        """Return the last iterate of IPOPT, and what it is worth."""
+        """Return the last iterate of IPOPT, which sees each signal in units of its size, and its worth."""
         effort.note("optimising")
-        entries, is_fixed = start.T.ravel(), fixed.T.ravel()
         equations = self._gaps if meets_targets else self.defects
-        rows = [equations, *(self.formulas([x.formula], x.steps).T for x in ranges)]
+        rows = ca.vertcat(equations, *(self.formulas([x.formula], x.steps).T for x in bounds))
+        scales, units = self._row_sizes(rows, start, sizes), np.resize(sizes, start.size)
         low, high = (
-            np.concatenate([np.zeros(equations.numel()), *(np.full(len(x.steps), x[side]) for x in ranges)])
+            np.concatenate([np.zeros(equations.numel()), *(np.full(len(x.steps), x[side]) for x in bounds)])
             for side in (2, 3)
         )
-        outcome = ipopt.run(
-            {"x": self._entries, "f": cost, "g": ca.vertcat(*rows)},
-            {},
-            entries,
-            ((np.where(is_fixed, entries, -np.inf), np.where(is_fixed, entries, np.inf)), (low, high)),
-            effort.seconds_left(),
-            {"mu_init": 0.1},
-        )
-        return self._table(outcome.variables), outcome
+        z, entries = ca.MX.sym("z", start.size), start.T.ravel()
+        f, g = ca.substitute([cost, rows / scales], [self._entries], [entries + units * z])
+        reach = np.where(fixed.T.ravel(), 0, np.inf)
+        ranges = (-reach, reach), (low / scales, high / scales)
+        problem = {"x": z, "f": f, "g": g}
+        outcome = ipopt.run(problem, {}, 0 * entries, ranges, effort.seconds_left(), {"mu_init": 0.1})
+        return self._table(entries + units * outcome.variables), outcome

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Floats
 from ...interop.casadi_library import ca
+from ..optimise.ends import End
+from ..optimise.guesses import Guesses
 from ..optimise.objectives import Bounds, Violation
 from ..optimise.request import Goals
+from ..plant import Plant
+from ..values import Values
 from .model import StepModel, StepTable
 from .motion import StepMotion
 from .nlp import StepBound, StepNLP
@@ -35,10 +39,21 @@ def worst_violation(motion: StepMotion, bounds: Bounds) -> Violation | None:
     return max((x for x in found if x.excess > _TOLERANCE), key=lambda x: x.excess, default=None)
 
 
-def disturbed(guess: Floats, fixed: NDArray[np.bool_], count: int) -> Iterator[Floats]:
+def signal_sizes(model: StepModel, values: Values, ends: Sequence[End]) -> Floats:
+    """Return how much each state and input must vary, as for the flow that has the changes for its rates."""
+    changes = [f - x for x, f in zip(model.states, model.plant(values).rates)]
+    return Guesses(model, Plant(model.time, model.states, model.states, changes, {}), ends).scales
+
+
+def sizes_in(rows: Floats) -> Floats:
+    """Return how much each signal of a table varies."""
+    sizes = np.maximum(np.ptp(rows, axis=1), 0.2 * np.abs(rows).max(axis=1))
+    return np.where(sizes > 1e-12 * sizes.max(), sizes, min(1e3 * sizes.max(), 1) or 1)
+
+
+def disturbed(guess: Floats, sizes: Floats, fixed: NDArray[np.bool_], count: int) -> Iterator[Floats]:
     """Yield a guess with ever larger waves on it. Without any, it may sit where inputs have no effect."""
     generator, places = np.random.default_rng(0), np.linspace(0, np.pi, guess.shape[1])
-    sizes = np.maximum(np.ptp(guess, axis=1), np.where(guess.any(axis=1), 0.2 * np.abs(guess).max(axis=1), 1))
     for attempt in range(count):
         waves = generator.normal(size=(len(guess), 4)) @ np.cos(np.arange(4)[:, None] * places)
         yield guess + ~fixed * waves * sizes[:, None] * (0.01, 0.1, 0.3, 1)[min(attempt, 2 + attempt % 2)]
@@ -50,6 +65,7 @@ def improved(
     nlp: StepNLP,
     span: tuple[int, int],
     start: Floats,
+    sizes: Floats,
     fixed: NDArray[np.bool_],
     earlier: Floats,
 ) -> StepTable | None:
@@ -58,13 +74,16 @@ def improved(
     ``earlier`` is the input before the first step.
     """
     inputs = ca.horzcat(ca.DM(earlier), nlp.signals[len(model.states) :, :])
-    scales = np.maximum(np.abs(earlier), 1)
+    scales = sizes[len(model.states) :]
     cost = ca.sumsqr(ca.diag(ca.DM(1 / scales)) @ ca.diff(inputs, 1, 1)) * inputs.shape[1]
     if goals.cost:
         (formula,) = goals.cost.formulas
         steps = nlp.fitting(formula, span[0], span[1] - 1)
-        cost = ca.sum2(nlp.formulas([formula], steps)) + 1e-9 * cost / inputs.shape[1]
-    table, outcome = nlp.optimised(start, fixed, cost, goals.effort, _step_bounds(nlp, goals.bounds, *span))
+        own = nlp.normalised(ca.sum2(nlp.formulas([formula], steps)), start, sizes)
+        cost = own + 1e-9 * cost / inputs.shape[1]
+    table, outcome = nlp.optimised(
+        start, sizes, fixed, cost, goals.effort, _step_bounds(nlp, goals.bounds, *span)
+    )
     if (goals.cost and not outcome.is_optimal) or (goals.bounds.limits and not outcome.is_feasible):
         return None
     rows, resting = table.rows, fixed.copy()
