@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import islice
 
-import numpy as np
 from sage.structure.element import Expression
 
 from ..core.builds import cached_property
@@ -149,5 +148,5 @@ class Movable:
         goals = Goals.read(self._model, values, cost, bounds, waypoints, checked_timeout(timeout))
         ends = read_ends(self._model, goals.values, interval, (x0, xf), (u0, uf))
         goals.bounds.check_ends(self._model, ends)
-        with goals.effort, np.errstate(all="ignore"):
+        with goals.effort.spent():
             return finished(goals, Plan(self._motion(goals, ends), [end.time for end in ends]))

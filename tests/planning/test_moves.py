@@ -3,6 +3,8 @@
 import os
 import signal
 import threading
+import time
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -309,6 +311,27 @@ def test_ctrl_c_reaches_through_the_optimiser(monkeypatch):
         patch.setattr(ipopt, "run", interrupted)
         cart().point_to_point(*ends)
     assert cart().point_to_point(*ends).defect() < 1e-6
+
+
+@pytest.mark.parametrize("afterwards", [None, NotImplementedError])
+def test_ctrl_c_ends_a_move_although_casadi_swallows_it(monkeypatch, afterwards):
+    from sage_flatness.planning.optimise.nlp import NLP
+
+    def swallowing(self, *arguments, **options):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+            time.sleep(5)
+        if afterwards:
+            raise afterwards
+        return solve(self, *arguments, **options)
+
+    solve, handler = NLP.solve, signal.getsignal(signal.SIGINT)
+    monkeypatch.setattr(NLP, "solve", swallowing)
+    if threading.current_thread() is not threading.main_thread():
+        pytest.skip("signals reach the main thread only")
+    with pytest.raises(KeyboardInterrupt):
+        cart().point_to_point([0, 0, pi, 0], [0] * 4, (0, 6))
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_a_vehicle_that_has_arrived_stands_still():

@@ -4,8 +4,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+import numpy as np
+
 from ...core.progress import Progress
 from ...errors import PlanningError
+from ...interop.casadi_interrupts import guarding_interrupts, raise_waiting_interrupt
 
 
 def search_seconds(timeout: float) -> float:
@@ -22,6 +25,12 @@ class Effort(Progress):
         super().__init__("Planning")
         self.seconds, self._deadline = seconds, time.monotonic() + seconds
 
+    @contextmanager
+    def spent(self) -> Iterator[None]:
+        """Stand around the work: show the line, let Ctrl-C through, and keep NumPy's warnings back."""
+        with self, guarding_interrupts(), np.errstate(all="ignore"):
+            yield
+
     def seconds_left(self) -> float:
         return self._deadline - time.monotonic()
 
@@ -37,6 +46,7 @@ class Effort(Progress):
 
     def note(self, doing: str) -> None:
         """Show what begins now, unless the time is up."""
+        raise_waiting_interrupt()
         if self.seconds_left() <= 0:
             raise OutOfTime(
                 f"no plan was found in {self.seconds:g} s: S.point_to_point allows more with timeout=..."

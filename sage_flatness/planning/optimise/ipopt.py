@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
+from ...interop.casadi_interrupts import solving
 from ...interop.casadi_library import ca
 
 _OPTIONS = {
@@ -54,12 +55,9 @@ def run(
     own = {**_OPTIONS, "max_wall_time": min(max(seconds, 0.1), 1e6), **options}
     solver = ca.nlpsol("plan", "ipopt", problem, {**quiet, **derivatives, "ipopt": own})
     (lbx, ubx), (lbg, ubg) = ranges
-    try:
-        found = solver(x0=start, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
-    except SystemError:  # CasADi 3.7 returns with the interrupt still pending
-        if solver.stats()["return_status"] != _INTERRUPTED:
-            raise
-        raise KeyboardInterrupt from None
+    given = dict(zip(("x0", "lbx", "ubx", "lbg", "ubg"), map(ca.DM, (start, lbx, ubx, lbg, ubg))))
+    with solving():
+        found = solver(**given)
     if (status := solver.stats()["return_status"]) == _INTERRUPTED:
         raise KeyboardInterrupt
     variables, rows = found["x"].full().ravel(), found["g"].full().ravel()

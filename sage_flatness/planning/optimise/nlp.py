@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Floats
+from ...interop.casadi_interrupts import raise_waiting_interrupt
 from ...interop.casadi_library import ca
 from ..graph import Node, variables
 from ..to_casadi import in_casadi
@@ -114,6 +115,7 @@ def _callback(outer: Outer, width: int, count: int, errors: list[BaseException])
     @lru_cache(maxsize=1)
     def remembered(rows: bytes) -> list[Floats]:
         try:
+            raise_waiting_interrupt()
             if not errors:
                 return [x.ravel() for x in outer(np.frombuffer(rows).reshape(count, width))]
         except BaseException as error:

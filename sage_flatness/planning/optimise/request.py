@@ -158,7 +158,7 @@ class Request:
         build = partial(self.motion, freedom.space, motion.clock)
         shape = Shape(motion, freedom, build, (self.cost, self.bounds), ends, shortens)
         try:
-            with self.effort:
+            with self.effort.spent():
                 settled(shape, self.cost, self.bounds, self.effort)
         except NotReached as error:
             raise PlanningError(NO_MINIMUM if self.cost else str(error)) from None

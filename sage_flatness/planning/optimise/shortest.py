@@ -95,7 +95,7 @@ def shortest_transition(
             motion = request.optimised(motion, Freedom(motion.curve, space))
         return Plan(motion, motion.curve.window)
 
-    with request.effort:
+    with request.effort.spent():
         plan, digits = smooth, 6
         try:
             duration = _least_duration(request, plan, digits)

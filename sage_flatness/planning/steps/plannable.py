@@ -105,7 +105,7 @@ class DiscreteMovable:
         span = read_span(goals.values, interval)
         ends = read_ends(model, goals.values, span, (x0, xf), (u0, uf))
         goals.bounds.check_ends(model, ends)
-        with goals.effort, np.errstate(all="ignore"):
+        with goals.effort.spent():
             return _finished(StepMove(model, goals, ends).motion())
 
 
@@ -154,7 +154,7 @@ class DiscretePlannable(DiscreteMovable):
         formulas = model.output_formulas(y, goals.values)
         components = [partial(self._values_of, *pair) for pair in zip(formulas, labels)]
         span = read_span(goals.values, interval)
-        with goals.effort, np.errstate(all="ignore"):
+        with goals.effort.spent():
             return _finished(following(model, goals, components, span, self._state_near(goals, x0)))
 
     def transition(
@@ -188,5 +188,5 @@ class DiscretePlannable(DiscreteMovable):
         goals, labels = read_goals(model, values, cost, bounds, None, timeout), model.labels(model.outputs)
         ends = [np.array(goals.values.floats(y, labels, name)) for y, name in ((y0, "y0"), (y1, "y1"))]
         span = read_span(goals.values, interval)
-        with goals.effort, np.errstate(all="ignore"):
+        with goals.effort.spent():
             return _finished(transition(model, goals, ends, span, self._state_near(goals, x0)))
