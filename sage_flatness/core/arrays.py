@@ -6,6 +6,7 @@ NaN is refused by position.
 
 import array
 import math
+import re
 from collections import deque
 from collections.abc import ItemsView, Iterable, Iterator, KeysView, Sequence, ValuesView
 from itertools import islice
@@ -55,6 +56,12 @@ def is_array(x: object) -> bool:
     )
 
 
+def check_flag(value: object, name: str) -> None:
+    """Refuse an option that is neither true, false nor ``None``."""
+    if is_array(value) or value not in (None, True, False):
+        raise InputTypeError(f"{name} must be True or False, not {value!r:.80}")
+
+
 def shape_of(x: object) -> tuple[int, ...] | None:
     """Return the shape of an array that knows it without a look at its entries."""
     if isinstance(x, range):  # len() overflows on a long one
@@ -82,6 +89,11 @@ def _refuse(bad: NDArray[np.bool_], what: str, position: tuple[int, ...], kind: 
         raise _refusal(what, (*position, *np.argwhere(bad)[0]), kind)
 
 
+def _is_short_float(dtype: object) -> bool:
+    """Return whether pandas may widen a column of this type, after which 0.1 prints as 0.10000000149."""
+    return str(dtype).lower() in ("float16", "float32")
+
+
 def by_position(x: Any) -> Sequence[Any] | np.ndarray:
     """Return an array as something that can be sliced. Masked entries and NaN stay in it."""
     ENTRIES.check(math.prod(shape_of(x) or ()))
@@ -96,6 +108,10 @@ def by_position(x: Any) -> Sequence[Any] | np.ndarray:
         return list(x)
     if library(x) == "sympy":
         return x.tolist()
+    if library(x) == "pandas" and x.ndim == 2 and any(map(_is_short_float, x.dtypes)):
+        return [list(row) for row in zip(*(by_position(column) for _, column in x.items()))]
+    if library(x) == "pandas" and x.ndim == 1 and _is_short_float(x.dtype):
+        x = np.asarray(x.astype(str(x.dtype).lower()))
     found = np.asarray(in_seconds(np.asarray(x.toarray() if hasattr(type(x), "toarray") else in_seconds(x))))
     found = found.astype(int) if found.dtype.kind == "b" else found
     found = np.ma.array(found, mask=x.mask) if np.ma.isMaskedArray(x) else found
@@ -133,6 +149,11 @@ def _flat(x: object) -> Iterator[Any]:
         yield from item.flat if isinstance(item, np.ndarray) else _flat(item) if is_array(item) else [item]
 
 
+def _bare_name(label: object) -> str:
+    """Return ``x`` for the text "x" and for the signal ``x(t)``."""
+    return re.sub(r"^(\w+)\([^\W\d]\w*\)$", r"\1", str(label))
+
+
 def as_vector(x: object, what: str, names: Sequence[str] | None = None) -> list[Any]:
     """Return the entries of a list, a row or a column, and one for each of the names if those are given.
 
@@ -144,8 +165,9 @@ def as_vector(x: object, what: str, names: Sequence[str] | None = None) -> list[
     if len(entries) != len(names):
         raise InputError(f"{what} needs one entry for each of {', '.join(names)}, but it has {len(entries)}")
     for axis in getattr(x, "axes", ()) if library(x) == "pandas" else ():
-        if sorted(labels := list(map(str, axis))) == sorted(names):
-            return [entries[labels.index(name)] for name in names]
+        labels, wanted = list(map(_bare_name, axis)), list(map(_bare_name, names))
+        if sorted(labels) == sorted(set(wanted)):
+            return [entries[labels.index(name)] for name in wanted]
     return entries
 
 

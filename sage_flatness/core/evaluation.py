@@ -13,7 +13,7 @@ from scipy import special
 
 from ..errors import InputError
 from .arrays import Floats
-from .expressions import STEPS, fold, head, identity
+from .expressions import STEPS, arbitrary_call, fold, head, identity
 
 
 def _hermite(n: Floats, x: Floats) -> Floats:
@@ -32,7 +32,9 @@ _FUNCTIONS: dict[str, Callable[..., ArrayLike]] = {
     "+": lambda *terms: reduce(operator.add, terms),
     "*": lambda *factors: reduce(operator.mul, factors),
     "^": np.power,
-    **{name: getattr(np, name) for name in ("exp", "log", "abs", "arctan2")},
+    **{name: getattr(np, name) for name in ("exp", "abs", "arctan2")},
+    # NumPy and SciPy would write their result into a second argument.
+    "log": lambda x, *base: np.log(x) / np.log(*base) if base else np.log(x),
     **{
         prefix + name + suffix: getattr(np, prefix + name + suffix)
         for prefix in ("", "arc")
@@ -43,13 +45,18 @@ _FUNCTIONS: dict[str, Callable[..., ArrayLike]] = {
     "csc": lambda x: 1 / np.sin(x),
     "cot": lambda x: 1 / np.tan(x),
     "sech": lambda x: 1 / np.cosh(x),
+    "csch": lambda x: 1 / np.sinh(x),
+    "coth": lambda x: 1 / np.tanh(x),
+    "arccot": lambda x: np.arctan(np.divide(1, x)),
+    "max": lambda *values: reduce(np.maximum, values),
+    "min": lambda *values: reduce(np.minimum, values),
     "sgn": np.sign,
     "heaviside": lambda x: np.heaviside(x, 1.0),
     "unit_step": lambda x: np.heaviside(x, 1.0),
     "erf": special.erf,
     "erfc": special.erfc,
     "gamma": special.gamma,
-    "psi": special.psi,
+    "psi": lambda *args: special.polygamma(*args) if len(args) > 1 else special.psi(*args),
     "bessel_J": special.jv,
     "bessel_Y": special.yv,
     "bessel_I": special.iv,
@@ -106,7 +113,7 @@ class Compiled:
             return slots[key]
 
         def opens(x: Expression) -> bool:
-            return head(x) in _FUNCTIONS and bool(x.variables())
+            return head(x) in _FUNCTIONS and bool(x.variables()) and not arbitrary_call(x)
 
         self._results = [fold(SR(expression), slot, opens) for expression in expressions]
 
@@ -136,8 +143,14 @@ class Compiled:
         return result
 
 
+def _is_gate(x: Expression) -> bool:
+    """Return whether an expression is made of steps and numbers alone, as ``1 - unit_step(L - t)`` is."""
+    parts = [part for part in x.operands() if not part.is_numeric()]
+    return head(x) in STEPS or (head(x) in ("+", "*") and all(map(_is_gate, parts)))
+
+
 def _operation(x: Expression) -> Callable[..., ArrayLike]:
-    is_gated = head(x) == "*" and any(head(factor) in STEPS for factor in x.operands())
+    is_gated = head(x) == "*" and any(map(_is_gate, x.operands()))
     return _gated if is_gated else _FUNCTIONS[head(x)]
 
 

@@ -63,13 +63,10 @@ def as_scalar(x: object) -> object:
     """Return a number or an expression of another library as one of Python, NumPy or Sage."""
     if isinstance(x, (Element, int, float, str)):
         return x
-    if library(x) == "sympy" and hasattr(x, "_sage_"):
-        try:
-            return float(x) if x.is_Float and x._prec <= 53 else x._sage_()  # type: ignore[attr-defined,arg-type]
-        except RecursionError:
-            raise InputError("an expression of SymPy is nested too deeply to be read") from None
-        except (AttributeError, NotImplementedError, TypeError, ValueError):
-            raise InputTypeError(f"Sage has no expression for SymPy's {x}") from None
+    if library(x) == "sympy":
+        from .from_sympy import FromSympy
+
+        return FromSympy()(x)
     if x is np.ma.masked or type(x).__name__ in ("NAType", "NaTType"):
         return float("nan")
     x = in_seconds(x)

@@ -11,13 +11,13 @@ from sage.misc.latex import latex
 from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
-from ..core.arrays import as_vector, is_array
+from ..core.arrays import as_vector, check_flag
 from ..core.builds import cached_property
 from ..core.expressions import as_symbol
 from ..core.scalars import exact_number
 from ..core.sizes import Limit
 from ..core.threads import serial
-from ..errors import InputError, InputTypeError
+from ..errors import InputError
 from ..operators.element import Operator
 from ..storage import Immutable, Stored, stored_as
 from .algebraic.annihilators import primitive
@@ -52,11 +52,6 @@ def _powers(perturbation: object) -> list[int]:
     return sorted(powers)
 
 
-def _check_flag(value: object, name: str) -> None:
-    if is_array(value) or value not in (None, True, False):
-        raise InputTypeError(f"{name} must be True or False, not {value!r:.80}")
-
-
 @serial
 class SignalModel(SageObject, Immutable):
     r"""
@@ -87,7 +82,7 @@ class SignalModel(SageObject, Immutable):
     def __init__(
         self, expression: object, t: object, perturbation: object = None, *, require_ode: bool = False
     ) -> None:
-        _check_flag(require_ode, "require_ode")
+        check_flag(require_ode, "require_ode")
         time, signal = as_symbol(t, "the time"), as_signal(expression)
         self._structure = Structure(signal, None, time, _powers(perturbation), symbols_of([signal], time))
         if not self._structure.has_ode and require_ode:
@@ -288,7 +283,7 @@ class SignalModel(SageObject, Immutable):
             K = 3.000418 +/- 0.073
             V = 10 (fixed)
         """
-        _check_flag(replicates, "replicates")
+        check_flag(replicates, "replicates")
         conditions = Conditions.read(self.unknowns(), weights, bounds, fixed, loss)
         with watched(timeout) as tick:
             x, y, values, found = self._fitter.fit(times, z, replicates in (None, True), conditions, tick)

@@ -13,6 +13,7 @@ from ..core.latex import aligned
 from ..core.names import listed, suggestion
 from ..storage import Immutable, Stored, stored_as
 from .errors import MissingKeyError
+from .symbols import name_of
 
 V = TypeVar("V")
 
@@ -49,13 +50,11 @@ class Values(SageObject, Immutable, Mapping[Expression, V]):
         return stored_as(type(self), list(self.items()), self._undetermined)
 
     def __getitem__(self, key: object) -> V:
-        if str(key) in self._items:
-            return self._items[str(key)][1]
-        if str(key) in map(str, self._undetermined):
+        if (name := name_of(key)) in self._items:
+            return self._items[name][1]
+        if name in map(str, self._undetermined):
             raise MissingKeyError(f"{key} is not determined")
-        raise MissingKeyError(
-            f"{key} is not among {', '.join(self._items)}{suggestion(str(key), self._items)}"
-        )
+        raise MissingKeyError(f"{key} is not among {', '.join(self._items)}{suggestion(name, self._items)}")
 
     def __iter__(self) -> Iterator[Expression]:
         return (key for key, _ in self._items.values())

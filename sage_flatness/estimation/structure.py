@@ -7,7 +7,6 @@ from sage.symbolic.ring import SR
 
 from ..core.builds import cached_property
 from ..core.expressions import STEPS, head, subexpressions
-from ..core.names import fresh_name, named_symbol
 from ..core.sizes import Limit
 from ..errors import InputError
 from ..operators.element import Operator
@@ -17,7 +16,7 @@ from .algebraic.terms import Sum, Terms
 from .algebraic.weyl import coefficients_of, operator_ring
 from .errors import NoEquationError
 from .separation import derivative, separate
-from .symbols import fresh_symbol
+from .symbols import fresh_symbol, initial_symbols
 
 _UNKNOWNS = Limit("the number of unknowns of a model", 1000)
 
@@ -41,12 +40,16 @@ class Structure:
         self.perturbation = SR.sum(size * t**r for r, size in self.sizes.items())
 
     def after_dead_time(self) -> "Structure | None":
-        """Return the structure of the signal after its step, if it has just one, and that is upwards."""
-        steps = {str(x): x for x in subexpressions(self.signal) if head(x) in STEPS}
-        rates = [derivative(step.operands()[0], self.t) for step in steps.values()]
-        if len(rates) != 1 or rates[0] is None or not (rates[0].is_numeric() and float(rates[0]) > 0):
+        """Return the structure of the signal after its step, if it has just one, and that starts it."""
+        steps = list({str(x): x for x in subexpressions(self.signal) if head(x) in STEPS}.values())
+        rate = derivative(steps[0].operands()[0], self.t) if len(steps) == 1 else None
+        if rate is None or not rate.is_numeric() or rate.is_trivial_zero():
             return None
-        later = SR(self.signal).subs(dict.fromkeys(steps.values(), 1))
+        is_rising = float(rate) > 0
+        earlier, later = (SR(self.signal).subs({steps[0]: int(x)}) for x in (not is_rising, is_rising))
+        # The step for t > L is written 1 - unit_step(L - t).
+        if not is_rising and (earlier.has(self.t) or not later.has(self.t)):
+            return None
         return Structure(later, None, self.t, list(self.sizes), self.symbols)
 
     def terms(self) -> tuple[Terms, list[Sum]]:
@@ -74,8 +77,7 @@ class Structure:
         return Equation(operator, self.symbols, list(self.sizes))
 
     def initial_conditions(self) -> list[Expression]:
-        names = [fresh_name(f"vartheta{k}", [self.t, *self.symbols]) for k in range(self.equation.order)]
-        return [named_symbol(name, rf"\vartheta_{{{k}}}") for k, name in enumerate(names)]
+        return initial_symbols(self.equation.order, [self.t, *self.symbols])
 
     def unknowns(self) -> list[Expression]:
         initial = self.initial_conditions() if self.signal is None else []

@@ -1,15 +1,16 @@
 """Reading a user's signal, and the symbols in it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from sage.structure.element import Expression
 from sage.symbolic.ring import SR
 
 from ..core.expressions import as_expression, fold, head, is_integer
-from ..core.names import fresh_name
-from ..core.scalars import exact_number, is_floating
+from ..core.names import fresh_name, named_symbol
+from ..core.piecewise import stepped
+from ..core.scalars import as_scalar, exact_number, is_floating, library
 from ..core.sizes import DEGREE, Limit
 
 _DEPTH = Limit("the nesting of a signal", 250)
@@ -33,7 +34,7 @@ def as_signal(x: object, what: str = "a signal") -> Expression:
     if hasattr(x, "_symbolic_"):
         with suppress(TypeError, ValueError):
             x = SR(x)
-    found = fold(signal := as_expression(x, what), exact)[0]
+    found = fold(signal := stepped(as_expression(x, what)), exact)[0]
     return signal if found is None else found
 
 
@@ -50,3 +51,13 @@ def mentions(expression: Expression, symbols: Iterable[Expression]) -> bool:
 
 def fresh_symbol(name: str, taken: Iterable[object]) -> Expression:
     return SR.symbol(fresh_name(name, taken))
+
+
+def initial_symbols(order: int, taken: Sequence[Expression]) -> list[Expression]:
+    """Return the symbols for a signal and its derivatives below this order, at the start."""
+    return [named_symbol(fresh_name(f"vartheta{k}", taken), rf"\vartheta_{{{k}}}") for k in range(order)]
+
+
+def name_of(key: object) -> str:
+    """Return the name under which an unknown is kept. That of SymPy's ``lambda`` is ``lambda_``."""
+    return str(as_scalar(key) if library(key) == "sympy" else key)

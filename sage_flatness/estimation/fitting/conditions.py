@@ -14,6 +14,7 @@ from ...core.progress import Progress
 from ...core.scalars import as_scalar, is_nan
 from ...core.time_limits import checked_timeout
 from ...errors import InputError, InputTypeError, UndecidedError
+from ..symbols import name_of
 
 
 class Loss(NamedTuple):
@@ -90,7 +91,7 @@ class Conditions(NamedTuple):
 def _by_name(given: object, what: str, names: Sequence[str]) -> dict[str, object]:
     if not isinstance(given, Mapping | None):
         raise InputTypeError(f"{what} must be a dictionary with unknowns as its keys, not {given!r:.80}")
-    found = {str(key): value for key, value in (given or {}).items()}
+    found = {name_of(key): value for key, value in (given or {}).items()}
     for name in (name for name in found if name not in names):
         raise InputError(f"{name} in {what} is not among {', '.join(names)}{suggestion(name, names)}")
     return found

@@ -58,7 +58,9 @@ def units(
         if expression.is_symbol():
             return axes[str(expression)]
         kind, known = head(expression), [operand for operand in operands if operand is not None]
-        if kind == "+":
+        if expression.is_trivial_zero():
+            return None
+        if kind in ("+", "max", "min"):
             equations.extend(operand - known[0] for operand in known[1:])
             return known[0] if known else None
         if kind == "*":

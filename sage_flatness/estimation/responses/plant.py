@@ -8,9 +8,8 @@ from sage.structure.element import Expression
 from sage.symbolic.ring import SR
 
 from ...core.builds import cached_property
-from ...core.names import fresh_name, named_symbol
 from ...core.sizes import Limit
-from ..symbols import fresh_symbol, mentions, symbols_of
+from ..symbols import fresh_symbol, initial_symbols, mentions, symbols_of
 
 ORDER = Limit("the order of a plant", 20)
 
@@ -72,8 +71,7 @@ class Plant:
         if self.is_at_rest:
             self.constants = [fresh_symbol("y0", [*taken, s])]
         else:
-            names = [fresh_name(f"vartheta{k}", taken) for k in range(jets.order)]
-            self.constants = [named_symbol(name, rf"\vartheta_{{{k}}}") for k, name in enumerate(names)]
+            self.constants = initial_symbols(jets.order, taken)
         self.unknowns = [*self.symbols, *self.constants]
 
     @cached_property

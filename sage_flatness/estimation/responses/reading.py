@@ -7,9 +7,9 @@ from sage.symbolic.ring import SR
 
 from ...coefficients import CoefficientField
 from ...coefficients.field import leaf
-from ...core.expressions import arbitrary_call, head, is_relation, subexpressions
+from ...core.expressions import arbitrary_call, head, subexpressions
 from ...core.names import fresh_name, named_function
-from ...core.scalars import as_scalar, library
+from ...core.scalars import as_scalar
 from ...errors import InputError, InputTypeError
 from ...linear.transfer_matrices import dead_times
 from ..algebraic.polynomials import Polynomials
@@ -81,9 +81,7 @@ def as_signals(given_u: object, given_y: object) -> tuple[Expression, Expression
 
 
 def as_residual(equation: object) -> Expression:
-    if library(equation) == "sympy":
-        equation = as_scalar(equation)
-    if isinstance(equation, Expression) and is_relation(equation):
+    if isinstance(equation := as_scalar(equation), Expression) and equation.is_relational():
         if equation.operator().__name__ != "eq":
             raise InputError(f"{equation} is no equation: write it with ==")
         return as_signal(equation.lhs() - equation.rhs())

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.arrays import Floats, as_vector, is_array
+from ...core.arrays import Floats, as_vector, check_flag, is_array
 from ...core.messages import warn
 from ...core.scalars import whole_number
 from ...core.sizes import Limit
@@ -75,8 +75,7 @@ def read_signal(
     }.items():
         if not isinstance(text, str | None):
             raise InputTypeError(f"{name} must be text, not {text!r:.80}")
-    if is_array(seconds) or seconds not in (None, True, False):
-        raise InputTypeError(f"seconds must be True or False, not {seconds!r:.80}")
+    check_flag(seconds, "seconds")
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '\r\n"'):
