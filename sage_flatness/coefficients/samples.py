@@ -14,7 +14,7 @@ from .quotient import Atom, Quotient
 
 #: Safe primes below 2^23: the squares have unique roots of every small order.
 PRIMES = (8388287, 8387879, 8387507, 8387147, 8387063, 8386823, 8386739, 8385887)
-Residues: TypeAlias = NDArray[numpy.int64]
+Values: TypeAlias = NDArray[numpy.int64]
 
 
 class Samples:
@@ -26,7 +26,7 @@ class Samples:
         #: Where everything evaluated so far is defined.
         self.valid = numpy.ones(count, dtype=bool)
         generator = numpy.random.default_rng(seed)
-        self._values: dict[int, Residues] = {}
+        self._values: dict[int, Values] = {}
         for i, a in reversed(list(enumerate(frame.atoms))):
             drawn = generator.integers(2, self.prime, 1 if a.leaves.isdisjoint(moving) else count)
             self._values[i] = numpy.broadcast_to(self._root(a) if a.kind == "root" else drawn, count)
@@ -37,14 +37,14 @@ class Samples:
                 self._values[i] = 2 * tangent * scale % self.prime
                 self._values[frame.index[a.partner()]] = (1 - square) * scale % self.prime
 
-    def _root(self, a: Atom) -> Residues:
+    def _root(self, a: Atom) -> Values:
         radicand, half = self(a.args[0]), self.prime // 2
         self.valid &= self.power(radicand, half) == 1
         return (
             self.power(radicand, pow(int(1 / a.unit), -1, half)) * self(a.args[0].denominator()) % self.prime
         )
 
-    def power(self, base: Residues, n: int) -> Residues:
+    def power(self, base: Values, n: int) -> Values:
         result = numpy.ones(self._count, dtype=numpy.int64)
         while n:
             if n & 1:
@@ -52,15 +52,15 @@ class Samples:
             base, n = base * base % self.prime, n >> 1
         return result
 
-    def inverse(self, values: Residues) -> Residues:
+    def inverse(self, values: Values) -> Values:
         self.valid &= values % self.prime != 0
         return self.power(values % self.prime, self.prime - 2)
 
-    def _polynomial(self, polynomial: MPolynomial) -> Residues:
+    def _polynomial(self, polynomial: MPolynomial) -> Values:
         total = numpy.zeros(self._count, dtype=numpy.int64)
-        powers: dict[tuple[int, int], Residues] = {}
+        powers: dict[tuple[int, int], Values] = {}
         for exponents, coefficient in polynomial.dict().items():
-            term: Residues | int = int(coefficient) % self.prime
+            term: Values | int = int(coefficient) % self.prime
             for key in exponents.sparse_iter():
                 if key not in powers:
                     powers[key] = self.power(self._values[key[0]], key[1])
@@ -68,7 +68,7 @@ class Samples:
             total += term
         return total % self.prime
 
-    def __call__(self, x: Quotient) -> Residues:
+    def __call__(self, x: Quotient) -> Values:
         x = x.moved(self._frame)
         num, den = (int(n) % self.prime for n in (x.scale.numerator(), x.scale.denominator()))
         if x.den.is_constant() and den:

@@ -1,9 +1,10 @@
 """The errors of estimation."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from sage.structure.element import Expression
 
+from ..core.names import listed
 from ..errors import InputError
 
 
@@ -35,3 +36,11 @@ class UnidentifiableError(InputError):
     def __init__(self, message: str, unknowns: Iterable[Expression] = ()) -> None:
         super().__init__(message)
         self.unknowns = tuple(unknowns)
+
+
+def unidentifiable(
+    unknowns: Sequence[Expression], reason: str, are_alike: bool = False
+) -> UnidentifiableError:
+    """Return the error for unknowns that have no effect, or that ``are_alike`` in their effect."""
+    verdict = "told apart" if are_alike and len(unknowns) > 1 else "determined"
+    return UnidentifiableError(f"{listed(unknowns)} cannot be {verdict}: {reason}", unknowns)

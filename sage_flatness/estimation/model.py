@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 from sage.misc.latex import latex
 from sage.structure.element import Expression
-from sage.structure.sage_object import SageObject
 
 from ..core.arrays import as_vector, check_flag
 from ..core.builds import cached_property
+from ..core.equality import EqualByKey
 from ..core.expressions import as_symbol
 from ..core.scalars import exact_number
 from ..core.sizes import Limit
@@ -53,7 +53,7 @@ def _powers(perturbation: object) -> list[int]:
 
 
 @serial
-class SignalModel(SageObject, Immutable):
+class SignalModel(EqualByKey, Immutable):
     r"""
     A signal with unknown constants, measured together with a perturbation `\sum c_r t^r`.
 
@@ -126,12 +126,6 @@ class SignalModel(SageObject, Immutable):
     def _key(self) -> tuple[object, ...]:
         own = self._structure
         return str(own.signal), str(own.operator), str(own.t), tuple(own.sizes)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, SignalModel) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
 
     @cached_property
     def _fitter(self) -> "Fitter":

@@ -6,6 +6,7 @@ Both are sums of terms `c \, dx_1 \wedge \dots \wedge dx_p \wedge (d/dt)^k`, whe
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterable, Sized
 from typing import Self
 
@@ -22,12 +23,14 @@ from ..coefficients.printing import expression
 from ..coefficients.quotient import ONE, ZERO, Quotient
 from ..coefficients.reading import integer
 from ..core.arrays import as_list, is_array
+from ..core.messages import warn
+from ..core.scalars import as_scalar, library
 from ..core.sizes import DEGREE
 from ..errors import InputError, InputTypeError, NotInvertibleError
 from ..storage import Immutable, Stored, stored_as
 from . import terms as calculus
 from .chart import Chart
-from .printing import in_order
+from .printing import as_printed
 from .terms import Terms
 
 
@@ -38,6 +41,16 @@ def read_items(items: object, what: str, of: str = "its entries") -> list[object
     if not isinstance(items, Sized) or not isinstance(items, Iterable) or isinstance(items, str | Expression):
         raise InputTypeError(f"expected a list of {of} for {what}, not {items!r:.200}")
     return list(items)
+
+
+def as_pair(equation: object) -> object:
+    """Return a symbolic equation as the pair of its sides, and anything else as it is."""
+    x = as_scalar(equation) if library(equation) == "sympy" else equation
+    if not (isinstance(x, Expression) and x.is_relational()):
+        return equation
+    if x.operator() is not operator.eq:
+        warn(f"{x} is no equation, but is read as one: write it with ==")
+    return x.lhs(), x.rhs()
 
 
 def checked(name: str, base: type = RingElement) -> Callable[[Element, object], Element]:
@@ -118,7 +131,7 @@ class GradedElement(Immutable, RingElement):
                 [(g.name, g.order, *([g.degree, g.closed, g.derived] if g.unknown else [])) for g in word],
                 k,
             )
-            for (word, k), c in in_order(self.value)
+            for (word, k), c in as_printed(self.value)
         ]
 
     def __reduce__(self) -> Stored:
@@ -283,7 +296,7 @@ class GradedElement(Immutable, RingElement):
             sage: J.d(x^2*y).monomial_coefficients()
             {dx: 2*x(t)*y(t), dy: x(t)^2}
         """
-        return {self._like({monomial: ONE}): expression(c) for monomial, c in in_order(self.value)}
+        return {self._like({monomial: ONE}): expression(c) for monomial, c in as_printed(self.value)}
 
     def coefficient(self, basis: object) -> Expression:
         r"""

@@ -16,7 +16,7 @@ from ..errors import InputError, InputTypeError, UndecidedError
 from . import quadrature
 from . import terms as calculus
 from .element import GradedElement
-from .printing import in_order
+from .printing import as_printed
 from .terms import Generator, Terms
 
 
@@ -124,7 +124,7 @@ class Form(GradedElement):
 
     def _require_zero(self, obstruction: Form, failure: str) -> None:
         if obstruction:
-            component = self._like(dict(in_order(obstruction.value)[:1]))
+            component = self._like(dict(as_printed(obstruction.value)[:1]))
             raise NotIntegrableError(f"{self} {failure} has the component {component}")
 
     def integrate(self) -> Expression:

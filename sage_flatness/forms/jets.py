@@ -32,7 +32,7 @@ from . import terms as calculus
 from .algebra import FormAlgebra, FormOperatorRing
 from .chart import Chart
 from .distributions import Codistribution, Distribution
-from .element import GradedElement, read_items
+from .element import GradedElement, as_pair, read_items
 from .form import Form
 from .matrix import FormMatrix
 from .printing import LatexPrinter, TextPrinter
@@ -56,12 +56,8 @@ def _pairs(data: object) -> list[tuple[object, object]]:
     """Return the sides of equations that are given as a mapping, a list or one by itself."""
     if isinstance(data, Mapping | FormSolution):
         return list(data.items())
-    pairs = []
-    for x in data if isinstance(data, list | set) else [data]:
-        if isinstance(x, Expression) and x.is_relational():
-            x = x.lhs(), x.rhs()
-        pairs.append(x if isinstance(x, tuple) and len(x) == 2 else (x, None))
-    return pairs
+    items = map(as_pair, data if isinstance(data, list | set) else [data])
+    return [x if isinstance(x, tuple) and len(x) == 2 else (x, None) for x in items]
 
 
 class JetSpace(Immutable, CachedRepresentation, SageObject):
@@ -135,9 +131,8 @@ class JetSpace(Immutable, CachedRepresentation, SageObject):
 
     def _repr_(self) -> str:
         rules = self._rules(self.printer, "==")
-        return f"Jet space of {', '.join(self.chart.names)} over {self.time()}" + f" with {rules}" * bool(
-            rules
-        )
+        restriction = f" with {rules}" if rules else ""
+        return f"Jet space of {', '.join(self.chart.names)} over {self.time()}{restriction}"
 
     def _latex_(self) -> str:
         rules = self._rules(self.latex_printer, "=")

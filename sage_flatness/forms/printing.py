@@ -18,7 +18,7 @@ from .chart import Chart
 from .terms import Generator, Monomial, Terms, degree
 
 
-def in_order(terms: Terms) -> list[tuple[Monomial, Quotient]]:
+def as_printed(terms: Terms) -> list[tuple[Monomial, Quotient]]:
     """Return the terms as they print: highest power of the time derivative first, then by rising degree."""
     return sorted(terms.items(), key=lambda term: (-term[0][1], degree(term[0][0]), term[0][0]))
 
@@ -65,7 +65,7 @@ class TextPrinter:
     def terms(self, terms: Terms) -> str:
         return self.combination(
             (c, self.wedge.join([*map(self.generator, word), *[self.derivative(k)] * (k > 0)]))
-            for (word, k), c in in_order(terms)
+            for (word, k), c in as_printed(terms)
         )
 
 

@@ -14,13 +14,14 @@ from ..coefficients import elementary
 from ..coefficients.maps import Substitution
 from ..coefficients.printing import expression
 from ..coefficients.quotient import ZERO, Atom, Quotient
+from ..core.equality import EqualByKey
 from ..errors import InputError
 from ..storage import Immutable, Stored, stored_as
 from . import terms as calculus
 from .form import Form
 
 
-class FormSolution(Immutable, SageObject):
+class FormSolution(EqualByKey, Immutable):
     r"""
     The result of :func:`~sage_flatness.solve_forms`. Pass it to the ``subs`` method of a form or a matrix.
 
@@ -60,12 +61,6 @@ class FormSolution(Immutable, SageObject):
         return stored_as(
             FormSolution, self.jet_space(), self._values, self._free, self._equations, self.assumptions()
         )
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, FormSolution) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
 
     def _key(self) -> tuple[object, ...]:
         return self.jet_space(), tuple(self._values), tuple(self._free), tuple(self._equations)

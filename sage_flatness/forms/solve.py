@@ -15,7 +15,7 @@ from math import comb
 from typing import Any
 from zlib import crc32
 
-from sage.structure.element import Expression, Matrix
+from sage.structure.element import Matrix
 from sage.structure.sage_object import SageObject
 
 from ..coefficients import elementary
@@ -30,7 +30,7 @@ from ..core.threads import serial
 from ..errors import InputError, InputTypeError, NotInvertibleError
 from . import terms as calculus
 from .chart import Chart
-from .element import GradedElement
+from .element import GradedElement, as_pair
 from .form_operator import FormOperator
 from .matrix import FormMatrix, FormVector
 from .pde import solver
@@ -39,7 +39,7 @@ from .solution import FormSolution
 from .substitution import Flattening, Replacement, has_plain_arguments, is_function_of_coordinates, put_forms
 from .terms import Generator, Terms
 
-_STEPS = 5000
+MOST_STEPS = 5000
 _COMPONENTS = Limit("the number of components of an unknown form", 20_000)
 
 
@@ -55,13 +55,11 @@ class InconsistentError(InputError):
     """
 
 
-def _sides(equations: object) -> list[tuple[Any, Any]]:
+def _sides(equations: object) -> list[tuple[object, object]]:
     pairs = []
-    for x in equations if isinstance(equations, list) else [equations]:
+    for x in map(as_pair, equations if isinstance(equations, list) else [equations]):
         if isinstance(x, bool):
             raise InputTypeError("lhs == rhs compares two forms at once: write the equation as (lhs, rhs)")
-        if isinstance(x, Expression) and x.is_relational():
-            x = x.lhs(), x.rhs()
         if isinstance(x, tuple) and len(x) != 2:
             raise InputError(f"an equation is a pair (lhs, rhs), not {x}; several go in a list")
         pairs.append(x if isinstance(x, tuple) else (x, 0))
@@ -307,7 +305,7 @@ class _Renaming:
 
 @serial
 def solve_forms(
-    equations: object, unknowns: object = None, coordinates: object = None, steps: int = _STEPS
+    equations: object, unknowns: object = None, coordinates: object = None, steps: int = MOST_STEPS
 ) -> FormSolution:
     r"""
     Solve equations between forms, operators, or vectors or matrices of them.
@@ -348,7 +346,7 @@ def solve_within(
     equations: object,
     unknowns: object,
     coordinates: object = None,
-    steps: int = _STEPS,
+    steps: int = MOST_STEPS,
 ) -> FormSolution:
     """Solve equations that are one step of a larger problem, whose names the solution must avoid."""
     pairs, steps = _sides(equations), whole_number(steps, "steps")

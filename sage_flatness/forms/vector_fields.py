@@ -17,6 +17,7 @@ from sage.structure.sage_object import SageObject
 
 from ..coefficients.printing import expression
 from ..coefficients.quotient import ONE, ZERO, Quotient, generator
+from ..core.arrays import as_vector, is_array
 from ..core.matrix_spaces import is_matrix, is_null
 from ..errors import InputError, InputTypeError
 from ..storage import Immutable, Stored, stored_as
@@ -167,7 +168,8 @@ class VectorFields(WithEqualityById, Parent):
         if isinstance(x, Mapping):
             pairs = [(chart.read_coordinate(key), value) for key, value in x.items()]
         elif is_matrix(x):
-            if len(x := read_items(x, "the components")) != len(coordinates := chart.coordinates(0)):
+            x = as_vector(x, "the components") if is_array(x) else read_items(x, "the components")
+            if len(x) != len(coordinates := chart.coordinates(0)):
                 raise InputError(
                     f"expected {len(coordinates)} components, one for each generator, not {len(x)}"
                 )

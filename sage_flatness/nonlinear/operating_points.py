@@ -33,10 +33,9 @@ def read_near(reader: Reader, model: Model, near: object) -> dict[Atom, Quotient
     found, translate = {}, Translator()
     parameters = {a for f in model.rhs for a in f.leaves()}.difference(model.delayed)
     for key, given in near.items():
-        is_bare = isinstance(key, SymbolicFunction)
-        a = elementary.as_atom(
-            variable := reader.read(key(model.field.time()) if is_bare else translate(key))
-        )
+        if isinstance(typed := translate(key), SymbolicFunction):
+            typed = typed(model.field.time())
+        a = elementary.as_atom(variable := reader.read(typed))
         is_free = a and a in reader.jets(variable) and model.field.restrict(variable) == variable
         if a is None or not (is_free or a in parameters):
             raise InputError(f"near gives a value to {key}, which is no state, input or parameter")

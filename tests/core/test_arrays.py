@@ -146,3 +146,18 @@ def test_what_is_too_large_is_refused_unread():
     for given in (matrix(QQ, 5000, 5000, sparse=True), [[0] * 5000], itertools.repeat([0], 5000)):
         with pytest.raises(InputError, match="rows or columns"):
             as_rows(given, "M")
+
+
+@pytest.mark.parametrize("kind", ["float32", "Float32"])
+def test_a_short_float_of_pandas_is_the_number_that_it_prints_as(kind):
+    column = pandas.Series([0.1, 0.3], dtype=kind)
+    table = pandas.DataFrame({"short": column, "long": [0.7, 2]})
+    assert [str(x) for x in as_vector(column, "x")] == ["0.1", "0.3"]
+    assert [str(x) for x in as_vector(table, "x")] == ["0.1", "0.7", "0.3", "2.0"]
+    with pytest.raises(InputError, match=r"x\[1\] is NaN"):
+        as_vector(pandas.Series([0.1, None], dtype=kind), "x")
+
+
+def test_a_label_may_be_a_signal_or_its_name():
+    assert as_vector(pandas.Series({"v(t)": 7, "p(t)": 5}), "x0", ["p", "v"]) == [5, 7]
+    assert as_vector(pandas.Series({"v": 7, "p": 5}), "x0", ["p(t)", "v(t)"]) == [5, 7]

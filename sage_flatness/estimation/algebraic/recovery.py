@@ -140,10 +140,8 @@ class Elimination:
         if not steps:
             yield values
             return
-        step, place = (
-            steps[0],
-            fresh_symbol("root", [*values, *(v for x in values.values() for v in x.variables())]),
-        )
+        step = steps[0]
+        place = fresh_symbol("root", [*values, *(v for x in values.values() for v in x.variables())])
         polynomial = step.polynomial.subs({step.symbol: place})
         atoms = [a for a in Polynomials.atoms_of(polynomial) if a not in values]
         roots = None

@@ -62,8 +62,12 @@ class Estimate(Values[float]):
         self._model = model
         self._times, self._z = as_float_vector(times, "times"), as_float_vector(z, "z")
 
+    def _record(self) -> tuple[object, ...]:
+        """Return the arguments that stand between the model and the values."""
+        return self._times.tolist(), self._z.tolist()
+
     def __reduce__(self) -> Stored:
-        return stored_as(type(self), self._model, self._times.tolist(), self._z.tolist(), dict(self))
+        return stored_as(type(self), self._model, *self._record(), dict(self))
 
     @cached_property
     def _solution(self) -> tuple["Problem", Floats, Floats, Floats]:

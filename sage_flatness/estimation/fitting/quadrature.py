@@ -45,9 +45,8 @@ def condensed(times: Floats, z: Floats) -> tuple[Floats, Floats]:
     while size >= 48:
         count = len(z) // size
         size = len(z) // count
-        starts = (
-            np.arange(count) * (len(z) - size) // (count - 1)
-        )  # runs may leave out one sample between them
+        # Runs may leave out one sample between them.
+        starts = np.arange(count) * (len(z) - size) // (count - 1)
         x, y = (sliding_window_view(values, size)[starts] for values in (times, z))
         smooth = _quintics(x, y)
         if is_noise((y - smooth).ravel(), floor):

@@ -50,12 +50,22 @@ def is_noise(residuals: Floats, floor: float) -> bool:
     return bool(total <= floor or residuals[1:] @ residuals[:-1] <= 3 * total / len(residuals) ** 0.5)
 
 
+def groups(size: int, count: int) -> Indices:
+    """Return where each of about `count` groups of samples begins. The first and last stand alone."""
+    return np.unique(np.r_[0, np.linspace(1, size - 1, count).round().astype(int)])
+
+
+def means(values: Floats, first: Indices) -> Floats:
+    """Return the mean of each group, from where it begins to where the next does."""
+    return np.add.reduceat(values, first) / np.diff(first, append=len(values))
+
+
 def averaged(times: Floats, z: Floats) -> tuple[Floats, Floats]:
     """Return each distinct time with the mean of its samples."""
     if (times[1:] > times[:-1]).all():
         return times, z
-    distinct, first, counts = np.unique(times, return_index=True, return_counts=True)
-    return distinct, np.add.reduceat(z, first) / counts
+    distinct, first = np.unique(times, return_index=True)
+    return distinct, means(z, first)
 
 
 def spread(count: int, size: int) -> Indices:

@@ -8,7 +8,7 @@ from sage.structure.element import Expression
 from ...core.arrays import Floats
 from ...core.messages import warn
 from ...core.names import listed
-from ..errors import UnidentifiableError
+from ..errors import unidentifiable
 from ..symbols import mentions
 from .multistart import thin
 from .projection import Problem
@@ -81,11 +81,10 @@ def require_identified(problem: Problem, shape: Floats, weights: Floats, typical
         moved = [u for u, row in slopes.items() if np.abs(row @ idle).max() > 1e-3 * np.abs(row).max()]
         unknowns = sorted(moved or slopes, key=str)
     if unknowns:
-        verdict = "cannot be told apart" if len(unknowns) > 1 else "cannot be determined"
-        raise UnidentifiableError(
-            f"{listed(unknowns)} {verdict}: other values give the same curve at these samples, "
-            "so fix one, drop a term, or use more samples",
+        raise unidentifiable(
             unknowns,
+            "other values give the same curve at these samples, so fix one, drop a term, or use more samples",
+            are_alike=True,
         )
 
 

@@ -11,11 +11,11 @@ from ...core.evaluation import Compiled
 from ..fitting.curves import Curve, partial_parts
 from ..separation import linear_unknowns
 from ..symbols import mentions
-from .inputs import Input, Pieces
+from .inputs import Input, PiecewisePolynomial
 from .modes import Modes
 from .plant import Plant
 
-_UNIT_STEP = Pieces(np.zeros(1), np.ones((1, 1)))
+_UNIT_STEP = PiecewisePolynomial(np.zeros(1), np.ones((1, 1)))
 
 
 class ResponseCurve(Curve):
@@ -24,12 +24,8 @@ class ResponseCurve(Curve):
     def __init__(
         self, plant: Plant, shape: Sequence[Expression], u: Input, least: Callable[[Expression], float]
     ) -> None:
-        self._plant, self._u, self.shape, self.partial_parts = (
-            plant,
-            u,
-            tuple(shape),
-            partial_parts([term.coefficient for term in plant.terms], shape),
-        )
+        self._plant, self._u, self.shape = plant, u, tuple(shape)
+        self.partial_parts = partial_parts([term.coefficient for term in plant.terms], shape)
         names = list(map(str, shape))
         others = [unknown for unknown in plant.unknowns if str(unknown) not in names]
         self.amplitudes = {unknown: k for k, unknown in enumerate(others)}
@@ -117,9 +113,11 @@ class LinearCurve(ResponseCurve):
         every = every.reshape(len(every), 1 + size, count, len(times))
         changes = every[:, 1:]
         changes -= every[:, :1]
-        return every[
-            :, 0
-        ], lambda weights: (changes[0] + np.einsum("kjbn,bk->jbn", changes[1:], weights)) / steps
+
+        def slopes(weights: Floats) -> Floats:
+            return (changes[0] + np.einsum("kjbn,bk->jbn", changes[1:], weights)) / steps
+
+        return every[:, 0], slopes
 
     def slopes(self, shapes: Floats, weights: Floats, times: Floats) -> Floats:
         slopes = np.empty((len(self.shape), len(shapes), len(times)))

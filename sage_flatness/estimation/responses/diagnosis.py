@@ -8,17 +8,12 @@ from sage.structure.element import Expression
 from ...core.arrays import Floats
 from ...core.messages import warn
 from ...core.names import listed
-from ..errors import UnidentifiableError
+from ..errors import unidentifiable
 from ..fitting.projection import Problem
 from ..fitting.sensitivity import jacobian, principal_axes
 from .inputs import Input
 from .integrals import Integrands
 from .scales import Scales
-
-
-def _refusal(unknowns: Sequence[Expression], reason: str, are_alike: bool = False) -> UnidentifiableError:
-    verdict = "told apart" if are_alike and len(unknowns) > 1 else "determined"
-    return UnidentifiableError(f"{listed(unknowns)} cannot be {verdict}: {reason}", unknowns)
 
 
 def _idle(directions: Floats, sizes: Floats, precision: float = 1e-6) -> np.ndarray:
@@ -39,13 +34,13 @@ def require_distinct(integrands: Integrands, scales: Scales, fixed: Collection[s
     if is_idle.any() and np.isfinite(above).all():
         unknowns = [symbols[free[k]] for k in np.flatnonzero(is_idle)]
         reason = "other values give the same plant, whatever the input, so give one in fixed="
-        raise _refusal(unknowns, reason, are_alike=True)
+        raise unidentifiable(unknowns, reason, are_alike=True)
 
 
 def require_movement(u: Input, unknowns: Sequence[Expression]) -> None:
     """Raise an error if a plant at rest is never disturbed."""
     if unknowns and not (u.u[u.times < u.times[-1]] != u.rest).any():
-        raise _refusal(
+        raise unidentifiable(
             unknowns,
             f"the input stays at {u.rest:g}, so it does not excite the plant. If it was stepped at the "
             "first sample, put a sample with its earlier value before that",
@@ -59,7 +54,7 @@ def require_response(problem: Problem, shape: Floats, unknowns: Sequence[Express
     varying, count = z - level * (level @ z) / (level @ level), np.count_nonzero(level)
     by_chance = min(1 - np.exp(-2 * (len(unknowns) + np.log(count)) / count), 0.5)
     if unknowns and residuals @ residuals >= (1 - by_chance) * (varying @ varying):
-        raise _refusal(unknowns, "the input excites no response that stands out of the output's noise")
+        raise unidentifiable(unknowns, "the input excites no response that stands out of the output's noise")
 
 
 def _idle_everywhere(problem: Problem, scales: Scales) -> np.ndarray | bool:
@@ -113,7 +108,7 @@ def check_excitation(problem: Problem, shape: Floats, scales: Scales, symbols: S
             places = np.flatnonzero(is_idle[: len(names)]).tolist()
             is_open = is_idle & any(_is_flat(problem, shape, j, 1e-15 * spread**2) for j in places[:3])
         if is_open.any():
-            raise _refusal(
+            raise unidentifiable(
                 named(is_open & is_symbol) or named(is_open),
                 "other values give the same output. The input excites the plant too little, or the plant is "
                 "simpler than the model: use a richer input, fix an unknown, or drop a term",

@@ -8,10 +8,10 @@ from numpy.polynomial import polynomial
 from ...core.arrays import Floats, Indices
 from ...core.builds import cached_property
 from ...errors import InputError
-from ..fitting.samples import averaged, equal_vectors, spread
+from ..fitting.samples import averaged, equal_vectors, groups, means, spread
 
 
-class Pieces(NamedTuple):
+class PiecewisePolynomial(NamedTuple):
     """A function that is a polynomial from each break to the next. Before the first it keeps its value."""
 
     breaks: Floats
@@ -46,16 +46,16 @@ class Input:
         return float(np.median(steps[spread(len(steps), 2000)]))
 
     @cached_property
-    def change(self) -> Pieces:
+    def change(self) -> PiecewisePolynomial:
         """The input less its value at rest, by the time since the first sample."""
         times, u = self.times - self.origin, self.u - self.rest
         if self.hold == "step":
             moves = np.flatnonzero(np.diff(u, prepend=0))
-            return Pieces(np.r_[0.0, times[moves]], np.r_[0.0, u[moves]][None])
+            return PiecewisePolynomial(np.r_[0.0, times[moves]], np.r_[0.0, u[moves]][None])
         from scipy.interpolate import CubicSpline
 
         times, u = averaged(times, u)
-        return Pieces(times, np.column_stack([CubicSpline(times, u).c[::-1], [u[-1], 0, 0, 0]]))
+        return PiecewisePolynomial(times, np.column_stack([CubicSpline(times, u).c[::-1], [u[-1], 0, 0, 0]]))
 
     def first_move(self, share: float = 0) -> int:
         """Return the first sample at which the input has gone this share of its way, or else 0."""
@@ -67,19 +67,12 @@ class Input:
         pieces = len(self.change.breaks) if self.hold == "step" else len(self.u)
         if pieces <= count:
             return self
-        first = runs(len(self.u), count)
+        first = groups(len(self.u), count)
         if self.hold == "smooth":
-            sizes = np.diff(first, append=len(self.u))
-            times, u = (np.add.reduceat(x, first) / sizes for x in (self.times, self.u))
-            return Input(times, u, "smooth")
+            return Input(means(self.times, first), means(self.u, first), "smooth")
         lengths = np.diff(self.times, append=self.times[-1]) + 1e-9 * self.step
-        means = np.add.reduceat(self.u * lengths, first) / np.add.reduceat(lengths, first)
-        return Input(self.times[first], means, "step", self.rest)
-
-
-def runs(size: int, count: int) -> Indices:
-    """Return where each of about `count` runs of samples begins. The first and last stand alone."""
-    return np.unique(np.r_[0, np.linspace(1, size - 1, count).round().astype(int)])
+        levels = np.add.reduceat(self.u * lengths, first) / np.add.reduceat(lengths, first)
+        return Input(self.times[first], levels, "step", self.rest)
 
 
 def checked_record(hold: object, **given: object) -> list[Floats]:

@@ -11,9 +11,8 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.evaluation import Compiled
 from ..fitting.quadrature import Cells, add_moments, find_holes, interpolant
-from ..fitting.samples import averaged
+from ..fitting.samples import averaged, groups, means
 from ..symbols import mentions
-from .inputs import runs
 from .plant import Plant
 from .views import View
 
@@ -116,10 +115,9 @@ class Integrals:
 
 
 def _smoothed(ages: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Return means over runs that are long enough for the noise not to swamp the output's slope."""
+    """Return means over groups that are long enough for the noise not to swamp the output's slope."""
     count, times, values = len(y), ages, y
     while count > 40 and np.diff(values, 3).var() > 0.2 * np.diff(values).var():
-        first = runs(len(y), count := int(count / 1.4))[1:-1]
-        sizes = np.diff(first, append=len(y))
-        times, values = (np.add.reduceat(x, first) / sizes for x in (ages, y))
+        first = groups(len(y), count := int(count / 1.4))[1:-1]
+        times, values = means(ages, first), means(y, first)
     return times, values

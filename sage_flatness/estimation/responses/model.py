@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 from sage.misc.latex import latex
 from sage.structure.element import Expression
-from sage.structure.sage_object import SageObject
 
 from ...core.builds import cached_property
+from ...core.equality import EqualByKey
 from ...core.expressions import as_symbol
 from ...core.threads import serial
 from ...storage import Immutable, Stored, stored_as
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @serial
-class ResponseModel(SageObject, Immutable):
+class ResponseModel(EqualByKey, Immutable):
     r"""
     A plant with unknown constants, whose record starts at rest: `y = y_0 + G\,(u - u[0])`.
 
@@ -80,12 +80,6 @@ class ResponseModel(SageObject, Immutable):
     def _key(self) -> tuple[str, ...]:
         plant = self._plant
         return tuple(map(str, (plant.given, plant.s, plant.jets.u, plant.jets.y)))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, ResponseModel) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
 
     @cached_property
     def _fitter(self) -> "Fitter":

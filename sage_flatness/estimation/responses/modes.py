@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from ...core.arrays import Floats, Indices
-from .inputs import Pieces
+from .inputs import PiecewisePolynomial
 
 
 def recurrence(matrices: np.ndarray, forcing: np.ndarray) -> np.ndarray:
@@ -91,7 +91,7 @@ def _advance(poles: np.ndarray, ages: Floats, coefficients: Floats) -> tuple[np.
     return factor, added
 
 
-def _states(poles: np.ndarray, u: Pieces, index: Indices, ages: Floats) -> np.ndarray:
+def _states(poles: np.ndarray, u: PiecewisePolynomial, index: Indices, ages: Floats) -> np.ndarray:
     """Return the state of each mode at its row of times, from zero."""
     poles, count = np.where(np.abs(poles) < 1e-100, 1e-100, poles)[:, None], len(u.breaks)
     # All the modes form one recurrence, in which a factor 0 cuts each off from the last.
@@ -120,7 +120,7 @@ class Modes:
         self._lead = np.where(is_valid, below[:, -1], np.nan)
         self._slopes = (_gaps(poles) + np.eye(size)).prod(axis=2) * self._lead[:, None]
 
-    def respond(self, above: Floats, u: Pieces, times: Floats) -> Floats:
+    def respond(self, above: Floats, u: PiecewisePolynomial, times: Floats) -> Floats:
         """Return `(above/below) u` for numerators `above[plant, column]`, at each plant's row of times."""
         poles, (index, ages) = self._poles, u.locate(times)
         states = np.empty((*poles.shape, times.shape[1]))

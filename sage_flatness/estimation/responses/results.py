@@ -16,7 +16,6 @@ from ...core.threads import serial
 from ...errors import InputError
 from ...interop.control_systems import transfer_function
 from ...linear import LinearSystem
-from ...storage import Stored, stored_as
 from ..fitting.conditions import Conditions
 from ..fitting.fits import Estimate, Fit
 from .inputs import Input, checked_record
@@ -68,9 +67,8 @@ class ResponseEstimate(Estimate):
         self._owner, self._plant = model, model._plant
         self._u = Input(self._times, as_float_vector(u, "u"), hold)
 
-    def __reduce__(self) -> Stored:
-        record = (x.tolist() for x in (self._times, self._u.u, self._z))
-        return stored_as(type(self), self._owner, *record, self._u.hold, dict(self))
+    def _record(self) -> tuple[object, ...]:
+        return self._times.tolist(), self._u.u.tolist(), self._z.tolist(), self._u.hold
 
     def _problem(self) -> "Problem":
         return self._owner._fitter.problem(self._u, self._z, self._conditions.bounds)
@@ -257,7 +255,3 @@ class ResponseFit(ResponseEstimate, Fit):
     ) -> None:
         super().__init__(model, times, u, y, hold, values)
         self._conditions = Conditions.restored(conditions)
-
-    def __reduce__(self) -> Stored:
-        constructor, arguments = super().__reduce__()
-        return constructor, (*arguments, self._conditions.stored())

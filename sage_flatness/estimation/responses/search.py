@@ -126,9 +126,8 @@ class Search:
 
     def _walled(self, problem: Problem, shapes: Floats) -> Problem:
         """Return the problem with the bound 0 on lags that are positive, or a descent would stall at it."""
-        is_lag = np.array([name in self._scales.units.lags for name in self._names]) & (shapes >= 0).all(
-            axis=0
-        )
+        is_lag = np.array([name in self._scales.units.lags for name in self._names], bool)
+        is_lag &= (shapes >= 0).all(axis=0)
         low, high = problem.limits()
         return problem._replace(box=Box(np.where(is_lag, np.maximum(low, 0), low), high))
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ..fitting.projection import Problem
-from .inputs import Input, runs
+from ..fitting.samples import groups
+from .inputs import Input
 
 
 class View(NamedTuple):
@@ -18,12 +19,12 @@ class View(NamedTuple):
 
 
 def view(problem: Problem, u: Input, size: int, part: slice = slice(None)) -> View:
-    """Return a part of the record, with the means of runs of samples in the place of more than `size`."""
+    """Return a part of the record, with the means of groups of samples in the place of more than `size`."""
     if len(u.times[part]) < len(u.times):
         problem, u = problem.part(part), Input(u.times[part], u.u[part], u.hold)
     times, y, roots = problem.times, problem.z, problem.roots
     if len(times) > 1.5 * size:
-        first, weights = runs(len(times), size), np.ones(len(y)) if roots is None else roots**2
+        first, weights = groups(len(times), size), np.ones(len(y)) if roots is None else roots**2
         totals, ages, y = (np.add.reduceat(weights * x, first) for x in (1, times - u.origin, y))
         kept = totals > 0
         times, y, roots = u.origin + (ages / totals)[kept], (y / totals)[kept], np.sqrt(totals[kept])

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import islice, product
-from typing import Any
 
 from ...coefficients.printing import expression
 from ...coefficients.quotient import Atom, generator
 from ...errors import UndecidedError
 from ...forms import InconsistentError
+from ...forms.element import GradedElement
 from ...forms.matrix import FormMatrix, FormVector
 from ...forms.solution import FormSolution
-from ...forms.solve import NewNames, general_form, is_timed, solvable_functions, solve_within
+from ...forms.solve import MOST_STEPS, NewNames, general_form, is_timed, solvable_functions, solve_within
 
 #: The highest power of ``D`` in each entry that is unknown.
 Pattern = Mapping[tuple[int, int], int]
@@ -22,7 +22,11 @@ _MAX_CHOICES = 256
 
 
 def _ansatz(
-    known: Sequence[Any], size: int, degree: int, pattern: Pattern, coordinates: Sequence[Atom] | None
+    known: Sequence[GradedElement],
+    size: int,
+    degree: int,
+    pattern: Pattern,
+    coordinates: Sequence[Atom] | None,
 ) -> FormMatrix:
     """Return operators of a degree with unknown coefficients, by default in what ``known`` holds."""
     space, values = known[0].jet_space(), [x.value for x in known]
@@ -31,7 +35,7 @@ def _ansatz(
         coordinates = chart.coordinates_of(*values) or chart.coordinates(0)
     name, timed = partial(NewNames(chart, values), "mu" if degree else "M"), is_timed(chart, values)
 
-    def entry(i: int, j: int) -> Any:
+    def entry(i: int, j: int) -> GradedElement | int:
         if (i, j) not in pattern:
             return int(i == j and not degree)
         powers = range(pattern[i, j] + 1)
@@ -70,7 +74,9 @@ def M_ansatz(mu: FormMatrix, pattern: Pattern, coordinates: Sequence[Atom] | Non
     return _ansatz(mu.list(), mu.nrows(), 0, pattern, coordinates)
 
 
-def _solved(lhs: Any, rhs: Any, carriers: Sequence[FormMatrix], what: str, **options: Any) -> FormSolution:
+def _solved(
+    lhs: FormMatrix, rhs: FormMatrix, carriers: Sequence[FormMatrix], what: str, steps: int
+) -> FormSolution:
     """Solve an equation for the unknowns of some matrices, those of the first one first."""
     space = lhs.jet_space()
     unknowns = []
@@ -81,7 +87,7 @@ def _solved(lhs: Any, rhs: Any, carriers: Sequence[FormMatrix], what: str, **opt
         unknowns += [space.unknown_form(g.name, g.degree, g.closed) for g in sorted(forms)]
     try:
         solution = solve_within(
-            [x.value for matrix in carriers for x in matrix.list()], (lhs, rhs), unknowns, **options
+            [x.value for matrix in carriers for x in matrix.list()], (lhs, rhs), unknowns, steps=steps
         )
     except InconsistentError as error:
         raise UndecidedError(f"the ansatz is exhausted, as it holds no solution of {what}: {error}") from None
@@ -93,16 +99,16 @@ def _solved(lhs: Any, rhs: Any, carriers: Sequence[FormMatrix], what: str, **opt
     raise UndecidedError(f"could not finish solving {what}; narrow the ansatz, or solve {left}")
 
 
-def solve_mu(omega: FormVector, ansatz: FormMatrix, **options: Any) -> FormSolution:
-    return _solved(omega.exterior_derivative(), ansatz * omega, [ansatz], "d(omega) = mu*omega", **options)
+def solve_mu(omega: FormVector, ansatz: FormMatrix, steps: int = MOST_STEPS) -> FormSolution:
+    return _solved(omega.exterior_derivative(), ansatz * omega, [ansatz], "d(omega) = mu*omega", steps)
 
 
-def solve_compatibility(mu: FormMatrix, **options: Any) -> FormSolution:
-    return _solved(mu.exterior_derivative(), mu * mu, [mu], "d(mu) = mu*mu", **options)
+def solve_compatibility(mu: FormMatrix, steps: int = MOST_STEPS) -> FormSolution:
+    return _solved(mu.exterior_derivative(), mu * mu, [mu], "d(mu) = mu*mu", steps)
 
 
-def solve_M(mu: FormMatrix, ansatz: FormMatrix, **options: Any) -> FormSolution:
-    return _solved(ansatz.exterior_derivative(), -ansatz * mu, [ansatz, mu], "d(M) = -M*mu", **options)
+def solve_M(mu: FormMatrix, ansatz: FormMatrix, steps: int = MOST_STEPS) -> FormSolution:
+    return _solved(ansatz.exterior_derivative(), -ansatz * mu, [ansatz, mu], "d(M) = -M*mu", steps)
 
 
 def _choices(M: FormMatrix, solution: FormSolution) -> Iterator[FormMatrix]:
