@@ -9,7 +9,7 @@ from sage.rings.rational_field import QQ
 from sage.structure.element import Element, Expression
 from sage.symbolic.ring import SR
 
-from ..core.expressions import arbitrary_call, as_expression, fold, head
+from ..core.expressions import OF_RECIPROCALS, arbitrary_call, as_expression, fold, head
 from ..core.held_integral import INTEGRALS
 from ..core.scalars import exact_number, whole_number
 from ..core.threads import require_main_thread
@@ -46,7 +46,6 @@ _ELEMENTARY: dict[str, Callable[..., Quotient]] = {
     "coth": lambda x: _hyperbolic(x, 1) / _hyperbolic(x, -1),
     "arctan": el.arctan,
     "arctan2": el.arctan2,
-    "arccot": lambda x: el.arctan(~x),
     "arcsin": el.arcsin,
     "arccos": lambda x: el.PI.scaled(HALF) - el.arcsin(x),
     "arcsinh": lambda x: el.log(x + el.root_power(x * x + ONE, HALF)),
@@ -55,6 +54,13 @@ _ELEMENTARY: dict[str, Callable[..., Quotient]] = {
     "erf": el.erf,
     "erfc": lambda x: ONE - el.erf(x),
 }
+
+
+def _of_reciprocal(name: str, x: Quotient) -> Quotient:
+    return _ELEMENTARY[name](~x)
+
+
+_ELEMENTARY |= {name: partial(_of_reciprocal, other) for name, other in OF_RECIPROCALS.items()}
 
 
 def _abs(x: Quotient) -> Quotient:

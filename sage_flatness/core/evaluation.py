@@ -13,13 +13,17 @@ from scipy import special
 
 from ..errors import InputError
 from .arrays import Floats
-from .expressions import STEPS, arbitrary_call, fold, head, identity
+from .expressions import OF_RECIPROCALS, STEPS, arbitrary_call, fold, head, identity
 
 
 def _hermite(n: Floats, x: Floats) -> Floats:
     even = special.hyp1f1(-n / 2, 0.5, x * x) * special.rgamma((1 - n) / 2)
     odd = 2 * x * special.hyp1f1((1 - n) / 2, 1.5, x * x) * special.rgamma(-n / 2)
     return 2.0**n * np.sqrt(np.pi) * (even - odd)
+
+
+def _of_reciprocal(function: np.ufunc) -> Callable[[Floats], ArrayLike]:
+    return lambda x: function(np.divide(1, x))
 
 
 def _gated(*factors: Floats) -> Floats:
@@ -47,7 +51,7 @@ _FUNCTIONS: dict[str, Callable[..., ArrayLike]] = {
     "sech": lambda x: 1 / np.cosh(x),
     "csch": lambda x: 1 / np.sinh(x),
     "coth": lambda x: 1 / np.tanh(x),
-    "arccot": lambda x: np.arctan(np.divide(1, x)),
+    **{name: _of_reciprocal(getattr(np, other)) for name, other in OF_RECIPROCALS.items()},
     "max": lambda *values: reduce(np.maximum, values),
     "min": lambda *values: reduce(np.minimum, values),
     "sgn": np.sign,

@@ -21,6 +21,15 @@ Call: TypeAlias = tuple[str, tuple[int, ...]]
 
 ARITHMETIC = {"+": add_vararg, "*": mul_vararg, "^": operator.pow}
 STEPS = ("heaviside", "unit_step")
+#: Each of these functions at x is the other at 1/x.
+OF_RECIPROCALS = {
+    "arccot": "arctan",
+    "arcsec": "arccos",
+    "arccsc": "arcsin",
+    "arccoth": "arctanh",
+    "arcsech": "arccosh",
+    "arccsch": "arcsinh",
+}
 _SIGNS = {id(op): sign for sign, op in ARITHMETIC.items()}
 
 

@@ -1,13 +1,18 @@
 """Signals with special functions and in pieces, against SciPy's values."""
 
+import mpmath
 import numpy as np
 import pytest
+import sage.all
 from sage.all import SR, arccot, cases, coth, csch, exp, max_symbolic, min_symbolic, psi, sqrt
 from scipy import special
 from scipy.optimize import curve_fit
 
-from sage_flatness import InputError, SignalModel
+from sage_flatness import InputError, SignalModel, annihilator
+from sage_flatness.coefficients import CoefficientField
+from sage_flatness.core.evaluation import Compiled
 from sage_flatness.core.names import named_function
+from sage_flatness.estimation.algebraic.weyl import coefficients_of
 
 t, A, k, L = SR.var("t A k L")
 TIMES = np.linspace(0.5, 5, 60)
@@ -54,3 +59,17 @@ def test_sympys_lambda_is_a_key():
     time, rate = sympy.symbols("t lambda")
     fit = SignalModel(sympy.exp(-rate * time), time).fit(TIMES, np.exp(-3 * TIMES), bounds={rate: (0, 2)})
     assert fit[rate] == 2
+
+
+@pytest.mark.parametrize("name", ["acot", "asec", "acsc", "acoth", "asech", "acsch"])
+def test_inverse_functions_of_a_reciprocal(name):
+    signal, reference = getattr(sage.all, name)(t), getattr(mpmath, name)
+    places = [0.2, 0.7] if name == "asech" else [-3.0, 1.5]
+    expected = [float(reference(x)) for x in places]
+    assert Compiled([signal], [t])(np.array(places))[0] == pytest.approx(expected)
+    coefficient = CoefficientField(t)(signal).expression()
+    assert [float(coefficient.subs({t: x})) for x in places] == pytest.approx(expected)
+    factors = [c.expression() for c in coefficients_of(annihilator(signal, t)[0])]
+    for x in places:
+        terms = [float(c.subs({t: x})) * mpmath.diff(reference, x, i) for i, c in enumerate(factors)]
+        assert abs(sum(terms)) < 1e-8 * max(map(abs, terms))

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from sage.structure.element import Expression
 
+from ...core.expressions import OF_RECIPROCALS
+
 
 class Family(NamedTuple):
     """Both entries take the arguments of the function, the index first and x last."""
@@ -54,5 +56,5 @@ FAMILIES = {
 
 #: Functions whose derivative is simpler than they are.
 PRIMITIVES = frozenset(
-    ["log", "erf", "erfc", "arctan", "arcsin", "arccos", "arcsinh", "arccosh", "arctanh", "arccot"]
+    ["log", "erf", "erfc", "arctan", "arcsin", "arccos", "arcsinh", "arccosh", "arctanh", *OF_RECIPROCALS]
 )
