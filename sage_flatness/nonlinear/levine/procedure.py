@@ -253,7 +253,7 @@ class LevineProcedure(Immutable, SageObject):
             sage: x, u = var("x u"); L = NonlinearSystem([x*u], [x], [u]).levine_procedure()
             sage: J = L.jet_space(); f = J.function("f", [x, u])
             sage: L.compatible_mu([[f*J.d(x) + x*J.d(u)]])
-            [(F...(x) + u)*dx + x*du]
+            [(F1(x) + u)*dx + x*du]
         """
         mu = self._matrix(mu, "mu", 1)
         solution = steps.solve_compatibility(mu)
