@@ -7,7 +7,9 @@ from functools import reduce
 from math import comb, prod
 from typing import ClassVar, TypeAlias, TypeVar
 
+from sage.arith.functions import LCM_list
 from sage.arith.power import generic_power
+from sage.rings.integer import GCD_list
 from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.rational import Rational
 from sage.rings.rational_field import QQ
@@ -374,6 +376,9 @@ def content(values: Iterable[Quotient]) -> Quotient:
     nonzero = [x for x in values if x.scale]
     if not nonzero:
         return ONE
+    if all(x.num is None for x in nonzero):
+        above, number = zip(*((x.scale.numerator(), x.scale.denominator()) for x in nonzero))
+        return Quotient(GCD_list(above).abs() * above[0].sign() / LCM_list(number))
     below = common_denominator(nonzero)
     cleared = [x * below for x in nonzero]
     frame = common_frame(cleared)

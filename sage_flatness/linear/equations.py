@@ -1,24 +1,28 @@
-"""From Sage equations in delayed signals to operator matrices."""
+"""From a user's matrices, or from equations in delayed signals, to operator matrices."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import TypeGuard
 
-from sage.rings.polynomial.polynomial_element import Polynomial
-from sage.structure.element import Expression
+from sage.rings.integer_ring import ZZ
+from sage.rings.rational_field import QQ
+from sage.structure.element import Expression, Matrix
 from sage.symbolic.ring import SR
 
 from ..coefficients import CoefficientField
 from ..coefficients.field import partial_derivation
 from ..coefficients.quotient import Atom, Quotient, generator, total
-from ..core.arrays import as_vector
+from ..core.arrays import as_rows, as_vector
 from ..core.names import fresh_name
 from ..core.sizes import STATES
 from ..errors import InputError, InputTypeError
 from ..operators import OperatorRing
+from ..operators.element import OperatorElement
 from ..operators.lengths import sign, units
 from ..operators.matrix import OperatorMatrix
-from ..operators.skew import term
+from ..operators.ring import OperatorParent
+from ..operators.skew import Polynomial, term
 
 
 def read_lists(**given: object) -> list[list[object]]:
@@ -36,6 +40,27 @@ def find_time(signals: Sequence[object], time: object = None) -> Expression:
         if isinstance(x, Expression) and len(x.operands()) == 1 and x.operands()[0].is_symbol():
             return x.operands()[0]
     return SR.symbol("t")
+
+
+def _has_its_ring(M: object) -> TypeGuard[Matrix]:
+    """Return whether a matrix needs no look at its entries to find their ring."""
+    return isinstance(M, OperatorMatrix) or (isinstance(M, Matrix) and M.base_ring() in (ZZ, QQ))
+
+
+def over_one_ring(A: object, B: object, time: object = None) -> list[OperatorMatrix]:
+    """Read two matrices into the ring of their operators, or the one without delays if they hold none."""
+    given = [M if _has_its_ring(M) else as_rows(M, what) for M, what in ((A, "A"), (B, "B"))]
+    bases = (M.base_ring() for M in (A, B) if isinstance(M, OperatorMatrix | Matrix))
+    rings = {ring.operator_ring() for ring in bases if isinstance(ring, OperatorParent)}
+    entries = (x for M in given if isinstance(M, tuple) for row in M[0] for x in row)
+    rings |= {x.parent().operator_ring() for x in entries if isinstance(x, OperatorElement)}
+    ring = max(rings, key=OperatorRing.ngens) if rings else OperatorRing(find_time([], time))
+    for other in rings:
+        ring.require_compatible(other)
+    return [
+        ring.matrix(*M) if isinstance(M, tuple) else M if M.base_ring() is ring else ring.matrix(M)
+        for M in given
+    ]
 
 
 def residual(field: CoefficientField, equation: object) -> Quotient:

@@ -9,7 +9,7 @@ from ..operators.matrix import OperatorMatrix
 from ..operators.reduction import Line, Reducer
 from ..operators.results import PivotRule
 from ..operators.skew import Scalar
-from .krylov import KrylovBasis, is_polynomial_in_one_delay
+from .krylov import is_polynomial_in_one_delay, krylov_basis
 from .realization import Realization, explicit_states
 from .scaling import coefficients, prefer_variables, scaled_output
 from .substitution import Elimination
@@ -52,11 +52,11 @@ class Structure:
                 break
         rows, width = work.equations(), len(work.variables)
         self._realization = form = Realization(ring, rows, width)
-        self._basis = KrylovBasis(ring, form.A, form.B, width - len(rows))
+        self._basis = krylov_basis(ring, form.A, form.B, width - len(rows))
         self.method = "Krylov basis" if rows else "substitution"
 
     def uncontrollable_dimension(self) -> int:
-        return len(self._realization.A) - len(self._basis.vectors)
+        return len(self._realization.A) - self._basis.dimension()
 
     def autonomous_dynamics(self) -> tuple[list[Line], Sequence[Sequence[Scalar]]]:
         """Return a basis of the autonomous elements as rows on z, and the matrix of their derivatives."""

@@ -8,6 +8,7 @@ from contextlib import suppress
 from ..coefficients.points import ModularPoint, ModularSpan, OutsideDomain
 from ..coefficients.quotient import ZERO, Quotient, in_one_frame
 from ..core.elimination import Span
+from ..operators.commutative import are_rational
 from ..operators.delays import DelayAlgebra, SkewRing, level
 from ..operators.reduction import UNIT, Line, Reducer, combination
 from ..operators.skew import Polynomial, Scalar, quotients, term
@@ -35,8 +36,10 @@ class Elimination:
         self._changes: list[tuple[int, int, Polynomial]] = []
         #: How many pivots have an infinite series as their inverse.
         self.series = 0
-        move = in_one_frame(c for row in rows for x in row for c in x)
-        self.replace([[tuple(map(move, x)) for x in row] for row in rows])
+        if not are_rational(entries := [x for row in rows for x in row]):
+            move = in_one_frame(c for x in entries for c in x)
+            rows = [[tuple(map(move, x)) for x in row] for row in rows]
+        self.replace(rows)
 
     def replace(self, rows: Sequence[Line]) -> None:
         """Take equivalent equations in the remaining variables."""

@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 from sage.misc.latex import latex
-from sage.structure.element import Expression, Matrix
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
 from ..coefficients import CoefficientField
 from ..coefficients.quotient import ZERO, Atom, Quotient
 from ..coefficients.residues import NoResidues
-from ..core.arrays import as_list, as_rows, as_vector, is_array, shape_of
+from ..core.arrays import as_list, as_vector, is_array, shape_of
 from ..core.builds import cached_property
 from ..core.latex import aligned
 from ..core.names import check_distinct, fresh_names
@@ -29,12 +29,10 @@ from ..core.threads import serial
 from ..core.time_limits import checked_timeout, within
 from ..errors import InputError, InputTypeError, NotFlatError, UndecidedError
 from ..operators import OperatorRing
-from ..operators.element import OperatorElement
 from ..operators.matrix import OperatorMatrix
 from ..operators.prolongation import Indices, cleared, indices, varies_with_delays
 from ..operators.reduction import Divider
 from ..operators.results import PivotRule
-from ..operators.ring import OperatorParent
 from ..planning.discretizable import Discretizable
 from ..planning.movable import Movable
 from ..planning.parametrisation import Dynamics, Signals
@@ -42,7 +40,7 @@ from ..planning.trajectory import Trajectory
 from ..storage import Immutable, Stored, stored_as
 from .autonomous import AutonomousElement, autonomous_elements
 from .choice import choose, obstruction
-from .equations import find_time, operator_matrix, read_lists
+from .equations import find_time, operator_matrix, over_one_ring, read_lists
 from .flat_output import LinearFlatOutput
 from .for_planning import dynamics
 from .known_terms import applied
@@ -63,22 +61,6 @@ from .signals import (
     written_text,
 )
 from .transfer_matrices import state_equations
-
-
-def _over_one_ring(A: object, B: object, time: object = None) -> list[OperatorMatrix]:
-    """Read two matrices into the ring of their operators, or the one without delays if they hold none."""
-    given = [M if isinstance(M, OperatorMatrix) else as_rows(M, what) for M, what in ((A, "A"), (B, "B"))]
-    bases = (M.base_ring() for M in (A, B) if isinstance(M, OperatorMatrix | Matrix))
-    rings = {ring.operator_ring() for ring in bases if isinstance(ring, OperatorParent)}
-    entries = (x for M in given if isinstance(M, tuple) for row in M[0] for x in row)
-    rings |= {x.parent().operator_ring() for x in entries if isinstance(x, OperatorElement)}
-    ring = max(rings, key=OperatorRing.ngens) if rings else OperatorRing(find_time([], time))
-    for other in rings:
-        ring.require_compatible(other)
-    return [
-        ring.matrix(*M) if isinstance(M, tuple) else M if M.base_ring() is ring else ring.matrix(M)
-        for M in given
-    ]
 
 
 @serial
@@ -120,7 +102,7 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
         known: object = None,
         outputs: object = None,
     ) -> None:
-        self._A, self._B = _over_one_ring(A, B)
+        self._A, self._B = over_one_ring(A, B)
         ring = self._ring = self._A.base_ring()
         if self._A.nrows() != self._B.nrows():
             raise InputError(
@@ -174,7 +156,7 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
         STATES.check(max(shape_of(A) or [0]))
         if is_array(B) and len(shape_of(B) or ()) < 2:
             B = [x if is_array(x) else [x] for x in as_list(B, "B")]
-        A, B = _over_one_ring(A, B, time)
+        A, B = over_one_ring(A, B, time)
         ring = A.base_ring()
         if A.nrows() != A.ncols():
             raise InputError(f"A must be square, but it is {A.nrows()} x {A.ncols()}")

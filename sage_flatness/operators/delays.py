@@ -103,7 +103,7 @@ class DelayAlgebra:
 
     def commute(self, values: Sequence[Scalar]) -> TypeGuard[Sequence[Quotient]]:
         """Return whether the values lie in one commutative field of quotients."""
-        return are_coefficients(values) or self.are_constant(values)
+        return not self.gens or are_coefficients(values) or self.are_constant(values)
 
     def shift(self, k: int, x: Scalar, n: int) -> Scalar:
         """Return ``delta_k^n * x * delta_k^-n``."""

@@ -58,7 +58,7 @@ class OperatorEntries(SkewEntries[Polynomial]):
         return [list(map(self.ring.read, row)) for row in rows]
 
     def add(self, a: Polynomial, b: Polynomial) -> Polynomial:
-        return self._skew.add(a, b)
+        return self._skew.add(a, b) if a else b
 
     def negative(self, a: Polynomial) -> Polynomial:
         return self._skew.neg(a)

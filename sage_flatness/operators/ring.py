@@ -155,6 +155,8 @@ class OperatorParent(GuardedRing, UniqueRepresentation, Parent):
         """Return the raw value for an operator, a coefficient, or the data that a pickle holds."""
         if type(x) is Rational:  # large matrices hold little else
             return (Quotient(x),) if x else ()
+        if type(x) is Integer or type(x) is int:
+            return (Quotient(Rational(x)),) if x else ()
         if isinstance(x, OperatorElement):
             source = x.parent()
             if source._key == self._key:

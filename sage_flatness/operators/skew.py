@@ -93,7 +93,7 @@ class SkewPolynomials(Generic[A]):
         return trimmed(self.scalars.add(x, y) for x, y in zip_longest(a, b, fillvalue=ZERO))
 
     def neg(self, a: Polynomial) -> Polynomial:
-        return tuple(-x for x in a)
+        return (-a[0],) if len(a) == 1 else tuple([-x for x in a])
 
     def sub(self, a: Polynomial, b: Polynomial) -> Polynomial:
         return self.add(a, self.neg(b))
@@ -103,7 +103,7 @@ class SkewPolynomials(Generic[A]):
             return ()
         add, mul = self.scalars.add, self.scalars.mul
         if len(a) == 1:
-            return tuple(mul(a[0], y) for y in b)
+            return b if a[0] is ONE else tuple([mul(a[0], y) for y in b])
         DEGREE.check(len(a) + len(b) - 2)
         result: list[Scalar] = [ZERO] * (len(a) + len(b) - 1)
         # Leibniz: Z^i*b is the sum of binomial(i, k) * (derivative k of b) * Z^(i - k).

@@ -89,6 +89,25 @@ def test_time_varying_delay_systems_keep_their_fractions_out_of_q(seed):
         assert S._in_equations(element.annihilator() * element.row()) is not None
 
 
+@pytest.mark.parametrize("entry", [t, 1 / (t + 1), exp(t), exp(t / 2), a, SR(2).sqrt()], ids=str)
+@pytest.mark.parametrize("n", [3, 5])
+def test_coefficients_in_one_atom(n, entry):
+    F = random_state_space(PLAIN, n, 2, 1, [entry], 0.9).flat_output()
+    A, B = F.system().A(), F.system().B()
+    assert A * F.Q() == B * F.R() and F.P() * F.Q().stack(F.R()) == 1 and sum(F.orders()) == n
+
+
+@pytest.mark.parametrize(("n", "m"), [(1, 3), (2, 3), (5, 2), (7, 3), (6, 1)])
+@pytest.mark.parametrize("repeated", [False, True])
+def test_orders_with_rational_entries_are_kroneckers_indices(n, m, repeated):
+    A = matrix(QQ, n, n, lambda i, j: QQ(((i + 2) ** (j + 2) % 11 - 5, 1 + i % 3)))
+    B = matrix(QQ, n, m, lambda i, j: QQ((1 + (i + 3) ** (j % (m - repeated or 1) + 1) % 7, 2)))
+    ranks = [0, *(matrix.block([[A**k * B for k in range(top + 1)]]).rank() for top in range(n))]
+    F = LinearSystem.from_state_space(A, B).flat_output()
+    assert [sum(order > k for order in F.orders()) for k in range(n)] == list(numpy.diff(ranks))
+    assert F.verify()
+
+
 def test_the_papers_example():
     F = models.delay_example().flat_output()
     coupling = (s(t) * delta - s(t) * delta**2) ** -1
