@@ -17,9 +17,10 @@ from ..core.sizes import DEGREE
 from ..errors import InputTypeError
 
 #: The coefficients of a numerator and of a denominator, from the highest power down.
-Quotient: TypeAlias = tuple[Sequence[object], Sequence[object]]
+Ratio: TypeAlias = tuple[Sequence[object], Sequence[object]]
 
 _MODULES = ("control.", "scipy.signal.", "sympy.physics.control.")
+_CONNECTIONS = {"Series", "Parallel", "Feedback", "MIMOSeries", "MIMOParallel", "MIMOFeedback"}
 
 
 class ForeignSystem(NamedTuple):
@@ -28,7 +29,7 @@ class ForeignSystem(NamedTuple):
     #: 0 in continuous time, else the sampling time or ``True``; ``None`` if the system leaves it open.
     dt: float | None
     matrices: Sequence[np.ndarray] = ()
-    quotients: Sequence[Sequence[Quotient]] = ()
+    quotients: Sequence[Sequence[Ratio]] = ()
     #: SymPy names the variable. Its numerators and denominators are each one expression in it.
     variable: str | None = None
     #: The labels that the user chose.
@@ -61,19 +62,28 @@ def _expanded(gain: complex, roots: Iterable[complex]) -> list[object]:
     return [real[k] + I * imaginary[k] if imaginary[k] else real[k] for k in powers]
 
 
+def _read_sympy(system: Any) -> ForeignSystem | None:
+    if _kinds(system) & _CONNECTIONS:
+        system = system.doit()
+    if "StateSpace" in (kinds := _kinds(system)):
+        return ForeignSystem(0, system.args[:4])
+    if not kinds & {"TransferFunction", "TransferFunctionMatrix"}:
+        return None
+    rows = system.doit().args[0] if "TransferFunctionMatrix" in kinds else [[system]]
+    # SymPy has no sampling time, so only the name of the variable tells the two kinds of time apart.
+    dt = {"s": 0, "z": True}.get(name := str(system.var))
+    return ForeignSystem(dt, (), [[([x.num], [x.den]) for x in row] for row in rows], name)
+
+
 def read_system(system: Any) -> ForeignSystem:
     """Return the data of a state-space system or a transfer function."""
     kinds, source = _kinds(system), library(system)
-    if source == "sympy" and kinds & {"Series", "Parallel", "Feedback"}:
-        kinds = _kinds(system := system.doit())
-    if source == "sympy" and kinds & {"TransferFunction", "TransferFunctionMatrix"}:
-        rows = system.doit().args[0] if "TransferFunctionMatrix" in kinds else [[system]]
-        quotients = [[([x.num], [x.den]) for x in row] for row in rows]
-        return ForeignSystem(str(system.var) == "z" or None, (), quotients, str(system.var))
+    if source == "sympy" and (found := _read_sympy(system)):
+        return found
     if source == "sympy" or not kinds & {"StateSpace", "TransferFunction", "ZerosPolesGain"}:
         raise InputTypeError(
-            "expected a StateSpace or a TransferFunction of python-control or SciPy, or a TransferFunction "
-            f"of SymPy, not a {type(system).__name__}"
+            "expected a StateSpace or a TransferFunction of python-control, SciPy or SymPy, "
+            f"not a {type(system).__name__}"
         )
     found = ForeignSystem(system.dt or 0)
     if source == "control":
@@ -97,7 +107,7 @@ def _imported(name: str) -> ModuleType:
         raise ImportError("this needs python-control: pip install 'sage_flatness[control]'") from error
 
 
-def transfer_function(quotients: Sequence[Sequence[Quotient]], dt: float) -> object:
+def transfer_function(quotients: Sequence[Sequence[Ratio]], dt: float) -> object:
     """Return a ``TransferFunction`` of python-control."""
     numerators, denominators = ([[x[part] for x in row] for row in quotients] for part in (0, 1))
     return _imported("control").tf(numerators, denominators, dt)

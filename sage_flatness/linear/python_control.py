@@ -22,4 +22,6 @@ def state_space(model: object) -> tuple[Sequence[object], list[str] | None, list
     matrices = system.matrices or tuple(RationalMatrix(model).realization())
     if shape_of(matrices[0]) == (0, 0):
         raise InputError("the system has no state, so there are no dynamics to plan for")
-    return matrices, _names(system.states), _names(system.inputs)
+    states, inputs = _names(system.states), _names(system.inputs)
+    # python-control lets a state have the label of an input.
+    return matrices, None if set(states or ()) & set(inputs or ()) else states, inputs

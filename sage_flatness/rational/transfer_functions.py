@@ -9,7 +9,7 @@ from sage.symbolic.ring import SR
 
 from ..core.arrays import as_rows, as_vector
 from ..errors import InputError
-from ..interop.control_systems import ForeignSystem, Quotient
+from ..interop.control_systems import ForeignSystem, Ratio
 from .domain import Domain, read_matrices
 from .scalars import exact_scalar, rounded, symbolic
 from .statespace import coefficient_matrix, transfer
@@ -19,6 +19,9 @@ def transfer_entries(system: ForeignSystem, name: str) -> Matrix | list[list[Rin
     """Return the transfer matrix of a system in the variable of this name."""
     if system.matrices:
         domain, matrices = read_matrices(list(map(as_rows, system.matrices, "ABCD")), name)
+        parts = (p for M in matrices for x in M.list() for p in (x.numerator(), x.denominator()))
+        if any(domain.degree(p) > 0 for p in parts):
+            raise InputError(f"{name} is a parameter of the system: choose another symbol with variable=...")
         constants = (coefficient_matrix(domain.split(M)[0], 0) for M in matrices)
         return domain.join(*transfer(domain.ring, *constants))
 
@@ -32,7 +35,7 @@ def transfer_entries(system: ForeignSystem, name: str) -> Matrix | list[list[Rin
     return [[polynomial(n) / polynomial(d) for n, d in row] for row in system.quotients]
 
 
-def rounded_quotients(domain: Domain, G: Matrix) -> list[list[Quotient]]:
+def rounded_quotients(domain: Domain, G: Matrix) -> list[list[Ratio]]:
     """Round the coefficients of a matrix over the domain's field."""
 
     def floats(polynomial: RingElement) -> list[float]:

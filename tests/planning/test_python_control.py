@@ -39,6 +39,11 @@ def test_the_two_maps_are_inverse(make):
         assert np.allclose(np.concatenate(system.reverse(flag)), [*x, *u])
 
 
+def test_a_state_may_have_the_label_of_an_input():
+    S = LinearSystem.from_control(control.ss(-1, 1, 1, 0, states=["force"], inputs=["force"]))
+    assert list(map(str, S.states() + S.inputs())) == ["x1(t)", "force(t)"]
+
+
 def test_a_model_with_two_inputs_makes_the_round_trip():
     model = control.ss(A, B, np.eye(3), 0, states=["p", "v", "a[1]"], inputs=["left", "right"])
     S = LinearSystem.from_control(model)

@@ -8,7 +8,7 @@ from rational_support import s
 from sage.all import QQ, SR, I, PolynomialRing, loads, oo, sqrt, vector
 from scipy import signal, sparse
 
-from sage_flatness import FlatnessError, InputError, InputTypeError, LinearSystem, RationalMatrix
+from sage_flatness import ARMASystem, FlatnessError, InputError, InputTypeError, LinearSystem, RationalMatrix
 
 pandas, sympy = pytest.importorskip("pandas"), pytest.importorskip("sympy")
 x, z, a, b = SR.var("s z a b")
@@ -50,6 +50,30 @@ def test_sympy():
     assert RationalMatrix(F + H) == a / (x + 1) + 1 / x
     assert str(RationalMatrix(lti.TransferFunction(w, c, c)).variable()) == "a"
     assert len(LinearSystem.from_control(F * H).states()) == 2
+    with pytest.raises(InputError, match="continuous time"):
+        ARMASystem.from_control(F)
+
+
+def test_sympys_connections_of_matrices():
+    lti, w = pytest.importorskip("sympy.physics.control"), sympy.Symbol("s")
+    F, H, one = (lti.TransferFunction(1, below, w) for below in (w + 1, w, 1))
+    first, second = (lti.TransferFunctionMatrix(rows) for rows in ([[F, H], [one, F]], [[H, one], [F, F]]))
+    M, N = RationalMatrix(first), RationalMatrix(second)
+    assert RationalMatrix(first * second) == M * N != N * M
+    assert RationalMatrix(first + second) == M + N
+    assert RationalMatrix(lti.MIMOFeedback(first, second)) == ~(1 + M * N) * M
+
+
+def test_sympys_state_space():
+    lti = pytest.importorskip("sympy.physics.control")
+    if not hasattr(lti, "StateSpace"):
+        pytest.skip("SymPy has it from version 1.13 on")
+    rest = [sympy.Matrix([[c]]) for c in (1, 2, 3)]
+    system = lti.StateSpace(sympy.Matrix([[sympy.Symbol("a")]]), *rest)
+    assert RationalMatrix(system) == 2 / (x - a) + 3
+    assert LinearSystem.from_control(system) == LinearSystem.from_state_space([[a]], [1])
+    with pytest.raises(InputError, match="a is a parameter"):
+        RationalMatrix(system, variable="a")
 
 
 @pytest.mark.parametrize(
