@@ -6,7 +6,7 @@ import builtins
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
-from typing import Any, Generic, Self
+from typing import Generic, Self, TypeAlias
 
 from sage.matrix.constructor import matrix
 from sage.misc.latex import latex
@@ -23,9 +23,12 @@ from .positions import SEVERAL, PositionError, position, positions
 from .scalars import whole_number
 from .threads import serial
 
+#: A row or a column as the user gets it.
+Line: TypeAlias = list[RingElement] | Vector
 
-def _binary(op: Operation, reflected: bool = False) -> Callable[[Any, object], Any]:
-    def method(self: MatrixElement[Any], other: object) -> Any:
+
+def _binary(op: Operation, reflected: bool = False) -> Callable[[MatrixElement[V], object], Element]:
+    def method(self: MatrixElement[V], other: object) -> Element:
         if isinstance(other, MatrixElement) and other._precedence > self._precedence:
             return other._combined(op, self, not reflected)
         return self._combined(op, other, reflected)
@@ -129,14 +132,14 @@ class MatrixElement(Immutable, ModuleElement, Generic[V]):
         """Return the numbers of rows and of columns."""
         return self._space._dims
 
-    def _line(self, values: Sequence[V]) -> Any:
+    def _line(self, values: Sequence[V]) -> Line:
         return list(map(self._over.wrap, values))
 
-    def rows(self) -> builtins.list[Any]:
+    def rows(self) -> builtins.list[Line]:
         """Return the rows: lists, or Sage's vectors where the entries are rational functions."""
         return list(map(self._line, self._rows))
 
-    def columns(self) -> builtins.list[Any]:
+    def columns(self) -> builtins.list[Line]:
         """Return the columns, in the form that the rows have."""
         return list(map(self._line, self.lines("column")))
 
@@ -147,10 +150,10 @@ class MatrixElement(Immutable, ModuleElement, Generic[V]):
     def _matrix_(self, ring: Parent | None = None) -> Matrix:
         return matrix(self._ring if ring is None else ring, *self.dimensions(), self.list())
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Line]:
         return iter(self.rows())
 
-    def __getitem__(self, key: object) -> Any:
+    def __getitem__(self, key: object) -> Element:
         if isinstance(key, tuple) and len(key) != 2:
             raise PositionError(f"a matrix has two indices, not {len(key)}")
         try:
@@ -225,7 +228,7 @@ class MatrixElement(Immutable, ModuleElement, Generic[V]):
             raise InputTypeError(f"cannot combine matrices over {self._ring} and over {other._ring}")
         return self._read_beside(*(self._table(other) if is_matrix(other) else ([[other]], 1)), other)
 
-    def _combined(self, op: Operation, other: object, reflected: bool) -> Any:
+    def _combined(self, op: Operation, other: object, reflected: bool) -> Self | Vector:
         """Return ``op(self, other)``, or ``op(other, self)`` if reflected."""
         is_sum = op in (operator.add, operator.sub)
         if isinstance(other, Vector) and not is_sum:
@@ -279,7 +282,7 @@ class MatrixElement(Immutable, ModuleElement, Generic[V]):
             if all(list(p) == list(q) for p, q in zip(self._rows, other._rows)):
                 return True
         try:
-            return not self - other
+            return other is not None and not self - other
         except (InputError, InputTypeError):
             return False
 

@@ -32,7 +32,7 @@ from .arrays import is_array
 from .entry_rings import EntryRing, Rows
 from .threads import serial
 
-Operation: TypeAlias = Callable[[Any, Any], Any]
+Operation: TypeAlias = Callable[[Element, Element], Element]
 
 
 def is_matrix(x: object) -> bool:
@@ -103,11 +103,11 @@ class MatrixSpace(UniqueRepresentation, Parent):
             rf"\mathrm{{Mat}}_{{{self.nrows()} \times {self.ncols()}}}\left({latex(self.base_ring())}\right)"
         )
 
-    def wrap(self, rows: Rows[Any]) -> Any:
+    def wrap(self, rows: Rows[Any]) -> ModuleElement:
         """Return the matrix with these raw entries."""
         return self.element_class.__new__(self.element_class)._place(self, rows)
 
-    def diagonal(self, value: object) -> Any:
+    def diagonal(self, value: object) -> ModuleElement:
         """Return the matrix with a raw value on its diagonal."""
         zero, columns = self.entry_ring.zero, range(self.ncols())
         return self.wrap([[value if i == j else zero for j in columns] for i in range(self.nrows())])
@@ -116,7 +116,7 @@ class MatrixSpace(UniqueRepresentation, Parent):
         """Return the space of this shape over another ring."""
         return space_of(self.Element, entry_ring, *self._dims)
 
-    def _element_constructor_(self, x: Any) -> Any:
+    def _element_constructor_(self, x: Element) -> ModuleElement:
         ring = self.entry_ring
         if not is_matrix(x):
             if self.nrows() != self.ncols() and not is_null(x):
@@ -162,18 +162,18 @@ class MatrixSpace(UniqueRepresentation, Parent):
             return _Mixing(other, self, not self_on_left, op)
         return None
 
-    def _filled(self, start: int) -> Any:
+    def _filled(self, start: int) -> ModuleElement:
         values = islice(cycle(self.entry_ring.samples()), start, None)
         return self.wrap([list(islice(values, self.ncols())) for _ in range(self.nrows())])
 
-    def _an_element_(self) -> Any:
+    def _an_element_(self) -> ModuleElement:
         return self._filled(0)
 
-    def some_elements(self) -> list[Any]:
+    def some_elements(self) -> list[ModuleElement]:
         """Return a few elements, for Sage's ``TestSuite``."""
         return [self.zero(), *map(self._filled, range(3))]
 
-    def random_element(self) -> Any:
+    def random_element(self) -> ModuleElement:
         """Return a matrix of random elements of the base ring."""
         draw = self.base_ring().random_element
         return self.wrap(
@@ -188,11 +188,11 @@ class MatrixSpace(UniqueRepresentation, Parent):
         """Return ``True``."""
         return True
 
-    def zero(self) -> Any:
+    def zero(self) -> ModuleElement:
         """Return the zero matrix."""
         return self.diagonal(self.entry_ring.zero)
 
-    def one(self) -> Any:
+    def one(self) -> ModuleElement:
         """Return the identity matrix."""
         if self.nrows() != self.ncols():
             raise InputTypeError(f"there is no identity matrix in {self}")

@@ -35,14 +35,6 @@ from .groebner import monomials
 from .skew import Polynomial, Scalar, term, trimmed
 
 
-def _beside_series(a: OperatorElement, b: OperatorElement) -> tuple[OperatorElement, OperatorElement]:
-    """Beside a Laurent series, read an operator as a fraction. No ring holds both ``D`` and a series."""
-    if {a.parent()._accessor, b.parent()._accessor} != {"laurent_series_ring", "operator_ring"}:
-        return a, b
-    a, b = (x.parent().delay_field()(x) if isinstance(x, Operator) else x for x in (a, b))
-    return a, b
-
-
 def _checked(name: str) -> Callable[[OperatorElement, object], OperatorElement]:
     """Wrap one of Sage's binary operations so that a clash of rings is explained."""
     method = getattr(RingElement, name)
@@ -50,7 +42,6 @@ def _checked(name: str) -> Callable[[OperatorElement, object], OperatorElement]:
     def operation(self: OperatorElement, other: object) -> OperatorElement:
         if isinstance(other, OperatorElement) and other.parent() is not self.parent():
             self.parent().require_compatible(other.parent())
-            self, other = _beside_series(self, other)
         return method(self, other)
 
     return operation
@@ -135,14 +126,6 @@ class OperatorElement(Immutable, RingElement):
             return NotImplemented
         equal = self.value == other.value or not self.parent().skew.sub(self.value, other.value)
         return equal == (op == op_EQ)
-
-    def __eq__(self, other: object) -> bool:
-        if isinstance(other, OperatorElement) and len(self.value) == len(other.value) <= 1:
-            self, other = _beside_series(self, other)
-        return RingElement.__eq__(self, other)
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
 
     def __hash__(self) -> int:
         return hash(self.value if len(self.value) > 1 else self._scalar())
@@ -296,8 +279,7 @@ class OperatorElement(Immutable, RingElement):
         """Run a method of the least Euclidean ring that holds both, for divisors on one side."""
         ring = self.parent()
         if isinstance(other, OperatorElement) and other.parent() is not ring:
-            self, other = _beside_series(self, other)
-            ring = self.parent()._pushout_(other.parent())
+            ring = ring._pushout_(other.parent())
         return list(map(ring.wrap, ring(self)._divided(ring(other), name, left)))
 
     def _divided(self, other: Self, name: str, left: bool) -> list[Polynomial]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cache
 from typing import Self, TypeGuard
 
@@ -76,7 +77,8 @@ class OperatorEntries(SkewEntries[Polynomial]):
 class GuardedRing:
     """The hooks through which Sage's own matrices ask a ring for determinants, and so for inverses.
 
-    Sage's formulas assume that the entries commute. They pass only where they give a true adjugate.
+    Sage's formulas assume that the entries commute. They pass only where they give a true adjugate,
+    whose product with the matrix on its right is the determinant, and for the determinant of a triangle.
     """
 
     def _matrix_charpoly(self, M: Matrix, name: str) -> SagePolynomial:
@@ -84,7 +86,7 @@ class GuardedRing:
         cofactors = M.parent().zero()
         for c in reversed(found.list()[1:]):
             cofactors = cofactors * M + c
-        if not cofactors * M == M * cofactors == -found[0]:
+        if cofactors * M != -found[0]:
             raise InputTypeError(
                 "the entries of this matrix do not commute, so Sage's determinant and inverse would be "
                 "wrong: use ring.matrix(M).inverse(), with the ring of the entries"
@@ -92,6 +94,8 @@ class GuardedRing:
         return found
 
     def _matrix_determinant(self, M: Matrix) -> RingElement:
+        if len({i < j for i, j in M.nonzero_positions() if i != j}) < 2:
+            return math.prod(M.diagonal(), start=M.base_ring().one())
         return (-1) ** M.nrows() * self._matrix_charpoly(M, "x")[0]
 
     def is_field(self, proof: bool = True) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator, Sequence
 from typing import Self
 
@@ -11,6 +12,8 @@ from sage.structure.parent import Parent
 from ..core.arrays import as_vector
 from ..core.entry_rings import Rows
 from ..core.matrices import MatrixElement
+from ..core.matrix_spaces import Operation
+from ..core.messages import warn
 from ..errors import InputError
 from ..storage import Stored, stored_as
 from . import reduction
@@ -62,6 +65,12 @@ class MatrixBase(MatrixElement[Polynomial]):
     def __reduce__(self) -> Stored:
         rows = [[x._arguments() for x in row] for row in self.rows()]
         return stored_as(self._space.Element, self._ring, rows, self.ncols())
+
+    def _combined(self, op: Operation, other: object, reflected: bool) -> Self:
+        if other is None and op in (operator.add, operator.sub):
+            warn("None is read as zero in a sum with a matrix")
+            other = 0
+        return super()._combined(op, other, reflected)
 
     def __call__(self, signals: object) -> list[Expression]:
         """Apply this matrix to a list of expressions."""

@@ -418,7 +418,8 @@ class DelaySeriesRing(OperatorParent):
     Element = LaurentSeries
     _is_field = True
     _title, _symbols, _accessor = "Laurent series", "K((#))", "laurent_series_ring"
-    _subrings = ("delay_ring", "delay_field")
+    # The delay that a user holds is an operator. Those with D are refused when they are converted.
+    _subrings = ("delay_ring", "delay_field", "operator_ring")
 
 
 class OperatorRing(OperatorParent):

@@ -165,3 +165,14 @@ def test_sages_own_inverse_is_right_or_raises(ring, z, c):
             call()
     for N in (matrix(ring, [[1, z], [2, 2 * z + 1]]), matrix(ring, [[1, c * z, z], [0, 1, 0], [0, 0, 1]])):
         assert N * N.inverse() == 1 == N.inverse() * N
+    upper = matrix(ring, [[c, z], [0, 1]])
+    assert upper * upper.inverse() == 1 == upper.inverse() * upper and upper.transpose().det() == c
+    with pytest.raises(FlatnessError, match="do not commute"):
+        upper.transpose().inverse()
+
+
+def test_none_in_a_sum_of_operators_warns():
+    M = O.matrix([[D, 0]])
+    with pytest.warns(UserWarning, match="read as zero"):
+        assert None + M == M
+    assert not operator.eq(0 * M, None)

@@ -16,6 +16,7 @@ from sage.all import (
     exp,
     function,
     latex,
+    matrix,
     pi,
     sage_eval,
     set_random_seed,
@@ -70,11 +71,16 @@ def test_the_tower():
         K: [polynomials, fractions, series, O],
         polynomials: [fractions, series, O],
         fractions: [series, O],
+        O: [series],
     }
     for small, large in permutations([K, polynomials, fractions, series, O], 2):
         assert large.has_coerce_map_from(small) == (large in inside.get(small, ()))
     assert (PLAIN.gen() * polynomials.gen()).parent() is O
     assert series(delta) == delta == series(delta) != D and (series(t) * delta).parent() is series
+    assert matrix(series, [[1 / (1 - delta)]]) * (1 - delta) == 1 and D not in series
+    assert matrix([[series(t), delta]]).base_ring() is series
+    with pytest.raises(TypeError):
+        series(delta) + D
 
 
 def test_a_broken_commutation_rule_fails_the_suite(monkeypatch):
