@@ -9,8 +9,8 @@ from sage.symbolic.ring import SR
 
 from ..core.latex import stacked
 from ..core.names import named_function
+from ..core.positions import PositionError
 from ..core.scalars import is_floating, whole_number
-from ..rational.errors import PositionError
 from ..rational.scalars import symbolic
 from ..storage import Stored
 

@@ -66,7 +66,7 @@ class ARMAFlatness(ARMAFormulas):
             return [read_vector(given[0], model.r, name)]
         return read_boundary(model, given, name)
 
-    def transition(self, initial: object, final: object, N: int) -> ARMASolution:
+    def point_to_point(self, initial: object, final: object, N: int) -> ARMASolution:
         r"""
         Return a solution that goes from ``initial`` to ``final`` in `N` steps, exactly.
 
@@ -78,12 +78,12 @@ class ARMAFlatness(ARMAFormulas):
 
             sage: from sage_flatness import *
             sage: S = ARMASystem([[(x - 1)^2]], [[(x + 1)/2]])
-            sage: S.transition([0], [1], 3).inputs()
+            sage: S.point_to_point([0], [1], 3).inputs()
             [(1/2), (0), (-1/2), (0), (0)]
-            sage: S.transition([0], [1], 1)
+            sage: S.point_to_point([0], [1], 1)
             Traceback (most recent call last):
             ...
-            PlanningError: this transition needs at least 2 steps, not 1
+            PlanningError: this move needs at least 2 steps, not 1
         """
         self.flat_output()
         return steered(

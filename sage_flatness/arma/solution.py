@@ -12,10 +12,10 @@ from sage.structure.sage_object import SageObject
 
 from ..core.arrays import as_vector
 from ..core.latex import stacked
+from ..core.positions import PositionError
 from ..core.scalars import whole_number
 from ..core.threads import serial
 from ..errors import InputError
-from ..rational.errors import PositionError
 from ..rational.scalars import same
 from ..storage import Immutable, Stored, stored_as
 from .encoding import Encoding, apply, vanishes
@@ -103,13 +103,13 @@ class ARMASolution(Immutable, SageObject):
         r"""
         Return the inputs from time 0 on, as far as the equations between these outputs hold them.
 
-        After a :meth:`~sage_flatness.arma.flatness.ARMAFlatness.transition`, they go on until time `N` or
+        After a :meth:`~sage_flatness.arma.flatness.ARMAFlatness.point_to_point`, they go on until time `N` or
         beyond.
 
         EXAMPLES::
 
             sage: from sage_flatness import *
-            sage: ARMASystem([[x - 1]], [[1]]).transition([0], [1], 2).inputs()
+            sage: ARMASystem([[x - 1]], [[1]]).point_to_point([0], [1], 2).inputs()
             [(1/2), (1/2), (0)]
         """
         return [float_vector(u) if self._floating else u.__copy__() for u in self._inputs]

@@ -101,7 +101,7 @@ class _Steering:
     def _refusal(self, steps: int) -> Exception:
         for enough in range(steps + 1, self._terms + self._transient + 2):
             if self._solution(enough) is not None:
-                return PlanningError(f"this transition needs at least {enough} steps, not {steps}")
+                return PlanningError(f"this move needs at least {enough} steps, not {steps}")
         return InadmissibleError(
             "the equations allow no solution with these values, however many steps it takes: "
             "forward_conditions() and backward_conditions() give the relations between them"

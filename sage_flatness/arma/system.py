@@ -138,7 +138,7 @@ class ARMASystem(ARMAFlatness):
             sage: from sage_flatness import *
             sage: import control  # optional - control
             sage: S = ARMASystem.from_control(control.ss(0.5r, 1r, 3r, 0r, dt=0.1r))  # optional - control
-            sage: S.dt(), S.transition([0, 0], [1, 3], 1).inputs()  # optional - control
+            sage: S.dt(), S.point_to_point([0, 0], [1, 3], 1).inputs()  # optional - control
             (0.1, [(1), (1/2)])
         """
         if not (found := read_system(system)).matrices or found.dt == 0:

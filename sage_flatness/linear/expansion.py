@@ -4,7 +4,7 @@ from ..errors import NotFlatError, NotHyperRegularError
 from ..operators.matrix import OperatorMatrix
 from ..operators.reduction import Divider, degree
 from .flat_output import LinearFlatOutput
-from .routes import Parametrisation
+from .routes import FlatMatrices
 from .signals import System
 
 
@@ -51,7 +51,7 @@ def _inverse_of_change(change: OperatorMatrix) -> OperatorMatrix:
 
 
 def written_out(
-    system: System, found: Parametrisation, method: str, candidate: OperatorMatrix | None
+    system: System, found: FlatMatrices, method: str, candidate: OperatorMatrix | None
 ) -> LinearFlatOutput:
     """Return the flat output that was found, or else a candidate with its parametrisation."""
     (P, S), n = found, system.A().ncols()

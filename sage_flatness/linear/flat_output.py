@@ -37,8 +37,8 @@ from .known_terms import applied, compensation
 from .realization import explicit_states
 from .recursions import Recursions
 from .signals import System, Writer, signal, without_series, written, written_text
+from .time_limit import TIMEOUT, limited
 
-TIMEOUT = 60
 _PI_WORK = 1e5
 _PRINTED_LENGTH = 18_000
 _PRINTED_SIZE = 1500  # longer formulas are left to the accessors
@@ -211,12 +211,14 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
             )
         return self._certificate
 
-    def verify(self) -> bool:
+    def verify(self, timeout: float | None = None) -> bool:
         r"""
         Return whether `A Q = B R` and `P (Q; R) = 1`, and whether the parametrisation misses no solution.
 
         It misses none exactly if the reduced columns of `(Q; R)` have the same sum of degrees as the reduced
         rows of the system, which is far cheaper than :meth:`W`.
+
+        After a ``timeout``, raise ``UndecidedError``.
 
         EXAMPLES::
 
@@ -225,6 +227,9 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
             sage: LinearSystem.from_state_space([[0, 0], [0, 0]], [[1], [t]]).flat_output().verify()
             True
         """
+        return limited(timeout, "the verification", self._is_verified)
+
+    def _is_verified(self) -> bool:
         F, S = self._system._matrix, self._Q.stack(self._R)
         if not ((F * S).is_zero() and (self._P * S).is_one()):
             return False
@@ -236,9 +241,11 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
         )
         return len(rows) + len(columns) == F.ncols() and sum(rows) == sum(columns)
 
-    def assumptions(self) -> list[Expression]:
+    def assumptions(self, timeout: float | None = None) -> list[Expression]:
         r"""
         Return the factors that the formulas divide by. The result holds wherever none of them is zero.
+
+        After a ``timeout``, raise ``UndecidedError``.
 
         EXAMPLES::
 
@@ -247,6 +254,9 @@ class LinearFlatOutput(Plannable, Immutable, SageObject):
             sage: LinearSystem.from_state_space([[a, 0], [0, b]], [[1], [1]]).flat_output().assumptions()
             [a - b]
         """
+        return limited(timeout, "the search for assumptions", self._assumptions)
+
+    def _assumptions(self) -> list[Expression]:
         matrices = [self._P, self._Q, self._R, self._system._matrix]
         if explicit_states(self._system._matrix.lines()) is None:  # else W divides by nothing new
             matrices.append(self._certified())

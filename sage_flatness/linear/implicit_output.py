@@ -23,10 +23,11 @@ from ..operators.toeplitz import Key, Multiples, Stencil
 from ..planning.parametrisation import Parametrisation
 from ..storage import Stored, stored_as
 from .expansion import written_out
-from .flat_output import TIMEOUT, LinearFlatOutput
+from .flat_output import LinearFlatOutput
 from .for_planning import by_recursions
 from .recursions import Driver, Recursions
 from .signals import System
+from .time_limit import TIMEOUT
 
 _FRESH = 5  # the seed of points that no search has seen
 
@@ -139,7 +140,7 @@ class ImplicitFlatOutput(LinearFlatOutput):
             lambda point: Multiples(vectors, point).holds(stencil), _FRESH
         )
 
-    def verify(self) -> bool:
+    def verify(self, timeout: float | None = None) -> bool:
         r"""
         Return whether the definitions solve the system, fix each part, and miss no solution.
 
@@ -153,6 +154,9 @@ class ImplicitFlatOutput(LinearFlatOutput):
             sage: LinearSystem.from_state_space(A, [1, t, delta]).flat_output().verify()
             True
         """
+        return super().verify(timeout)
+
+    def _is_verified(self) -> bool:
         F, recursions, count = self._system._matrix, self._recursions, len(self._names)
         found = indices(self._ring.skew, F.lines(), F.ncols(), _FRESH)
         if found.torsion() or count != F.ncols() - found.rank:
@@ -169,7 +173,7 @@ class ImplicitFlatOutput(LinearFlatOutput):
         drivers = [*recursions.outputs, *(driver for _, driver in recursions.known_terms)]
         return all(self._holds_in_the_ring(x) and self._is_determined(x) for x in drivers)
 
-    def assumptions(self) -> list[Expression]:
+    def assumptions(self, timeout: float | None = None) -> list[Expression]:
         r"""
         Return what must not vanish: the divisors of the equations, and ``Delta(t)`` for the recursions.
 
@@ -183,6 +187,9 @@ class ImplicitFlatOutput(LinearFlatOutput):
             sage: LinearSystem.from_state_space(A, [1, t, delta]).flat_output().assumptions()
             [t, Delta(t)]
         """
+        return super().assumptions(timeout)
+
+    def _assumptions(self) -> list[Expression]:
         given = [self._system._matrix, *([] if self._candidate is None else [self._candidate])]
         return [*self._divisors(given), self._recursions.divisor(self._system._names_in_use())]
 

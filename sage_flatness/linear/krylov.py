@@ -224,8 +224,9 @@ class _RationalBasis(KrylovBasis):
         self.chains = [list(range(i, n, inputs)) for i in range(inputs)]
 
     def is_basis(self) -> bool:
-        # Over the integers, Sage first tries a prime.
-        return (self._basis * self._basis.denominator()).change_ring(ZZ).rank() == len(self._A)
+        # FLINT first tries a prime. Sage's default starts OpenBLAS, which can crash when Python ends.
+        integers = (self._basis * self._basis.denominator()).change_ring(ZZ)
+        return bool(integers.rank(algorithm="flint") == len(self._A))
 
     def dimension(self) -> int:
         return len(self._A)

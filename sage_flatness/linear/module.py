@@ -8,21 +8,22 @@ module is free, and a flat output is a basis. Known terms play no part.
 from __future__ import annotations
 
 import operator
+from collections.abc import Callable
 from functools import reduce
 from itertools import product
-from typing import Any
 
 from sage.categories.action import Action
 from sage.categories.category import Category
 from sage.categories.left_modules import LeftModules
 from sage.misc.latex import latex
 from sage.misc.prandom import randint
+from sage.rings.ideal import Ideal_generic
 from sage.rings.infinity import PlusInfinity
 from sage.rings.integer import Integer
 from sage.rings.integer_ring import ZZ
 from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.polynomial.polynomial_element import Polynomial
-from sage.structure.element import RingElement
+from sage.structure.element import ModuleElement, RingElement
 from sage.structure.parent import Parent
 from sage.symbolic.ring import SR
 
@@ -32,16 +33,17 @@ from ..core.expressions import is_expression
 from ..core.matrix_spaces import Operation, coerced, is_null
 from ..core.positions import position
 from ..core.threads import serial
-from ..core.time_limits import checked_timeout, within
+from ..core.time_limits import checked_timeout
 from ..errors import InputError, InputTypeError
 from ..operators import normal_form
+from ..operators.element import Operator
 from ..operators.matrix import OperatorMatrix
-from ..operators.reduction import Line
 from ..storage import Stored, stored_as
 from .autonomous import AutonomousElement
-from .flat_output import TIMEOUT, LinearFlatOutput
+from .flat_output import LinearFlatOutput
 from .module_element import OperatorAction, SignalCombination
 from .signals import System
+from .time_limit import TIMEOUT, limited, limited_if_long
 
 
 @serial
@@ -49,7 +51,8 @@ class SystemModule(Parent):
     r"""
     The module of a linear system over `K(\delta)[D]`, from :meth:`~sage_flatness.LinearSystem.module`.
 
-    It reads an expression in the states and inputs, a row of operators, or an autonomous element.
+    It reads an expression in the states and inputs, a row of operators, or an autonomous element. Each
+    method raises ``UndecidedError`` after its ``timeout``, and a comparison of elements after 60 s.
 
     EXAMPLES::
 
@@ -75,6 +78,8 @@ class SystemModule(Parent):
     def __init__(self, system: System) -> None:
         self._system, self._ring = system, system._matrix.base_ring()
         self._relations = system._matrix
+        self._reduced: OperatorMatrix | None = None
+        self._rank: int | None = None
         self._order: int | None = None
         self._output: LinearFlatOutput | None = None
         base, category = self._base_and_category()
@@ -105,7 +110,7 @@ class SystemModule(Parent):
         ring, F = latex(self.base_ring()), self._relations
         return rf"{{{ring}}}^{{1 \times {F.ncols()}}} / {{{ring}}}^{{1 \times {F.nrows()}}} {latex(F)}"
 
-    def _coerce_map_from_(self, source: object) -> Any:
+    def _coerce_map_from_(self, source: object) -> bool | Callable[[Parent, object], ModuleElement]:
         if isinstance(source, SystemModule):
             return self._has_fractions >= source._has_fractions and self._is_of_same_system(source)
         return source is SR and coerced
@@ -155,23 +160,37 @@ class SystemModule(Parent):
     def _elements(self, rows: OperatorMatrix) -> list[SignalCombination]:
         return [self.element_class(self, rows[i, :]) for i in range(rows.nrows())]
 
-    @cached_property
-    def _divisors(self) -> OperatorMatrix:
+    def _divisors(self, timeout: float | None) -> OperatorMatrix:
         F = self._relations
 
         def find() -> OperatorMatrix:
             return F.from_lines("row", normal_form.with_distinct_leads(self._ring.skew, F.lines()), F.ncols())
 
-        return within(TIMEOUT, "the reduction of the equations", find) if self._system._is_costly else find()
+        if self._reduced is None:
+            self._reduced = limited(timeout, "the reduction of the equations", find)
+        return self._reduced
 
-    def _remainder(self, line: Line) -> Line:
-        return normal_form.remainder(self._ring.skew, line, self._divisors.lines())
+    def _remainder(self, row: OperatorMatrix, timeout: float | None) -> OperatorMatrix:
+        divisors = self._divisors(timeout).lines()
 
-    def _annihilator(self, element: SignalCombination) -> Any:
-        if not element.is_torsion():
-            return self._ring.zero()
-        found = element.normal_form().row().stack(self._divisors).left_kernel()[0, 0]
-        return ~found.leading_coefficient() * found
+        def find() -> OperatorMatrix:
+            line = normal_form.remainder(self._ring.skew, row.lines()[0], divisors)
+            return row.from_lines("row", [line], len(line))
+
+        return limited_if_long(timeout, "the normal form", find)
+
+    def _is_torsion(self, row: OperatorMatrix, timeout: float | None) -> bool:
+        rank = limited(timeout, "the test for torsion", self._relations.stack(row).rank)
+        return bool(rank == self.ngens() - self.rank(timeout))
+
+    def _annihilator(self, row: OperatorMatrix, timeout: float | None) -> Operator | Ideal_generic:
+        def find() -> Operator:
+            if not self._is_torsion(row, None):
+                return self._ring.zero()
+            found = self._remainder(row, None).stack(self._divisors(None)).left_kernel()[0, 0]
+            return ~found.leading_coefficient() * found
+
+        return limited(timeout, "the search for the annihilator", find)
 
     def _an_element_(self) -> SignalCombination:
         return sum((g * x for g, x in zip(self._ring.gens(), self.gens())), self.zero())
@@ -239,11 +258,7 @@ class SystemModule(Parent):
         """Return zero."""
         return self(0)
 
-    @cached_property
-    def _rank(self) -> Integer:
-        return ZZ(self.ngens() - self._relations.rank())
-
-    def rank(self) -> Integer:
+    def rank(self, timeout: float | None = TIMEOUT) -> Integer:
         r"""
         Return the number of signals that can be chosen freely.
 
@@ -253,7 +268,10 @@ class SystemModule(Parent):
             sage: models.vibrating_string().module().rank()
             2
         """
-        return self._rank
+        checked_timeout(timeout)
+        if self._rank is None:
+            self._rank = self.ngens() - limited(timeout, "the rank", self._relations.rank)
+        return ZZ(self._rank)
 
     def is_torsion_free(self, timeout: float | None = TIMEOUT) -> bool:
         r"""
@@ -271,9 +289,9 @@ class SystemModule(Parent):
         return not self._uncontrollable_dimension(timeout)
 
     def _uncontrollable_dimension(self, timeout: float | None) -> int:
-        seconds = checked_timeout(timeout)
+        checked_timeout(timeout)
         if self._order is None:
-            self._order = within(seconds, "the search for torsion", self._system.uncontrollable_dimension)
+            self._order = limited(timeout, "the search for torsion", self._system.uncontrollable_dimension)
         return self._order
 
     def is_projective(self, timeout: float | None = TIMEOUT) -> bool:
@@ -332,7 +350,7 @@ class SystemModule(Parent):
         """
         return self._elements(self.flat_output(timeout).P())
 
-    def coordinates(self, element: object, timeout: float | None = TIMEOUT) -> list[Any]:
+    def coordinates(self, element: object, timeout: float | None = TIMEOUT) -> list[Operator]:
         """Return the operators that give an element from the :meth:`basis`."""
         row, found = self(element).row(), self.flat_output(timeout)
         return (row * found.Q().stack(found.R()))[0]
@@ -343,8 +361,8 @@ class SystemModule(Parent):
 
     def is_basis(self, elements: object, timeout: float | None = TIMEOUT) -> bool:
         """Return whether a list of elements is a basis."""
-        rows, seconds = self._rows(elements), checked_timeout(timeout)
-        return within(seconds, "the test of the basis", lambda: bool(self._system.is_flat_output(rows)))
+        rows = self._rows(elements)
+        return limited(timeout, "the test of the basis", lambda: bool(self._system.is_flat_output(rows)))
 
 
 @serial

@@ -18,14 +18,15 @@ from sage.structure.parent import Parent
 from sage.structure.richcmp import op_EQ, op_NE
 
 from ..coefficients.printing import join_terms
-from ..core.builds import cached_property
 from ..core.threads import serial
+from ..core.time_limits import checked_timeout
 from ..errors import InputTypeError
 from ..operators.element import Operator
 from ..operators.matrix import OperatorMatrix
 from ..operators.presentation import has_constant_coefficients
 from ..storage import Immutable, Stored, stored_as
 from .signals import signal, written
+from .time_limit import TIMEOUT
 
 
 class OperatorAction(Action):
@@ -63,6 +64,7 @@ class SignalCombination(Immutable, ModuleElement):
     def __init__(self, parent: Parent, row: OperatorMatrix) -> None:
         ModuleElement.__init__(self, parent)
         self._row = row
+        self._remainder: OperatorMatrix | None = None
 
     def __reduce__(self) -> Stored:
         return stored_as(self.parent(), self._row)
@@ -79,19 +81,20 @@ class SignalCombination(Immutable, ModuleElement):
     def _sub_(self, other: Self) -> Self:
         return self._like(self._row - other._row)
 
-    @cached_property
-    def _normal_row(self) -> OperatorMatrix:
-        line = self.parent()._remainder(self._row.lines()[0])
-        return self._row.from_lines("row", [line], len(line))
+    def _normal_row(self, timeout: float | None = TIMEOUT) -> OperatorMatrix:
+        checked_timeout(timeout)
+        if self._remainder is None:
+            self._remainder = self.parent()._remainder(self._row, timeout)
+        return self._remainder
 
     def __bool__(self) -> bool:
-        return bool(self._row) and bool(self._normal_row)
+        return bool(self._row) and bool(self._normal_row())
 
     def _richcmp_(self, other: Self, op: int) -> bool:
         return bool(self._sub_(other)) == (op == op_NE) if op in (op_EQ, op_NE) else NotImplemented
 
     def __hash__(self) -> int:
-        return hash(self._normal_row) if self else 0
+        return hash(self._normal_row()) if self else 0
 
     def _repr_(self) -> str:
         printer, names = self._row.base_ring().printer, self.parent().variable_names()
@@ -110,11 +113,11 @@ class SignalCombination(Immutable, ModuleElement):
         """Return this element as an expression in functions of time, unless that takes an infinite series."""
         return written(self._row.base_ring(), self._row.lines()[0], self.parent().variable_names())
 
-    def normal_form(self) -> Self:
+    def normal_form(self, timeout: float | None = TIMEOUT) -> Self:
         """Return the same element in the one form that it shares with all equal ones."""
-        return self._like(self._normal_row)
+        return self._like(self._normal_row(timeout))
 
-    def is_torsion(self) -> bool:
+    def is_torsion(self, timeout: float | None = TIMEOUT) -> bool:
         r"""
         Return whether this element obeys an equation of its own, so that no input can steer it.
 
@@ -125,10 +128,9 @@ class SignalCombination(Immutable, ModuleElement):
             sage: x1.is_torsion(), (2*x1 - x2).is_torsion()
             (False, True)
         """
-        module = self.parent()
-        return module.relations().stack(self._row).rank() == module.ngens() - module.rank()
+        return self.parent()._is_torsion(self._row, timeout)
 
-    def annihilator(self) -> Operator | Ideal_generic:
+    def annihilator(self, timeout: float | None = TIMEOUT) -> Operator | Ideal_generic:
         r"""
         Return the monic operator of least order that sends this element to zero, or 0 if there is none.
 
@@ -141,4 +143,4 @@ class SignalCombination(Immutable, ModuleElement):
             sage: x1.annihilator(), (2*x1 - x2).annihilator()
             (0, D + 1)
         """
-        return self.parent()._annihilator(self)
+        return self.parent()._annihilator(self._row, timeout)

@@ -18,7 +18,6 @@ from sage.rings.rational_field import QQ
 from sage.structure.parent import Parent
 
 from ..coefficients.quotient import common_frame
-from ..core.builds import cached_property
 from ..core.threads import serial
 from ..core.time_limits import Deadline
 from ..errors import InputError, InputTypeError, NotFlatError
@@ -31,13 +30,12 @@ from ..operators.presentation import (
     is_polynomial,
     without_denominators,
 )
-from ..operators.reduction import Line
 from ..operators.skew import quotients
-from .flat_output import TIMEOUT, LinearFlatOutput
+from .flat_output import LinearFlatOutput
 from .module import SystemModule
-from .module_element import SignalCombination
 from .scaling import constant_content
 from .signals import System
+from .time_limit import TIMEOUT
 from .without_pi import has_no_fractions, searched
 
 
@@ -77,6 +75,7 @@ class PolynomialModule(SystemModule):
         super().__init__(system)
         self._relations = without_denominators(F)
         self._equations: Presentation | None = None
+        self._groebner_basis: GroebnerBasis | None = None
 
     def _base_and_category(self) -> tuple[Parent, Category]:
         names, values = self._ring.variable_names(), quotients(list(self._relations.scalars()))
@@ -99,23 +98,20 @@ class PolynomialModule(SystemModule):
             )
         return row
 
-    @cached_property
-    def _groebner_basis(self) -> GroebnerBasis:
-        return GroebnerBasis(self._ring.scalars, self._relations.lines(), self.ngens(), _deadline(TIMEOUT))
-
-    def _remainder(self, line: Line) -> Line:
-        return self._groebner_basis.remainder(line, _deadline(TIMEOUT))
+    def _remainder(self, row: OperatorMatrix, timeout: float | None) -> OperatorMatrix:
+        deadline, width = _deadline(timeout), self.ngens()
+        if self._groebner_basis is None:
+            self._groebner_basis = GroebnerBasis(self._ring.scalars, self._relations.lines(), width, deadline)
+        return row.from_lines("row", [self._groebner_basis.remainder(row.lines()[0], deadline)], width)
 
     def _presentation(self, deadline: Deadline) -> Presentation:
         if self._equations is None:
             self._equations = Presentation(self._relations, deadline)
         return self._equations
 
-    def _annihilator(self, element: SignalCombination) -> Ideal_generic:
-        scalars, deadline = self._ring.scalars, _deadline(TIMEOUT)
-        lines = groebner.syzygies(
-            scalars, element.row().stack(self._relations).lines(), self.ngens(), deadline
-        )
+    def _annihilator(self, row: OperatorMatrix, timeout: float | None) -> Ideal_generic:
+        scalars, deadline = self._ring.scalars, _deadline(timeout)
+        lines = groebner.syzygies(scalars, row.stack(self._relations).lines(), self.ngens(), deadline)
         found = GroebnerBasis(scalars, [line[:1] for line in lines], 1, deadline).lines()
         return self.base_ring().ideal(
             [self._ring.wrap(x)._polynomial_(self.base_ring()) for (x,) in found] or [0]
@@ -226,6 +222,6 @@ class PolynomialModule(SystemModule):
         """
         rows, deadline = self._rows(elements), _deadline(timeout)
         lines = rows.stack(self._relations).lines()
-        return rows.nrows() == self.rank() and (
+        return rows.nrows() == self.rank(timeout) and (
             GroebnerBasis(self._ring.scalars, lines, self.ngens(), deadline).is_everything()
         )

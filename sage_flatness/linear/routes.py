@@ -14,7 +14,8 @@ from .realization import Realization, explicit_states
 from .scaling import coefficients, prefer_variables, scaled_output
 from .substitution import Elimination
 
-Parametrisation = tuple[OperatorMatrix, OperatorMatrix]
+#: P and S.
+FlatMatrices = tuple[OperatorMatrix, OperatorMatrix]
 
 _MAX_SERIES = 2  # nested divisions by time-varying polynomials in a delay, beyond which formulas explode
 
@@ -64,7 +65,7 @@ class Structure:
         return [self._elimination.widened(self._realization.on_variables(row)) for row in rows], dynamics
 
     @cached_property
-    def parametrisation(self) -> Parametrisation:
+    def parametrisation(self) -> FlatMatrices:
         form, basis, work = self._realization, self._basis, self._elimination
         P: list[Line] = []
         columns = []
@@ -80,7 +81,7 @@ class Structure:
         ]
 
 
-def by_reduction(A: OperatorMatrix, B: OperatorMatrix, pivot: PivotRule) -> Parametrisation | None:
+def by_reduction(A: OperatorMatrix, B: OperatorMatrix, pivot: PivotRule) -> FlatMatrices | None:
     """Run Algorithm 1 of Antritter and Middeke, and return ``None`` if the system is not flat.
 
     Where B has no left inverse, the inputs are treated as states.

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from sage.misc.latex import latex
+from sage.misc.unknown import Unknown, UnknownClass
 from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
@@ -26,7 +27,7 @@ from ..core.latex import aligned
 from ..core.names import check_distinct, fresh_names
 from ..core.sizes import STATES
 from ..core.threads import serial
-from ..core.time_limits import checked_timeout, within
+from ..core.time_limits import Deadline, checked_timeout, within
 from ..errors import InputError, InputTypeError, NotFlatError, UndecidedError
 from ..operators import OperatorRing
 from ..operators.matrix import OperatorMatrix
@@ -60,6 +61,7 @@ from .signals import (
     written,
     written_text,
 )
+from .time_limit import limited
 from .transfer_matrices import state_equations
 
 
@@ -295,13 +297,25 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
         """Return the ring of operators."""
         return self._ring
 
+    def time(self) -> Expression:
+        r"""
+        Return the symbol for time.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: LinearSystem.from_state_space([[0]], [1], time=var("s")).time()
+            s
+        """
+        return self._ring.time()
+
     def states(self) -> list[Expression]:
         """Return the states, as functions of time."""
-        return [signal(name, self._ring.time()) for name in self._names[: self._A.ncols()]]
+        return [signal(name, self.time()) for name in self._names[: self._A.ncols()]]
 
     def inputs(self) -> list[Expression]:
         """Return the inputs, as functions of time."""
-        return [signal(name, self._ring.time()) for name in self._names[self._A.ncols() :]]
+        return [signal(name, self.time()) for name in self._names[self._A.ncols() :]]
 
     def outputs(self) -> list[Expression]:
         r"""
@@ -346,9 +360,11 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
             return None
         return M.from_lines("row", [q for q, _ in divisions], self._A.nrows()) * result.transformation()
 
-    def is_flat(self) -> bool:
+    def is_flat(self, timeout: float | None = None) -> bool | UnknownClass:
         r"""
         Return whether this system has a flat or a `\pi`-flat output, for generic parameters.
+
+        If a ``timeout`` is given and passes, return ``Unknown``.
 
         EXAMPLES::
 
@@ -359,7 +375,13 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
             sage: LinearSystem.from_state_space([[0, 0], [0, 1/t]], [1, t]).is_flat()
             False
         """
-        return self.uncontrollable_dimension() == 0
+        deadline = Deadline(timeout, "the search for torsion")
+        try:
+            return not limited(timeout, "the search for torsion", self.uncontrollable_dimension)
+        except UndecidedError as error:
+            if error.args != deadline.error().args:
+                raise
+            return Unknown
 
     def uncontrollable_dimension(self) -> int:
         r"""
@@ -389,11 +411,7 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
             count = self.uncontrollable_dimension()
             return autonomous_elements(self, self._structure, count) if count else []
 
-        return (
-            find()
-            if timeout is None
-            else within(checked_timeout(timeout), "the search for autonomous elements", find)
-        )
+        return limited(timeout, "the search for autonomous elements", find)
 
     def module(self, fractions: bool = True) -> SystemModule:
         r"""
@@ -552,8 +570,8 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
         if not certificate:
             if self._indices:
                 with suppress(NoResidues):
-                    return self.is_flat() and not obstruction(self, self._indices, P)
-            return self.is_flat() and (P * self._structure.parametrisation[1]).is_unimodular()
+                    return bool(self.is_flat()) and not obstruction(self, self._indices, P)
+            return bool(self.is_flat()) and (P * self._structure.parametrisation[1]).is_unimodular()
         try:
             self.flat_output(P)
         except NotFlatError as error:

@@ -14,7 +14,7 @@ from ..operators.presentation import (
 )
 from ..operators.reduction import Line
 from .flat_output import LinearFlatOutput
-from .routes import Parametrisation
+from .routes import FlatMatrices
 from .scaling import constant_content, prefer_variables
 from .signals import System
 
@@ -27,7 +27,7 @@ def has_no_fractions(found: LinearFlatOutput) -> bool:
     return all(map(is_polynomial, (found._P, found._Q, found._R)))
 
 
-def _flat_output(system: System, found: Parametrisation) -> LinearFlatOutput:
+def _flat_output(system: System, found: FlatMatrices) -> LinearFlatOutput:
     (P, S), n, skew = found, system.A().ncols(), system._matrix.base_ring().skew
     factors = [constant_content(skew.scalars, line) for line in P.lines()]
     rows: list[Line] = [[skew.mul((~c,), x) for x in line] for c, line in zip(factors, P.lines())]

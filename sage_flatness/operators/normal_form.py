@@ -6,8 +6,9 @@ Groebner basis in this order, so a remainder is unique.
 
 from collections.abc import Sequence
 
+from ..core.budget import spend
 from .delays import SkewRing
-from .reduction import Line, Reducer, combination
+from .reduction import Line, Reducer, combination, size
 
 
 def _leading_position(line: Line) -> int:
@@ -15,6 +16,7 @@ def _leading_position(line: Line) -> int:
 
 
 def _divided(ring: SkewRing, line: Line, divisor: Line, j: int) -> Line:
+    spend(20 * (size(line) + size(divisor)))
     factor = ring.quo_rem(line[j], divisor[j])[0]
     return list(map(ring.sub, line, combination(ring, {0: factor}, [divisor], len(line))))
 

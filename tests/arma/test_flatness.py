@@ -53,14 +53,14 @@ def test_random_systems_are_decided_and_steered(seed):
     admissible = S.admissible_initial(0)
     start = admissible(*range(1, admissible.dimension() + 1))
     goal = rests[N // 2 : N // 2 + q]
-    move = S.transition(start, goal, N)
+    move = S.point_to_point(start, goal, N)
     assert move[:q] == list(start) and move[N - q + 1 :] == goal
     assert list(S.forward(move.inputs(), start, N)) == list(move)
 
 
 def test_a_rest_is_kept_under_the_last_input():
     S = ARMASystem([[z**2 - z / 2 + 3]], [[z + 2]])
-    move = S.transition([1], [5], 7)
+    move = S.point_to_point([1], [5], 7)
     held = move.inputs()[:8] + [move.inputs()[7]] * 10
     assert S.forward(held, move[:2], 15).matrix().list()[7:] == [5] * 9
 
@@ -68,47 +68,47 @@ def test_a_rest_is_kept_under_the_last_input():
 def test_the_least_number_of_steps_is_named_and_suffices():
     S = ARMASystem.from_state_space([[1, 1, 0], [0, 1, 1], [0, 0, 1]], [[0], [0], [1]])
     with pytest.raises(PlanningError, match="at least 3 steps, not 2"):
-        S.transition([0, 0, 0], [1, 0, 0], 2)
-    assert [u[0] for u in S.transition([0, 0, 0], [1, 0, 0], 3).inputs()] == [1, -2, 1, 0]
+        S.point_to_point([0, 0, 0], [1, 0, 0], 2)
+    assert [u[0] for u in S.point_to_point([0, 0, 0], [1, 0, 0], 3).inputs()] == [1, -2, 1, 0]
 
 
 def test_a_singular_system_needs_its_input_ahead():
     E, A = [[1, 0, 0], [0, 0, 1], [0, 0, 0]], matrix.diagonal([QQ(1) / 2, 1, 1])
     S = ARMASystem.from_state_space(A, [[1], [0], [-1]], E)
-    move = S.transition([0, 1, 0], [2, 1, 1], 5)
+    move = S.point_to_point([0, 1, 0], [2, 1, 1], 5)
     assert S.forward(move.inputs(), [0, 1, 0], 5)[5] == vector([2, 1, 1])
 
 
 def test_a_mode_at_zero_dies_out_and_cannot_be_reached():
     S = ARMASystem.from_state_space([[1, 1, 0], [0, 0, 1], [0, 0, 0]], [[1], [0], [0]])
-    assert S.forward(S.transition([1, 2, 3], [7, 0, 0], 2).inputs(), [1, 2, 3], 2)[2] == vector([7, 0, 0])
+    assert S.forward(S.point_to_point([1, 2, 3], [7, 0, 0], 2).inputs(), [1, 2, 3], 2)[2] == vector([7, 0, 0])
     with pytest.raises(PlanningError, match="at least 2 steps"):
-        S.transition([1, 2, 3], [7, 0, 0], 1)
+        S.point_to_point([1, 2, 3], [7, 0, 0], 1)
     with pytest.raises(InadmissibleError, match="however many steps"):
-        S.transition([0, 0, 0], [0, 0, 1], 9)
+        S.point_to_point([0, 0, 0], [0, 0, 1], 9)
 
 
 def test_parameters_symbols_and_floats():
     a, b, c = SR.var("a b c")
     S = ARMASystem.from_state_space([[a, 0], [0, b]], [[1], [1]])
     assert [x**2 for x in S.flat_output().assumptions()] == [(a - b) ** 2]
-    move = S.transition([0, 0], [c, pi], 2)
+    move = S.point_to_point([0, 0], [c, pi], 2)
     assert [SR(x).simplify_full() for x in S.forward(move.inputs(), [0, 0], 2)[2]] == [c, pi]
-    move = ARMASystem([[z - QQ(1) / 2]], [[1]]).transition([0.0], [0.1], 4)
+    move = ARMASystem([[z - QQ(1) / 2]], [[1]]).point_to_point([0.0], [0.1], 4)
     assert np.allclose(move.array().ravel(), np.linspace(0, 0.1, 5)) and np.allclose(move.residual(), 0)
     assert str(loads(dumps(S.flat_output()))) == str(S.flat_output())
 
 
 def test_a_single_vector_must_be_an_equilibrium():
     with pytest.raises(InputError, match="no constant input keeps the outputs at"):
-        ARMASystem([[z**2 + 2]], [[z - 1]]).transition([0], [1], 9)
+        ARMASystem([[z**2 + 2]], [[z - 1]]).point_to_point([0], [1], 9)
 
 
 def test_python_control_keeps_its_period_its_modes_and_its_outputs():
     control = pytest.importorskip("control")
     plant = control.c2d(control.ss([[0, 1], [-2, -0.5]], [[0], [1]], [[3, 0]], 0), 0.2)
     S = ARMASystem.from_control(plant)
-    inputs = np.ravel(S.transition([0.0, 0, 0], [1, 0, 3], 6).inputs()).astype(float)
+    inputs = np.ravel(S.point_to_point([0.0, 0, 0], [1, 0, 3], 6).inputs()).astype(float)
     assert S.dt() == S.transfer_matrix().to_control().dt == 0.2
     assert np.isclose(control.forced_response(plant, U=inputs).outputs[6], 3)
     assert ARMASystem.from_control(control.tf(plant)).dt() == 0.2

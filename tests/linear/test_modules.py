@@ -1,9 +1,23 @@
 """The module of a system over K(delta)[D], beside Kalman's rank and the system's other answers."""
 
 import pytest
-from sage.all import QQ, SR, TestSuite, diff, dumps, function, latex, loads, matrix, randint, set_random_seed
+from sage.all import (
+    QQ,
+    SR,
+    TestSuite,
+    Unknown,
+    diff,
+    dumps,
+    function,
+    latex,
+    loads,
+    matrix,
+    randint,
+    set_random_seed,
+)
+from varying_support import dense
 
-from sage_flatness import FlatnessError, LinearSystem, NotFlatError, OperatorRing, models
+from sage_flatness import FlatnessError, LinearSystem, NotFlatError, OperatorRing, UndecidedError, models
 
 t, a = SR.var("t a")
 O = OperatorRing(t, [1])
@@ -24,6 +38,26 @@ def test_suite(name):
     results = [S.flat_output()] if S.is_flat() else S.autonomous_elements()
     for x in (S.module(), S.module().torsion_submodule(), *results, S.A().row_reduction()):
         TestSuite(x).run(raise_on_failure=True, max_runs=20)
+
+
+def test_long_work_ends_at_its_timeout():
+    S = dense(6, 2, 0)
+    x, closed = S.module().gen(), LinearSystem(S.A(), S.B()[:, :0]).module()
+    for call in ((S.base_ring().gen() ** 30 * x).normal_form, closed.gen().annihilator):
+        with pytest.raises(UndecidedError, match="did not finish"):
+            call(timeout=0.3)
+    assert S.module().rank(timeout=60) == 2 and not x.is_torsion(timeout=60)
+
+
+def test_a_timeout_changes_no_answer():
+    S = models.delay_example()
+    F = S.flat_output()
+    assert S.is_flat(timeout=60) is True and SYSTEMS["torsion"]().is_flat(timeout=60) is False
+    assert S.is_flat(timeout=1e-9) is Unknown
+    assert F.verify(timeout=60) and F.assumptions(timeout=60) == [function("s")(S.time())]
+    for call in (F.verify, F.assumptions):
+        with pytest.raises(UndecidedError, match="did not finish"):
+            call(timeout=1e-9)
 
 
 def test_a_wrong_flat_output_fails_its_suite():
