@@ -9,12 +9,13 @@ from ..operators.matrix import OperatorMatrix
 from ..operators.reduction import Line, Reducer
 from ..operators.results import PivotRule
 from ..operators.skew import Scalar
-from .krylov import KrylovBasis, is_polynomial_in_one_delay
+from .krylov import is_polynomial_in_one_delay, krylov_basis
 from .realization import Realization, explicit_states
 from .scaling import coefficients, prefer_variables, scaled_output
 from .substitution import Elimination
 
-Parametrisation = tuple[OperatorMatrix, OperatorMatrix]
+#: P and S.
+FlatMatrices = tuple[OperatorMatrix, OperatorMatrix]
 
 _MAX_SERIES = 2  # nested divisions by time-varying polynomials in a delay, beyond which formulas explode
 
@@ -52,11 +53,11 @@ class Structure:
                 break
         rows, width = work.equations(), len(work.variables)
         self._realization = form = Realization(ring, rows, width)
-        self._basis = KrylovBasis(ring, form.A, form.B, width - len(rows))
+        self._basis = krylov_basis(ring, form.A, form.B, width - len(rows))
         self.method = "Krylov basis" if rows else "substitution"
 
     def uncontrollable_dimension(self) -> int:
-        return len(self._realization.A) - len(self._basis.vectors)
+        return len(self._realization.A) - self._basis.dimension()
 
     def autonomous_dynamics(self) -> tuple[list[Line], Sequence[Sequence[Scalar]]]:
         """Return a basis of the autonomous elements as rows on z, and the matrix of their derivatives."""
@@ -64,7 +65,7 @@ class Structure:
         return [self._elimination.widened(self._realization.on_variables(row)) for row in rows], dynamics
 
     @cached_property
-    def parametrisation(self) -> Parametrisation:
+    def parametrisation(self) -> FlatMatrices:
         form, basis, work = self._realization, self._basis, self._elimination
         P: list[Line] = []
         columns = []
@@ -80,7 +81,7 @@ class Structure:
         ]
 
 
-def by_reduction(A: OperatorMatrix, B: OperatorMatrix, pivot: PivotRule) -> Parametrisation | None:
+def by_reduction(A: OperatorMatrix, B: OperatorMatrix, pivot: PivotRule) -> FlatMatrices | None:
     """Run Algorithm 1 of Antritter and Middeke, and return ``None`` if the system is not flat.
 
     Where B has no left inverse, the inputs are treated as states.

@@ -14,27 +14,26 @@ from typing import Any
 
 import numpy as np
 from sage.misc.latex import latex
-from sage.structure.element import Expression, Matrix
+from sage.misc.unknown import Unknown, UnknownClass
+from sage.structure.element import Expression
 from sage.structure.sage_object import SageObject
 
 from ..coefficients import CoefficientField
 from ..coefficients.quotient import ZERO, Atom, Quotient
 from ..coefficients.residues import NoResidues
-from ..core.arrays import as_list, as_rows, as_vector, is_array, shape_of
+from ..core.arrays import as_list, as_vector, is_array, shape_of
 from ..core.builds import cached_property
 from ..core.latex import aligned
 from ..core.names import check_distinct, fresh_names
 from ..core.sizes import STATES
 from ..core.threads import serial
-from ..core.time_limits import checked_timeout, within
+from ..core.time_limits import Deadline, checked_timeout, within
 from ..errors import InputError, InputTypeError, NotFlatError, UndecidedError
 from ..operators import OperatorRing
-from ..operators.element import OperatorElement
 from ..operators.matrix import OperatorMatrix
 from ..operators.prolongation import Indices, cleared, indices, varies_with_delays
 from ..operators.reduction import Divider
 from ..operators.results import PivotRule
-from ..operators.ring import OperatorParent
 from ..planning.discretizable import Discretizable
 from ..planning.movable import Movable
 from ..planning.parametrisation import Dynamics, Signals
@@ -42,7 +41,7 @@ from ..planning.trajectory import Trajectory
 from ..storage import Immutable, Stored, stored_as
 from .autonomous import AutonomousElement, autonomous_elements
 from .choice import choose, obstruction
-from .equations import find_time, operator_matrix, read_lists
+from .equations import find_time, operator_matrix, over_one_ring, read_lists
 from .flat_output import LinearFlatOutput
 from .for_planning import dynamics
 from .known_terms import applied
@@ -62,23 +61,8 @@ from .signals import (
     written,
     written_text,
 )
+from .time_limit import limited
 from .transfer_matrices import state_equations
-
-
-def _over_one_ring(A: object, B: object, time: object = None) -> list[OperatorMatrix]:
-    """Read two matrices into the ring of their operators, or the one without delays if they hold none."""
-    given = [M if isinstance(M, OperatorMatrix) else as_rows(M, what) for M, what in ((A, "A"), (B, "B"))]
-    bases = (M.base_ring() for M in (A, B) if isinstance(M, OperatorMatrix | Matrix))
-    rings = {ring.operator_ring() for ring in bases if isinstance(ring, OperatorParent)}
-    entries = (x for M in given if isinstance(M, tuple) for row in M[0] for x in row)
-    rings |= {x.parent().operator_ring() for x in entries if isinstance(x, OperatorElement)}
-    ring = max(rings, key=OperatorRing.ngens) if rings else OperatorRing(find_time([], time))
-    for other in rings:
-        ring.require_compatible(other)
-    return [
-        ring.matrix(*M) if isinstance(M, tuple) else M if M.base_ring() is ring else ring.matrix(M)
-        for M in given
-    ]
 
 
 @serial
@@ -120,7 +104,7 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
         known: object = None,
         outputs: object = None,
     ) -> None:
-        self._A, self._B = _over_one_ring(A, B)
+        self._A, self._B = over_one_ring(A, B)
         ring = self._ring = self._A.base_ring()
         if self._A.nrows() != self._B.nrows():
             raise InputError(
@@ -174,7 +158,7 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
         STATES.check(max(shape_of(A) or [0]))
         if is_array(B) and len(shape_of(B) or ()) < 2:
             B = [x if is_array(x) else [x] for x in as_list(B, "B")]
-        A, B = _over_one_ring(A, B, time)
+        A, B = over_one_ring(A, B, time)
         ring = A.base_ring()
         if A.nrows() != A.ncols():
             raise InputError(f"A must be square, but it is {A.nrows()} x {A.ncols()}")
@@ -313,13 +297,25 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
         """Return the ring of operators."""
         return self._ring
 
+    def time(self) -> Expression:
+        r"""
+        Return the symbol for time.
+
+        EXAMPLES::
+
+            sage: from sage_flatness import *
+            sage: LinearSystem.from_state_space([[0]], [1], time=var("s")).time()
+            s
+        """
+        return self._ring.time()
+
     def states(self) -> list[Expression]:
         """Return the states, as functions of time."""
-        return [signal(name, self._ring.time()) for name in self._names[: self._A.ncols()]]
+        return [signal(name, self.time()) for name in self._names[: self._A.ncols()]]
 
     def inputs(self) -> list[Expression]:
         """Return the inputs, as functions of time."""
-        return [signal(name, self._ring.time()) for name in self._names[self._A.ncols() :]]
+        return [signal(name, self.time()) for name in self._names[self._A.ncols() :]]
 
     def outputs(self) -> list[Expression]:
         r"""
@@ -364,9 +360,11 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
             return None
         return M.from_lines("row", [q for q, _ in divisions], self._A.nrows()) * result.transformation()
 
-    def is_flat(self) -> bool:
+    def is_flat(self, timeout: float | None = None) -> bool | UnknownClass:
         r"""
         Return whether this system has a flat or a `\pi`-flat output, for generic parameters.
+
+        If a ``timeout`` is given and passes, return ``Unknown``.
 
         EXAMPLES::
 
@@ -377,7 +375,13 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
             sage: LinearSystem.from_state_space([[0, 0], [0, 1/t]], [1, t]).is_flat()
             False
         """
-        return self.uncontrollable_dimension() == 0
+        deadline = Deadline(timeout, "the search for torsion")
+        try:
+            return not limited(timeout, "the search for torsion", self.uncontrollable_dimension)
+        except UndecidedError as error:
+            if error.args != deadline.error().args:
+                raise
+            return Unknown
 
     def uncontrollable_dimension(self) -> int:
         r"""
@@ -407,11 +411,7 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
             count = self.uncontrollable_dimension()
             return autonomous_elements(self, self._structure, count) if count else []
 
-        return (
-            find()
-            if timeout is None
-            else within(checked_timeout(timeout), "the search for autonomous elements", find)
-        )
+        return limited(timeout, "the search for autonomous elements", find)
 
     def module(self, fractions: bool = True) -> SystemModule:
         r"""
@@ -570,8 +570,8 @@ class LinearSystem(Movable, Discretizable, Immutable, SageObject):
         if not certificate:
             if self._indices:
                 with suppress(NoResidues):
-                    return self.is_flat() and not obstruction(self, self._indices, P)
-            return self.is_flat() and (P * self._structure.parametrisation[1]).is_unimodular()
+                    return bool(self.is_flat()) and not obstruction(self, self._indices, P)
+            return bool(self.is_flat()) and (P * self._structure.parametrisation[1]).is_unimodular()
         try:
             self.flat_output(P)
         except NotFlatError as error:

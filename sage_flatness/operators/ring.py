@@ -155,6 +155,8 @@ class OperatorParent(GuardedRing, UniqueRepresentation, Parent):
         """Return the raw value for an operator, a coefficient, or the data that a pickle holds."""
         if type(x) is Rational:  # large matrices hold little else
             return (Quotient(x),) if x else ()
+        if type(x) is Integer or type(x) is int:
+            return (Quotient(Rational(x)),) if x else ()
         if isinstance(x, OperatorElement):
             source = x.parent()
             if source._key == self._key:
@@ -416,7 +418,8 @@ class DelaySeriesRing(OperatorParent):
     Element = LaurentSeries
     _is_field = True
     _title, _symbols, _accessor = "Laurent series", "K((#))", "laurent_series_ring"
-    _subrings = ("delay_ring", "delay_field")
+    # The delay that a user holds is an operator. Those with D are refused when they are converted.
+    _subrings = ("delay_ring", "delay_field", "operator_ring")
 
 
 class OperatorRing(OperatorParent):
