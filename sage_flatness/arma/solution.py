@@ -185,7 +185,7 @@ class ARMASolution(Immutable, SageObject):
             sage: ARMASystem([[x^2 - x + 1/2]], [[1]]).forward([1], [0, 0], 20).plot()
             Graphics object consisting of 1 graphics primitive
         """
-        from ..interop.plots import Curve, picture
+        from ..interop.plots import Line, picture
 
         array, parts = self.array(), []
         for given in range(array.shape[1]) if outputs is None else as_vector(outputs, "outputs"):
@@ -195,5 +195,5 @@ class ARMASolution(Immutable, SageObject):
             both = [(rf"\mathrm{{Re}}\,{name}", column.real), (rf"\mathrm{{Im}}\,{name}", column.imag)]
             parts += both if array.dtype.kind == "c" else [(name, column)]
         times, style = np.arange(len(self), dtype=float), "marked" if len(self) <= MARKERS_SHOWN else "solid"
-        curves = [Curve(times, y, f"${name}$", i, style) for i, (name, y) in enumerate(parts)]
+        curves = [Line(times, y, f"${name}$", i, style) for i, (name, y) in enumerate(parts)]
         return picture(curves, ["$k$", ""], options)

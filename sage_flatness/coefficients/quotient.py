@@ -304,14 +304,6 @@ def fraction(
     return _normalised(scale, frame, *lowest_terms(num, frame.one if den is None else den, frame))
 
 
-def coprime_quotient(above: Quotient, below: Quotient) -> Quotient:
-    """Divide polynomials that are known to share no factor, and that hold no sine or root."""
-    if above.num is None or below.num is None:
-        return above / below
-    a, b = _aligned(above, below)
-    return Quotient(a.scale / b.scale, a.frame, a.num, b.num)
-
-
 def rational(number: Rational | int) -> Quotient:
     return Quotient(QQ(number))
 

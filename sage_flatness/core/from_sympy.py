@@ -21,8 +21,8 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from sympy.logic.boolalg import BooleanAtom
 
 from ..errors import InputError, InputTypeError
+from .indicators import first_that_holds, indicator
 from .names import named_function
-from .steps import first_that_holds, indicator
 
 _RELATIONS = {
     "==": operator.eq,

@@ -6,7 +6,7 @@ from sage.rings.infinity import Infinity
 from sage.structure.element import Expression
 
 from .expressions import fold, head, subexpressions
-from .steps import first_that_holds, indicator
+from .indicators import first_that_holds, indicator
 
 if TYPE_CHECKING:
     from sage.sets.real_set import InternalRealInterval

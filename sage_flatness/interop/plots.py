@@ -27,7 +27,7 @@ _GRID = {"gridlinesstyle": {"color": "#dddddd", "linestyle": "-"}}
 _LEGEND_ROWS, _MOST_POINTS, _MOST_STEMS = 6, 20_000, 300
 
 
-class Curve(NamedTuple):
+class Line(NamedTuple):
     """Points to draw. One with a label and no points is only an entry of the legend."""
 
     x: Floats
@@ -64,7 +64,7 @@ def literal(name: str) -> str:
     return name.replace("$", r"\$")
 
 
-def picture(curves: Sequence[Curve], axes_labels: Sequence[str], options: Mapping[str, object]) -> Graphics:
+def picture(curves: Sequence[Line], axes_labels: Sequence[str], options: Mapping[str, object]) -> Graphics:
     """Return curves in one frame. The options are those of Sage's ``line`` and ``show``."""
     own = {key: x for key, x in options.items() if key not in Graphics.SHOW_OPTIONS}
     plot = Graphics()
@@ -76,7 +76,7 @@ def picture(curves: Sequence[Curve], axes_labels: Sequence[str], options: Mappin
     return plot
 
 
-def _panel(curves: Sequence[Curve]) -> Graphics:
+def _panel(curves: Sequence[Line]) -> Graphics:
     curves = [curve._replace(label="") for curve in curves if np.isfinite(curve.y).any()]
     plot = sum((curve.drawn() for curve in curves), Graphics())
     if curves:
@@ -95,7 +95,7 @@ class Panels(GraphicsArray):
     """Named groups of curves, one below the other over a common time axis, with the legends beside them."""
 
     def __init__(
-        self, groups: Sequence[tuple[str, Sequence[Curve]]], time: str, options: Mapping[str, object]
+        self, groups: Sequence[tuple[str, Sequence[Line]]], time: str, options: Mapping[str, object]
     ) -> None:
         super().__init__([[_panel(curves)] for _, curves in groups])
         self._groups, self._time, self._options = groups, time, dict(options)

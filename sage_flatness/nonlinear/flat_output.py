@@ -20,6 +20,7 @@ from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient, generator, rational
 from ..coefficients.reading import read
 from ..core.builds import cached_property
+from ..core.equality import EqualByKey
 from ..core.latex import aligned
 from ..core.names import fresh_names
 from ..core.threads import serial
@@ -103,7 +104,7 @@ class Branch(Immutable, SageObject):
 
 
 @serial
-class SolvedOutput(Immutable, Generic[C], SageObject):
+class SolvedOutput(Immutable, Generic[C], EqualByKey):
     """A flat output in continuous or in discrete time, with the states and inputs that follow from it."""
 
     _chains_type: Callable[..., C]
@@ -131,12 +132,6 @@ class SolvedOutput(Immutable, Generic[C], SageObject):
 
     def _key(self) -> tuple[object, ...]:
         return type(self), self._system, tuple(self._chains.outputs)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, SolvedOutput) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._system)
 
     def _test_identities(self, **options: object) -> None:
         """Check that the output determines the states and inputs, and that their formulas give it back."""

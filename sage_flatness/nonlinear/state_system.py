@@ -8,12 +8,12 @@ from typing import ClassVar, Self, cast
 
 from sage.misc.latex import latex
 from sage.structure.element import Expression
-from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
 from ..coefficients.printing import expression
 from ..coefficients.quotient import Atom, Quotient, generator
 from ..core.builds import cached_property
+from ..core.equality import EqualByKey
 from ..core.latex import aligned
 from ..core.threads import serial
 from ..errors import InputError
@@ -49,7 +49,7 @@ def _moved(x: object) -> object:
 
 
 @serial
-class StateSystem(Immutable, SageObject):
+class StateSystem(Immutable, EqualByKey):
     """A system that is solved for the rates, or the next values, of its states."""
 
     _title: ClassVar[str]
@@ -124,13 +124,7 @@ class StateSystem(Immutable, SageObject):
         return [f if isinstance(f, Expression) else expression(self.model.short_rate(x)) for f, x in pairs]
 
     def _key(self) -> tuple[object, ...]:
-        return self.model.field, tuple(self.model.states), tuple(self.model.inputs)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, StateSystem) and (self._title, self._key()) == (other._title, other._key())
-
-    def __hash__(self) -> int:
-        return hash(self._key())
+        return self._title, self.model.field, tuple(self.model.states), tuple(self.model.inputs)
 
     def _repr_(self) -> str:
         model, text = self.model, self.model.text

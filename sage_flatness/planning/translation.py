@@ -12,8 +12,9 @@ from sage.structure.element import Expression
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
-from ..core.expressions import arbitrary_call, as_expression, called, fold, head
+from ..core.expressions import OF_RECIPROCALS, arbitrary_call, as_expression, called, fold, head
 from ..core.held_integral import INTEGRALS, held_integral
+from ..core.piecewise import stepped
 from ..core.scalars import exact_number
 from .errors import RequestError, reading_request
 from .graph import INTEGRATED, ONE, Node, add, mul, node, number, power, substitute, walk
@@ -39,7 +40,6 @@ _COMPOSED: dict[str, Callable[..., Node]] = {
     "+": lambda *args: add(args),
     "*": lambda *args: mul(args),
     "^": power,
-    "arccot": lambda a: node("arctan", a**-1),
     "heaviside": lambda a: _HALF * (ONE + node("sgn", a)),
     "unit_step": lambda a: ONE - _HALF * node("sgn", a) * (node("sgn", a) - ONE),
     "max": partial(_extreme, 1),
@@ -62,7 +62,7 @@ def read(value: object) -> Node:
     """Return the graph of a number or an expression. A decimal is the number that it prints as."""
     if (exact := exact_number(value)) is not None:
         return number(exact)
-    return fold(as_expression(value, "a value"), _translated)
+    return fold(stepped(as_expression(value, "a value")), _translated)
 
 
 def _leaf(x: Expression) -> Node:
@@ -84,6 +84,8 @@ def _translated(x: Expression, args: list[Node]) -> Node:
         return node(name, args[0]) / node(name, args[1])
     if name in INTEGRALS and len(args) == 4:
         return node("integral", *substitute(args[:1], {args[1]: INTEGRATED}), *args[2:])
+    if name in OF_RECIPROCALS:
+        return node(OF_RECIPROCALS[name], args[0] ** -1)
     if name in _RECIPROCALS:
         return node(_RECIPROCALS[name], *args) ** -1
     if name not in _COMPOSED and name not in _FUNCTIONS:

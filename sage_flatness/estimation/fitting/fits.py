@@ -17,7 +17,7 @@ from ..results import Values
 from .conditions import Conditions
 
 if TYPE_CHECKING:  # these load SciPy and Matplotlib
-    from ...interop.plots import Curve, Panels
+    from ...interop.plots import Line, Panels
     from .projection import Problem
 
 
@@ -157,16 +157,16 @@ class Estimate(Values[float]):
 
         return Panels(self._panels(), f"${latex(self._model.time())}$", options)
 
-    def _panels(self) -> list[tuple[str, list["Curve"]]]:
-        from ...interop.plots import Curve
+    def _panels(self) -> list[tuple[str, list["Line"]]]:
+        from ...interop.plots import Line
 
         times, ends = self._times, self._times[[0, -1]]
         grid = np.linspace(times[0], times[-1], min(max(4 * len(times), 500), 200_000))
         above = [
-            Curve(times, self._z, "data", "gray", "dots"),
-            Curve(grid, np.asarray(self.predict(grid)), "model", "red"),
+            Line(times, self._z, "data", "gray", "dots"),
+            Line(grid, np.asarray(self.predict(grid)), "model", "red"),
         ]
-        below = [Curve(times, self.residuals(), "", "gray", "dots"), Curve(ends, 0 * ends, "", "red")]
+        below = [Line(times, self.residuals(), "", "gray", "dots"), Line(ends, 0 * ends, "", "red")]
         return [("signal", above), ("residual", below)]
 
     def _text(self, key: Expression, as_latex: bool) -> str:
@@ -302,9 +302,9 @@ class Track(Values[Floats]):
             sage: SignalModel(a + b*t, t).track(range(8), range(8), window=5).plot()
             Graphics Array of size 2 x 1
         """
-        from ...interop.plots import Curve, Panels
+        from ...interop.plots import Line, Panels
 
-        groups = [(f"${latex(key)}$", [Curve(self._times, x, style="marked")]) for key, x in self.items()]
+        groups = [(f"${latex(key)}$", [Line(self._times, x, style="marked")]) for key, x in self.items()]
         return Panels(groups, f"${latex(self._t)}$", options)
 
     def _text(self, key: Expression, as_latex: bool) -> str:

@@ -22,7 +22,7 @@ from .inputs import Input, checked_record
 from .plant import ORDER, Plant
 
 if TYPE_CHECKING:  # these load SciPy and Matplotlib
-    from ...interop.plots import Curve
+    from ...interop.plots import Line
     from ..fitting.projection import Problem
     from .fitter import Fitter
 
@@ -219,14 +219,14 @@ class ResponseEstimate(Estimate):
             top, bottom = top * behind + numerator * ahead * bottom, bottom * behind
         return transfer_function([[(top.coef[::-1].tolist(), (bottom * below).coef[::-1].tolist())]], 0)
 
-    def _panels(self) -> list[tuple[str, list["Curve"]]]:
-        from ...interop.plots import Curve
+    def _panels(self) -> list[tuple[str, list["Line"]]]:
+        from ...interop.plots import Line
 
         (_, above), below = super()._panels()
         times, u = self._times, self._u.u
         if self._u.hold == "step":
             times, u = times.repeat(2)[1:], u.repeat(2)[:-1]
-        return [("input", [Curve(times, u)]), ("output", above), below]
+        return [("input", [Line(times, u)]), ("output", above), below]
 
 
 @serial

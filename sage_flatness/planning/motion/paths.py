@@ -77,13 +77,13 @@ class Scene:
 
     def drawn(self, poses: Floats, frame: Floats) -> Graphics:
         """Return the tracks with some poses, in a frame that holds others."""
-        from ...interop.plots import Curve, literal, picture
+        from ...interop.plots import Line, literal, picture
 
-        curves = [Curve(x, y, "", k, "faint") for k, (x, y) in enumerate(self._tracks)]
+        curves = [Line(x, y, "", k, "faint") for k, (x, y) in enumerate(self._tracks)]
         for x, y in poses:
             curves += [
-                Curve(x, y, "", "#222222"),
-                Curve(x[-len(self._tracks) :], y[-len(self._tracks) :], "", "#222222", "dots"),
+                Line(x, y, "", "#222222"),
+                Line(x[-len(self._tracks) :], y[-len(self._tracks) :], "", "#222222", "dots"),
             ]
         points = np.hstack([*frame, *self._tracks])
         low, high = points.min(axis=1), points.max(axis=1)

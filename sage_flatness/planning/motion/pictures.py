@@ -27,7 +27,7 @@ def _times(plan: Plan, run: Recording | None, span: object = None) -> Floats:
 def over_time(
     plan: Plan, run: Recording | None, signals: object, span: object, options: Mapping[str, object]
 ) -> Graphics:
-    from ...interop.plots import Curve, Panels, literal
+    from ...interop.plots import Line, Panels, literal
 
     model, times = plan.model, _times(plan, run, span)
     keys = [] if signals is None else entries(signals, "the signals")
@@ -39,30 +39,30 @@ def over_time(
         curves = []
         for k, x in enumerate(group):
             label = "" if named else literal(model.label(x))
-            curves.append(Curve(times, plan.sample([x], times)[0], label, k, style))
+            curves.append(Line(times, plan.sample([x], times)[0], label, k, style))
             if run and run.knows([x]):
                 curves[-1:] = (
                     curves[-1]._replace(style="faint" if style == "solid" else style),
-                    Curve(times, run.sample([x], times)[0], "", k, "dashed"),
+                    Line(times, run.sample([x], times)[0], "", k, "dashed"),
                 )
         groups += [(literal(name), curves)] if curves else []
     for label, colour, line in (
         (("planned", "#aaaaaa", "solid"), ("simulated", "black", "dashed")) if run else ()
     ):
-        groups[0][1].append(Curve(times[:0], times[:0], label, colour, line))
+        groups[0][1].append(Line(times[:0], times[:0], label, colour, line))
     return Panels(groups, literal(model.time.datum), options)
 
 
 def against(
     plan: Plan, run: Recording | None, keys: Sequence[object], options: Mapping[str, object]
 ) -> Graphics:
-    from ...interop.plots import Curve, literal, picture
+    from ...interop.plots import Line, literal, picture
 
     model, times = plan.model, _times(plan, run)
     signals = [model.bound_quantity(key, plan.values) for key in keys]
     x, y = plan.sample(signals, times)
-    curves = [Curve(x, y, "planned", 0, "faint") if run else Curve(x, y), Curve(x[:1], y[:1], style="dots")]
+    curves = [Line(x, y, "planned", 0, "faint") if run else Line(x, y), Line(x[:1], y[:1], style="dots")]
     if run:
         x, y = run.sample(signals, times)
-        curves.append(Curve(x, y, "simulated", 1, "dashed"))
+        curves.append(Line(x, y, "simulated", 1, "dashed"))
     return picture(curves, [literal(model.label(model.quantity(key))) for key in keys], options)
