@@ -5,6 +5,7 @@ PYTHON ?= python3
 VENV ?= .venv
 JOBS ?= 2
 PYTEST_ARGS ?=
+BENCH_ARGS ?=
 
 BIN := $(abspath $(VENV))/bin
 # Sage's scripts and its Jupyter kernel look for their Python on the path.
@@ -55,7 +56,7 @@ run-notebooks: $(VENV)/.extra-test
 	ls build/examples/*.ipynb | $(RUN) xargs -n 1 -P $(JOBS) jupyter execute --inplace --timeout=600
 
 bench: $(VENV)/.extra-test
-	$(RUN) python -m benchmarks
+	$(RUN) python -m benchmarks $(BENCH_ARGS)
 
 clean:
 	rm -rf build dist *.egg-info .coverage .coverage.* .mypy_cache .pytest_cache .ruff_cache

@@ -8,10 +8,10 @@ import subprocess
 import numpy as np
 import pytest
 from discrete_support import NAMES, at, k, system, u1, unicycle, x1, x2
-from sage.all import cos, dumps, latex, loads, pi, sin
+from sage.all import SR, cos, dumps, latex, loads, pi, sin
 from sage.symbolic.function_factory import function
 
-from sage_flatness import DiscreteSystem, PlanningError, RequestError
+from sage_flatness import DiscreteSystem, PlanningError, RequestError, models
 
 PENDULUM = system("x1 + x2/10; x2 + (u1 - a*sin(x1))/10")
 VALUES = {NAMES["a"]: 2}
@@ -182,3 +182,10 @@ def test_a_spline_that_is_extrapolated_draws_a_warning():
         plan = S.point_to_point([0, 0], [3, 0], 20, values={spring: CubicSpline(grid, grid**3)})
     assert np.isclose(plan.inputs(20), 27)
     assert np.isclose(S.point_to_point([0, 0], [2, 0], 20, values={spring: lambda z: z**3}).inputs(20), 8)
+
+
+def test_a_lane_change_from_rest_takes_no_wild_detour():
+    truck = models.car_with_trailers(1, l=1, d1=1).discretize(0.1)
+    plan = truck.point_to_point([0] * 4, [20, -2, 0, 0], 40, cost=(SR.var("v") - 5) ** 2 + SR.var("phi") ** 2)
+    speed, steering = plan.inputs(range(40))
+    assert np.allclose(speed, 5, atol=0.1) and np.abs(steering).max() < 0.1

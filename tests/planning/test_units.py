@@ -51,3 +51,12 @@ def test_a_plan_in_steps_has_the_least_energy(unit):
     plan = mass.point_to_point([0, 0], [unit, 0], 12, cost=u**2)
     effects = np.array([np.arange(11.0, -1, -1), np.ones(12)])
     assert np.allclose(plan.inputs(range(12))[0] / float(unit), np.linalg.pinv(effects)[:, 0], atol=1e-7)
+
+
+@pytest.mark.parametrize("cost", [None, u**2])
+def test_a_nonlinear_plan_in_steps_does_not_depend_on_the_unit(cost):
+    def inputs(unit):
+        S = NonlinearSystem([v + v**3 / unit**2, u - x**3 / unit**2], [x, v], [u]).discretize(0.1)
+        return S.point_to_point([0, 0], [unit, 0], 20, cost=cost).inputs(range(20)) / float(unit)
+
+    assert np.allclose(inputs(NANO), inputs(1), atol=1e-6)

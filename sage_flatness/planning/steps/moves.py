@@ -14,7 +14,7 @@ from ..program import Program
 from .model import Stencil, StepModel, StepTable, margins
 from .motion import StepMotion, is_fixed_point, whole_steps
 from .nlp import StepNLP, Target
-from .optimising import disturbed, improved, signal_sizes, worst_violation
+from .optimising import disturbed, guesses_for, improved, worst_violation
 
 _ATTEMPTS = 8
 _DOUBLINGS = 4  # of the number of steps, in the search for one that suffices
@@ -31,7 +31,8 @@ class StepMove:
         self._points = [
             np.append(x, e.input_or_calmest(plant, model.inputs, x)) for e, x in zip(ends, states)
         ]
-        self._sizes = signal_sizes(model, goals.values, ends)
+        self._guesses = guesses_for(model, goals.values, ends)
+        self._sizes = self._guesses.scales
         self._failure: PlanningError | None = None
 
     def _may_hold(self) -> bool:
@@ -75,7 +76,8 @@ class StepMove:
         ):
             raise RequestError("a waypoint gives values to the states and inputs of one step")
         nlp = StepNLP(model, goals.values, first, first + steps, waypoints)
-        guess = np.linspace(self._points[0], self._points[1], steps + 1).T
+        guess = self._guesses.line(np.linspace(first, self._last, steps + 1))
+        guess[:, [0, -1]] = np.transpose(self._points)
         fixed = np.zeros(guess.shape, bool)
         fixed[:n, [0, -1]], fixed[n:, 0] = True, self._ends[0].input is not None
         fixed[n:, -1] = self._ends[1].input is not None or self._may_hold()

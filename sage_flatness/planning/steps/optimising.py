@@ -39,21 +39,28 @@ def worst_violation(motion: StepMotion, bounds: Bounds) -> Violation | None:
     return max((x for x in found if x.excess > _TOLERANCE), key=lambda x: x.excess, default=None)
 
 
-def signal_sizes(model: StepModel, values: Values, ends: Sequence[End]) -> Floats:
-    """Return how much each state and input must vary, as for the flow that has the changes for its rates."""
+def guesses_for(model: StepModel, values: Values, ends: Sequence[End]) -> Guesses:
+    """Return those of the flow that has the changes for its rates. Its inputs keep the pace of the move."""
     changes = [f - x for x, f in zip(model.states, model.plant(values).rates)]
-    return Guesses(model, Plant(model.time, model.states, model.states, changes, {}), ends).scales
+    flow = Plant(model.time, model.states, model.states, changes, {})
+    return Guesses(model, flow, [end._replace(input=None) for end in ends])
+
+
+def _unit(rows: Floats) -> float:
+    """Return a size for a signal of which nothing is known: 1, unless all the others are far smaller."""
+    return min(1e3 * np.abs(rows).max(), 1) or 1
 
 
 def sizes_in(rows: Floats) -> Floats:
     """Return how much each signal of a table varies."""
     sizes = np.maximum(np.ptp(rows, axis=1), 0.2 * np.abs(rows).max(axis=1))
-    return np.where(sizes > 1e-12 * sizes.max(), sizes, min(1e3 * sizes.max(), 1) or 1)
+    return np.where(sizes > 1e-12 * sizes.max(), sizes, _unit(rows))
 
 
 def disturbed(guess: Floats, sizes: Floats, fixed: NDArray[np.bool_], count: int) -> Iterator[Floats]:
     """Yield a guess with ever larger waves on it. Without any, it may sit where inputs have no effect."""
     generator, places = np.random.default_rng(0), np.linspace(0, np.pi, guess.shape[1])
+    sizes = np.minimum(sizes, sizes_in(guess))  # large waves lead to wild optima
     for attempt in range(count):
         waves = generator.normal(size=(len(guess), 4)) @ np.cos(np.arange(4)[:, None] * places)
         yield guess + ~fixed * waves * sizes[:, None] * (0.01, 0.1, 0.3, 1)[min(attempt, 2 + attempt % 2)]
@@ -74,13 +81,14 @@ def improved(
     ``earlier`` is the input before the first step.
     """
     inputs = ca.horzcat(ca.DM(earlier), nlp.signals[len(model.states) :, :])
-    scales = sizes[len(model.states) :]
-    cost = ca.sumsqr(ca.diag(ca.DM(1 / scales)) @ ca.diff(inputs, 1, 1)) * inputs.shape[1]
+    scales = np.maximum(np.abs(earlier), _unit(start))
+    cost = ca.sumsqr(ca.diag(ca.DM(1 / scales)) @ ca.diff(inputs, 1, 1))
+    cost = nlp.normalised(cost, start, sizes)
     if goals.cost:
         (formula,) = goals.cost.formulas
         steps = nlp.fitting(formula, span[0], span[1] - 1)
         own = nlp.normalised(ca.sum2(nlp.formulas([formula], steps)), start, sizes)
-        cost = own + 1e-9 * cost / inputs.shape[1]
+        cost = own + 1e-9 * cost
     table, outcome = nlp.optimised(
         start, sizes, fixed, cost, goals.effort, _step_bounds(nlp, goals.bounds, *span)
     )
