@@ -15,7 +15,8 @@ from cysignals.pysignals import setsignal
 
 
 class _State(threading.local):
-    waiting: KeyboardInterrupt | None = None
+    #: Only the class is kept. While its own exception lives, Sage 9.5 collects garbage after each integer.
+    waiting: type[KeyboardInterrupt] | None = None
     is_solving = False
 
 
@@ -61,9 +62,9 @@ def guarding_interrupts() -> Iterator[None]:
         try:
             previous(number, frame)
         except KeyboardInterrupt as interrupt:
-            _STATE.waiting = interrupt
-            if frame is None or _is_safe(frame):
-                raise
+            _STATE.waiting = type(interrupt)
+        if frame is None or _is_safe(frame):
+            raise_waiting_interrupt()
 
     try:
         _STATE.waiting = None
