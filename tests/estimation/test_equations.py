@@ -9,7 +9,7 @@ from sage.all import SR, cos, diff, exp, function, latex, sin, sqrt
 from sage.symbolic.integration.integral import definite_integral
 
 from sage_flatness import InputError, InputTypeError, ResponseModel, UnidentifiableError
-from sage_flatness.core.expressions import subexpressions
+from sage_flatness.core.expressions import fold
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -171,14 +171,17 @@ def test_bad_equations(call, error, text):
 
 def evaluated(expression, signals, values):
     """Return a formula at t = 2 on polynomial signals, which are given by name as functions."""
-    integrals = {}
-    for part in (x for x in subexpressions(expression) if x.operator() is definite_integral):
-        integrand = part.operands()[0].subs(values)
-        calls = {x: x for x in subexpressions(integrand) if str(x.operator()) in signals}
-        integrand = integrand.subs({x: signals[str(x.operator())](x.operands()[0]) for x in calls})
-        powers = integrand.subs({t: 2}).expand().list(tau)
-        integrals[part] = sum(x * SR(2) ** (j + 1) / (j + 1) for j, x in enumerate(powers))
-    return expression.subs(integrals).subs(values)
+
+    # Integrals as keys of a dictionary would be compared by Maxima wherever their hashes collide.
+    def value(part, operands):
+        if str(part.operator()) in signals:
+            return signals[str(part.operator())](operands[0])
+        if part.operator() is definite_integral:
+            powers = operands[0].expand().list(tau)
+            return sum(x * SR(2) ** (j + 1) / (j + 1) for j, x in enumerate(powers))
+        return part.operator()(*operands) if operands else part.subs({**values, t: 2})
+
+    return fold(expression, value)
 
 
 OUTPUT = 1 + t - 3 * t**2 + t**3 + t**5 / 4 - t**7 / 9
