@@ -189,3 +189,9 @@ def test_a_lane_change_from_rest_takes_no_wild_detour():
     plan = truck.point_to_point([0] * 4, [20, -2, 0, 0], 40, cost=(SR.var("v") - 5) ** 2 + SR.var("phi") ** 2)
     speed, steering = plan.inputs(range(40))
     assert np.allclose(speed, 5, atol=0.1) and np.abs(steering).max() < 0.1
+
+
+def test_a_labelled_path_is_read_by_name():
+    pd = pytest.importorskip("pandas")
+    plan = unicycle().flat_output().follow(pd.Series({"y2": sin(k / 10), "y1": k / 10}), 8)
+    assert np.allclose(plan.states(5)[:2], [0.5, np.sin(0.5)])

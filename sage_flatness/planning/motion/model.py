@@ -73,6 +73,8 @@ class Model:
             raise RequestError(
                 f"y needs one expression for each of {', '.join(names)}, but it has {len(items)}"
             )
+        if hasattr(given, "axes"):  # labelled, as by pandas
+            items = entries(given, "y", names)
         formulas = values.bind(list(map(read, items)))
         if own := [x for x in variables(formulas) if x is not self.time]:
             raise RequestError(f"y must be expressions in time alone, but it holds {expression(own[0])}")
