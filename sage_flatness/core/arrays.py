@@ -223,3 +223,8 @@ def as_float_vector(x: object, what: str) -> Floats:
     if found.ndim > 1 and found.size not in found.shape:
         raise InputError(f"{what} must be one-dimensional, but has the shape {found.shape}")
     return found.ravel()
+
+
+def unknown_size(largest: float) -> float:
+    """Return a size for a signal of which nothing is known: 1, unless the largest other is far smaller."""
+    return min(1e3 * largest, 1.0) or 1.0

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, unknown_size
 from ...core.builds import cached_property
 from ...errors import PlanningError
 from ...interop.casadi_library import ArrayFunction, ca
@@ -148,7 +148,7 @@ class FlatMap:
         One that is zero at both gets the size 1, unless it is no angle and the path is far smaller.
         """
         sizes = np.abs(points[:, 1:]).max(axis=0)
-        unit = min(1e3 * max(sizes.max(), output_size), 1.0) or 1.0
+        unit = unknown_size(max(sizes.max(), output_size))
         sizes = np.where(sizes < 1e-9 * unit, np.where(self._is_angle, 1.0, unit), sizes)
         pace = _PACE / float(points[-1, 0] - points[0, 0] or 1)
         if self._highest_level > 2:  # a poor guess is magnified with each derivative

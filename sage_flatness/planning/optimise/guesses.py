@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, unknown_size
 from ..graph import ZERO, Node, divisors, substitute, variables, walk
 from ..motion.model import Model
 from ..plant import Plant
@@ -69,7 +69,7 @@ class Guesses:
         n, rates = len(self._plant.memory), self._plant.rates
         acts = np.array([x in variables(rates) for x in self._leaves])  # a position has no natural zero
         own = np.maximum(np.ptp(self._ends, axis=0), 0.1 * np.abs(self._ends).max(axis=0) * acts)
-        own[own < 1e-9 * min(1e3 * own.max(), 1)] = 0
+        own[own < 1e-9 * unknown_size(own.max())] = 0
         angles = variables(x.args[0] for x in walk(rates) if x.op in ("sin", "cos", "tan"))
         caps = np.maximum([1.0 if x in angles else np.inf for x in self._leaves], own)
         sizes, others = np.where(own > 0, own, 1.0), 1 - np.eye(n, len(own))

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, unknown_size
 from ...interop.casadi_library import ca
 from ..optimise.ends import End
 from ..optimise.guesses import Guesses
@@ -46,15 +46,10 @@ def guesses_for(model: StepModel, values: Values, ends: Sequence[End]) -> Guesse
     return Guesses(model, flow, [end._replace(input=None) for end in ends])
 
 
-def _unit(rows: Floats) -> float:
-    """Return a size for a signal of which nothing is known: 1, unless all the others are far smaller."""
-    return min(1e3 * np.abs(rows).max(), 1) or 1
-
-
 def sizes_in(rows: Floats) -> Floats:
     """Return how much each signal of a table varies."""
     sizes = np.maximum(np.ptp(rows, axis=1), 0.2 * np.abs(rows).max(axis=1))
-    return np.where(sizes > 1e-12 * sizes.max(), sizes, _unit(rows))
+    return np.where(sizes > 1e-12 * sizes.max(), sizes, unknown_size(np.abs(rows).max()))
 
 
 def disturbed(guess: Floats, sizes: Floats, fixed: NDArray[np.bool_], count: int) -> Iterator[Floats]:
@@ -81,7 +76,7 @@ def improved(
     ``earlier`` is the input before the first step.
     """
     inputs = ca.horzcat(ca.DM(earlier), nlp.signals[len(model.states) :, :])
-    scales = np.maximum(np.abs(earlier), _unit(start))
+    scales = np.maximum(np.abs(earlier), unknown_size(np.abs(start).max()))
     cost = ca.sumsqr(ca.diag(ca.DM(1 / scales)) @ ca.diff(inputs, 1, 1))
     cost = nlp.normalised(cost, start, sizes)
     if goals.cost:
